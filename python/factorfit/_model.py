@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._sample import Sample, settle
+
 if TYPE_CHECKING:
-    from ._sample import Sample
+    from os import PathLike
+
+    from numpy.typing import ArrayLike
+
+    from ._analysis.statistics import Statistics
+    from ._analysis.summary import Summary
     from ._types import Floats, Positions
 
 
@@ -19,6 +26,34 @@ class FactorModel:
     """A fitted covariance ``loadings @ phi @ loadings.T + diag(noise_variance)``. Immutable.
 
     Get one from `fit`, `fit_cov` or `load`; the constructor is not part of the public interface.
+
+    Attributes
+    ----------
+    loadings : ndarray, shape (n, k)
+        In the input's units.
+    noise_variance : ndarray, shape (n,)
+        In the input's units.
+    mean : ndarray of shape (n,), or None
+        None for a fit of a covariance.
+    names : tuple, or None
+        The variables' labels, if the input had any.
+    n_obs : number, or None
+        The rows that were used, or their total weight.
+    objective : float
+        ``(log|Sigma| + trace(inv(Sigma) S)) / 2`` on the unit-diagonal scale. Lower is better.
+    method : str
+    stop_reason : {"converged", "max_iter", "callback", "stalled", "unbounded"}
+    history : ndarray, shape (n_iter + 1,)
+        The objective at the start and after each step.
+    n_products : int
+        Block products with the covariance that the fit used.
+    n_optima : int
+        Distinct local optima that the search met.
+    heywood : ndarray of int
+        Positions of the variables whose noise is zero or on the floor.
+    missing : {"fiml", "drop", "pairwise"}, or None
+        How gaps were handled; None if there were none.
+    rotation : str, or None
     """
 
     loadings: Floats
@@ -43,6 +78,46 @@ class FactorModel:
     _phi: Floats | None = None
     _sample: Sample
 
+    def __post_init__(self) -> None:
+        for value in self.__dict__.values():
+            if type(value) is np.ndarray:
+                value.setflags(False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        settle(self)
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    def __copy__(self) -> FactorModel:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> FactorModel:
+        return self
+
+    def __repr__(self) -> str:
+        n, k = self.loadings.shape
+        parts = [f"{_count(n, 'variable')}, {_count(k, 'factor')}"]
+        if self.n_obs is not None:
+            parts[0] += f", {self.n_obs:.10g} observations"
+        if self.missing is not None:
+            parts.append(f"missing={self.missing!r}")
+        if self.rotation is not None:
+            parts.append(f"rotation={self.rotation!r}")
+        parts.append(
+            f"objective {self.objective:.8g}, {np.mean(self.communalities):.1%} of variance explained"
+        )
+        if len(self.heywood):
+            parts.append(_count(len(self.heywood), "Heywood case"))
+        outcome = "converged" if self.converged else f"not converged ({self.stop_reason})"
+        parts.append(f"{self.method!r} {outcome} after {_count(self.n_iter, 'step')}")
+        return f"FactorModel({'; '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     @property
     def converged(self) -> bool:
         """Whether the first-order conditions hold to the tolerance."""
@@ -54,6 +129,186 @@ class FactorModel:
         return len(self.history) - 1
 
     @cached_property
+    def uniquenesses(self) -> Floats:
+        """The share of each variable's variance that is noise, shape (n,). 0 for a constant variable."""
+        return _read_only(self.noise_variance / np.where(self._scale > 0, self._scale, 1.0) ** 2)
+
+    @cached_property
+    def communalities(self) -> Floats:
+        """The share of each variable's variance that the factors explain, shape (n,). 0 for a constant."""
+        standardised = self._unrotated / np.where(self._scale > 0, self._scale, 1.0)[:, np.newaxis]
+        return _read_only(np.einsum("ij,ij->i", standardised, standardised))
+
+    @cached_property
+    def divergence(self) -> float:
+        """The I-divergence of the model from the input's covariance; infinite if that is singular.
+
+        It costs O(n^3) on first use. Beyond 200 variables it reads the input again,
+        and raises ValueError if that has changed or the model was parted from it by saving.
+        """
+        if self.missing == "fiml" and self.n_obs:
+            gap = self._sample.saturated_log_likelihood() - self._sample.facts["log_likelihood"]
+            return max(gap / self.n_obs, 0.0)
+        return max(self.objective - (self._sample.log_det() + int(np.count_nonzero(self._scale))) / 2, 0.0)
+
+    @cached_property
     def phi(self) -> Floats:
         """Correlations of the factors, shape (k, k)."""
-        return np.eye(self.loadings.shape[1]) if self._phi is None else self._phi
+        return _read_only(np.eye(self.loadings.shape[1])) if self._phi is None else self._phi
+
+    @cached_property
+    def structure(self) -> Floats:
+        """Covariances of the variables with the factors, ``loadings @ phi``, shape (n, k)."""
+        return self.loadings if self._phi is None else _read_only(self.loadings @ self._phi)
+
+    @cached_property
+    def rotation_matrix(self) -> Floats:
+        """T of shape (k, k) such that `loadings` is the unrotated loadings times T."""
+        return self.phi if self._rotation_matrix is None else self._rotation_matrix
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        """The log-likelihood, the chi-square test and the fit indices. One that is undefined is None."""
+        from ._analysis.statistics import statistics
+
+        return statistics(self)
+
+    def rotate(
+        self,
+        method: str = "varimax",
+        *,
+        normalize: bool | None = None,
+        target: ArrayLike | None = None,
+        oblique: bool | None = None,
+        power: float | None = None,
+        gamma: float | None = None,
+        delta: float | None = None,
+        n_starts: int | None = None,
+        seed: int = 0,
+    ) -> FactorModel:
+        """A model with the same covariance and rotated factors.
+
+        Parameters
+        ----------
+        method : {"varimax", "quartimax", "equamax", "promax", "oblimin", "geomin", "target"}
+        normalize : bool, optional
+            Kaiser normalisation. As in R, it is on by default for varimax and promax only.
+        target : array_like, shape (n, k)
+            The standardised loadings that "target" aims for.
+        oblique : bool, default True
+            Whether "geomin" and "target" may correlate the factors.
+        power, gamma, delta : float, optional
+            The parameters of promax (4), oblimin (0) and geomin (0.01).
+        n_starts, seed : int, optional
+            Seeded restarts, against local optima of the criterion.
+        """
+        from ._analysis.rotation import rotate
+
+        return rotate(
+            self,
+            method,
+            normalize=normalize,
+            target=target,
+            oblique=oblique,
+            power=power,
+            gamma=gamma,
+            delta=delta,
+            n_starts=n_starts,
+            seed=seed,
+        )
+
+    def scores(self, X: Any, method: str = "regression") -> Any:
+        """Factor scores, shape (rows, k), by "regression", "bartlett" or "ten_berge".
+
+        `X` has shape (rows, n) and may have gaps. A frame is matched by column name and keeps its index.
+        """
+        from ._analysis.scores import scores
+
+        return scores(self, X, method)
+
+    def impute(self, X: Any) -> Any:
+        """A copy of `X`, shape (rows, n), with each gap filled by its expectation given the row."""
+        from ._analysis.scores import impute
+
+        return impute(self, X)
+
+    def summary(self, *, max_rows: int | None = 40) -> Summary:
+        """A report, as text and as notebook HTML, that lists at most `max_rows` variables."""
+        from ._analysis.summary import summary
+
+        return summary(self, max_rows=max_rows)
+
+    def to_frame(self) -> Any:
+        """A pandas table with one labelled row for each variable."""
+        from ._analysis.summary import to_frame
+
+        return to_frame(self)
+
+    def matvec(self, v: Any) -> Any:
+        """The model's covariance times `v`, of shape (n,) or (n, b), with nothing n x n formed."""
+        from ._structured import matvec
+
+        return matvec(self, v)
+
+    def solve(self, b: Any) -> Any:
+        """The inverse of the model's covariance times `b`, of shape (n,) or (n, m), in O(n k^2)."""
+        from ._structured import solve
+
+        return solve(self, b)
+
+    def logdet(self) -> float:
+        """The log-determinant of the model's covariance, in O(n k^2)."""
+        from ._structured import logdet
+
+        return logdet(self)
+
+    def mahalanobis(self, X: Any) -> Any:
+        """The Mahalanobis distance from the mean of each row of `X`, shape (rows, n)."""
+        from ._structured import mahalanobis
+
+        return mahalanobis(self, X)
+
+    def logpdf(self, X: Any) -> Any:
+        """The Gaussian log-density of each row of `X`, shape (rows, n)."""
+        from ._structured import logpdf
+
+        return logpdf(self, X)
+
+    def sample(self, size: int, *, seed: Any = None) -> Floats:
+        """Rows drawn from the model, shape (size, n). `seed` is what `numpy.random.default_rng` takes."""
+        from ._structured import sample
+
+        return sample(self, size, seed=seed)
+
+    def as_operator(self) -> Any:
+        """The model's covariance as a `scipy.sparse.linalg.LinearOperator`."""
+        from ._structured import as_operator
+
+        return as_operator(self)
+
+    def covariance(self) -> Floats:
+        """The model's covariance as a dense matrix, shape (n, n)."""
+        from ._structured import covariance
+
+        return covariance(self)
+
+    def precision(self) -> Floats:
+        """The inverse of the model's covariance as a dense matrix, shape (n, n)."""
+        from ._structured import precision
+
+        return precision(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model, without its input, to a versioned .npz file that `factorfit.load` reads."""
+        from ._storage import save
+
+        save(self, path)
+
+
+def _read_only(array: Floats) -> Floats:
+    array.setflags(write=False)
+    return array
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -1,0 +1,1 @@
+"""From whatever the caller passed to a checked covariance operator."""

@@ -1,0 +1,118 @@
+"""A covariance known by its diagonal and its products."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._options import Options, check_k
+from .._sample import CHANGED, Sample, SampleUnavailable
+from .faults import explain, find_entry
+from .kinds import is_sparse
+from .labels import Names
+from .matrix import require_semidefinite, require_square
+from .source import Source
+from .sparse import read_compressed
+from .table import read_vector
+
+if TYPE_CHECKING:
+    from .._types import Floats
+
+# Products may be in float32, or from an iterative solver.
+_ASYMMETRY_LIMIT = 1e-3
+_CHANGE_LIMIT = 1e-9
+
+
+def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool, options: Options) -> Source:
+    require_square(S.shape)
+    check_k(options.k, S.shape[0])
+    if is_sparse(S):
+        S = read_compressed(S, "S")
+        if entry := find_entry(S, lambda values: ~np.isfinite(values)):
+            raise explain(ValueError("", "not_finite", *entry), None, "S")
+        multiply, diagonal = S.dot, S.diagonal() if diagonal is None else diagonal
+    elif diagonal is None:
+        raise TypeError("An operator does not show its variances. Pass them as diagonal=, shape (n,).")
+    else:
+        multiply = S.matmat
+    variances = read_vector(diagonal, "diagonal").copy()
+    if len(variances) != S.shape[0]:
+        raise ValueError(
+            f"diagonal has {len(variances)} entries, but S has {S.shape[0]} rows. Give one each."
+        )
+    if not np.isfinite(variances).all():
+        position = np.isfinite(variances).argmin()
+        raise ValueError(f"diagonal has {variances[position]} for variable {position}. It must be finite.")
+    source = product_source(multiply, variances, None, n_obs)
+    if full_check:
+        require_semidefinite(source)
+    return source
+
+
+def product_source(
+    multiply: Callable[[Floats], Any], variances: Floats, names: Names, n_obs: float | None
+) -> Source:
+    product = _WatchedProduct(multiply, np.sqrt(np.abs(variances)))
+    try:
+        covariance = _core.callback_covariance(product, variances)
+    except _core.InputError as error:
+        raise explain(error, names, "S") from None
+
+    def reopen() -> _core.Covariance:
+        if product.has_changed():
+            raise SampleUnavailable(CHANGED)
+        return covariance
+
+    return Source(covariance, covariance.scale, names, n_obs, Sample(reopen))
+
+
+class _WatchedProduct:
+    """Checks each product, and remembers a blend of the first so as to notice a later change."""
+
+    def __init__(self, multiply: Callable[[Floats], Any], scale: Floats) -> None:
+        self._multiply = multiply
+        self._scale = np.where(scale > 0, scale, np.inf)
+        self._witness: tuple[Floats, Floats] | None = None
+        self._rounding = _CHANGE_LIMIT
+
+    def __call__(self, block: Floats) -> Floats:
+        if self._witness is not None:
+            return self._checked(block)
+        product = self._checked(block.copy())  # The caller's function may write over its argument.
+        _require_symmetric(block.T @ product)
+        blend = np.cos(np.arange(block.shape[1]))[:, np.newaxis]
+        self._witness = block @ blend, product @ blend
+        return product
+
+    def has_changed(self) -> bool:
+        if self._witness is None:  # A fit without products read only the diagonal.
+            return False
+        vector, before = self._witness
+        difference = (self._checked(vector.copy()) - before)[:, 0] / self._scale
+        return bool(np.abs(difference).max() > self._rounding * np.abs(before[:, 0] / self._scale).max())
+
+    def _checked(self, block: Floats) -> Floats:
+        product = np.asarray(self._multiply(block))
+        if product.shape != block.shape or product.dtype.kind not in "fiu":
+            raise ValueError(
+                f"The operator returned {product.dtype} of shape {product.shape} for a block of shape "
+                f"{block.shape}. It must return real numbers of the same shape."
+            )
+        if not np.isfinite(product).all():
+            row = np.isfinite(product).all(axis=1).argmin()
+            raise ValueError(f"The operator's product is not finite for variable {row}. Check the operator.")
+        if product.dtype == np.float32:
+            self._rounding = 1e-4
+        return product.astype(np.float64, copy=False)
+
+
+def _require_symmetric(projected: Floats) -> None:
+    """V'SV is symmetric if S is, so the check costs no product of its own."""
+    if np.abs(projected - projected.T).max(initial=0) > _ASYMMETRY_LIMIT * np.abs(projected).max(initial=0):
+        raise ValueError(
+            "S is not symmetric: u'(Sv) and v'(Su) differ. Pass a covariance, or (S + S.T) / 2. "
+            "If its rows are observations, call fit, not fit_cov."
+        )

@@ -1,0 +1,55 @@
+"""A checked input, ready for the solver, and the ways a model can get back to it later."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._sample import CHANGED, Sample, SampleUnavailable
+from .._types import Floats
+from .labels import Names
+
+
+class Source(NamedTuple):
+    covariance: _core.Covariance
+    scale: Floats
+    names: Names
+    n_obs: float | None
+    sample: Sample
+    mean: Floats | None = None
+    missing: str | None = None
+
+
+def tidy_count(n_obs: float) -> float:
+    """An int where it is whole, so that it prints and indexes as one."""
+    return int(n_obs) if n_obs < 2**53 and n_obs == int(n_obs) else float(n_obs)
+
+
+def private_sample(covariance: _core.Covariance) -> Sample:
+    """For a covariance whose arrays nobody else holds."""
+    return Sample(lambda: covariance)
+
+
+def borrowed_sample(covariance: _core.Covariance, reread: Callable[[], _core.Covariance]) -> Sample:
+    """For a covariance that reads the caller's arrays: each later use first checks that they are the same."""
+
+    def reopen() -> _core.Covariance:
+        try:
+            again = reread()
+        except ValueError:
+            raise SampleUnavailable(CHANGED) from None
+        if again.fingerprint != covariance.fingerprint or not np.array_equal(again.scale, covariance.scale):
+            raise SampleUnavailable(CHANGED)
+        return again
+
+    return Sample(reopen)
+
+
+def note_rank(source: Source, rows: int) -> Source:
+    """Too few rows make the covariance singular, which takes no n x n matrix to know."""
+    if rows <= len(source.scale) and rows <= np.count_nonzero(source.scale):
+        source.sample.facts["log_det"] = -np.inf
+    return source

@@ -1,0 +1,63 @@
+"""scipy's sparse matrices and arrays, which are never made dense and never changed."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .blocks import float_type
+from .data import check_shape, require_rows, rows_source
+from .faults import FoundGap, require_no_infinity
+from .table import require_real, require_two_axes
+from .weights import read_weights
+
+if TYPE_CHECKING:
+    from .._options import Options
+    from .._types import Floats
+    from .source import Source
+
+
+def read_compressed(X: Any, what: str = "X") -> Any:
+    """Floats in CSR or CSC form without duplicates, on the input's own arrays if it is that already."""
+    require_two_axes(X.shape, what)
+    require_real(X.dtype, what)
+    dtype = float_type(X.dtype)
+    if X.format not in ("csr", "csc"):
+        # Converting sums the duplicates, which could overflow a small integer type.
+        entries = X.tocoo()
+        return type(entries)((entries.data.astype(dtype), (entries.row, entries.col)), shape=X.shape).tocsr()
+    # A new wrapper, since scipy caches its verdict on the order of indices and may hold a stale one.
+    X = type(X)((np.ascontiguousarray(X.data, dtype), X.indices, X.indptr), shape=X.shape)
+    if not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+    return X
+
+
+def sparse_source(X: Any, weights: Any, missing: str, options: Options) -> Source:
+    matrix = read_compressed(X)
+    row_weights = read_weights(weights, matrix.shape)
+    check_shape(matrix.shape, row_weights, options.k)
+    try:
+        return _source(matrix, row_weights, options.n_threads)
+    except FoundGap as gap:
+        if missing != "drop":
+            raise gap.refusal('Fill it in, pass missing="drop", or pass X.toarray().') from None
+    require_no_infinity(matrix, None)
+    entries = matrix.tocoo()
+    complete = np.setdiff1d(np.arange(matrix.shape[0]), entries.row[np.isnan(entries.data)])
+    row_weights = None if row_weights is None else row_weights[complete]
+    count = len(complete) if row_weights is None else int(np.count_nonzero(row_weights))
+    require_rows(count, " without a gap", "Fill the gaps in, or pass X.toarray().")
+    return _source(matrix.tocsr()[complete], row_weights, options.n_threads)._replace(missing="drop")
+
+
+def _source(matrix: Any, weights: Floats | None, n_threads: int) -> Source:
+    def read() -> _core.Covariance:
+        indices, starts = np.ascontiguousarray(matrix.indices), np.ascontiguousarray(matrix.indptr)
+        by_rows = matrix.format == "csr"
+        return _core.sparse_samples(matrix.data, indices, starts, matrix.shape, by_rows, weights, n_threads)
+
+    return rows_source(read, matrix.shape[0], None, weights, n_threads)
