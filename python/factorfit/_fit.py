@@ -9,13 +9,13 @@ import numpy as np
 from ._arguments import number_between, one_of, switch
 from ._input import kinds
 from ._input.data import dense_source
-from ._input.faults import FoundGap, Indefinite
-from ._input.matrix import matrix_source, read_matrix, repaired, require_semidefinite
+from ._input.faults import FoundGap
+from ._input.matrix import matrix_source, read_matrix
 from ._input.source import Source, tidy_count
 from ._input.table import read_numbers
 from ._input.weights import read_weights
 from ._options import Callback, Options, check_k, check_options
-from ._solve import fit_source
+from ._solve import fit_or_repair, fit_source
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -148,7 +148,9 @@ def fit_cov(
     full_check : bool
         Check a matrix of more than 500 variables for negative eigenvalues, at a cost of O(n^3).
         Otherwise they are found only if the solver meets one. Smaller matrices are always checked.
-    method, tol, max_iter, init, n_starts, seed, zero_uniqueness, min_uniqueness, n_threads, callback, progress
+    method, tol, max_iter, init, n_starts, seed, zero_uniqueness, min_uniqueness
+        As for `fit`.
+    n_threads, callback, progress
         As for `fit`.
 
     Returns
@@ -182,14 +184,7 @@ def fit_cov(
         raise TypeError("diagonal is only for a LinearOperator, as a matrix has its own. Leave it out.")
     values, names = read_matrix(S)
     check_k(options.k, len(values))
-    source = matrix_source(values, names, n_obs, options.n_threads)
-    try:
-        if full_check:
-            require_semidefinite(source)
-        return fit_source(source, options)
-    except Indefinite:
-        pass
-    return fit_source(repaired(source, options.n_threads), options)
+    return fit_or_repair(matrix_source(values, names, n_obs, options.n_threads), options, full_check)
 
 
 def _special_source(X: Any, weights: Any, missing: str, options: Options) -> Source | None:

@@ -244,17 +244,17 @@ class FactorModel:
 
         return to_frame(self)
 
-    def matvec(self, v: Any) -> Any:
-        """The model's covariance times `v`, of shape (n,) or (n, b), with nothing n x n formed."""
+    def matvec(self, x: Any) -> Any:
+        """The model's covariance times `x`, of shape (n,) or (n, b), with nothing n x n formed."""
         from ._structured import matvec
 
-        return matvec(self, v)
+        return matvec(self, x)
 
-    def solve(self, b: Any) -> Any:
-        """The inverse of the model's covariance times `b`, of shape (n,) or (n, m), in O(n k^2)."""
+    def solve(self, x: Any) -> Any:
+        """The inverse of the model's covariance times `x`, of shape (n,) or (n, b), in O(n k^2)."""
         from ._structured import solve
 
-        return solve(self, b)
+        return solve(self, x)
 
     def logdet(self) -> float:
         """The log-determinant of the model's covariance, in O(n k^2)."""
@@ -263,22 +263,22 @@ class FactorModel:
         return logdet(self)
 
     def mahalanobis(self, X: Any) -> Any:
-        """The Mahalanobis distance from the mean of each row of `X`, shape (rows, n)."""
+        """The squared Mahalanobis distance from the mean of each row of `X`, shape (rows, n)."""
         from ._structured import mahalanobis
 
         return mahalanobis(self, X)
 
     def logpdf(self, X: Any) -> Any:
-        """The Gaussian log-density of each row of `X`, shape (rows, n)."""
+        """The Gaussian log-density of each row of `X`, shape (rows, n); with gaps, that of the rest."""
         from ._structured import logpdf
 
         return logpdf(self, X)
 
-    def sample(self, size: int, *, seed: Any = None) -> Floats:
-        """Rows drawn from the model, shape (size, n). `seed` is what `numpy.random.default_rng` takes."""
+    def sample(self, n_samples: int = 1, *, seed: Any = None) -> Floats:
+        """Rows drawn from the model, shape (n_samples, n). `seed` goes to `numpy.random.default_rng`."""
         from ._structured import sample
 
-        return sample(self, size, seed=seed)
+        return sample(self, n_samples, seed=seed)
 
     def as_operator(self) -> Any:
         """The model's covariance as a `scipy.sparse.linalg.LinearOperator`."""

@@ -18,11 +18,12 @@ from ._warnings import (
 
 if TYPE_CHECKING:
     from ._core import Result
+    from ._missing.fiml import Outcome
     from ._model import FactorModel
     from ._options import Options
 
 
-def report(model: FactorModel, result: Result, options: Options, pinned: list[int]) -> None:
+def report(model: FactorModel, result: Result | Outcome, options: Options, pinned: list[int]) -> None:
     varying = int(np.count_nonzero(model._scale))
     if varying < len(model._scale):
         warn(

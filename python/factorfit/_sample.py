@@ -79,7 +79,8 @@ def settle(model: FactorModel) -> None:
     """Work out the cheap facts now, because the model is about to be parted from its input."""
     if len(model.noise_variance) <= SMALL:
         with suppress(SampleUnavailable):
-            _ = model.divergence, model.statistics
+            _ = model.divergence
+        model.statistics.to_dict()
 
 
 def _correlation(covariance: Covariance, copies: int = 1) -> Floats:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import _core
 from ._extras import require
-from ._input.faults import explain
+from ._input.faults import Indefinite, explain
 from ._input.labels import Names, describe, locate
+from ._input.matrix import repaired, require_semidefinite
 from ._input.source import Source
 from ._memory import require_memory
 from ._model import FactorModel
@@ -18,6 +20,9 @@ from ._options import Options
 from ._report import report
 from ._start import Start, read_start
 from ._types import Floats
+
+if TYPE_CHECKING:
+    from ._missing.fiml import Outcome
 
 Observer = Callable[[int, float], bool]
 
@@ -30,6 +35,17 @@ def fit_source(source: Source, options: Options) -> FactorModel:
         with watching(options) as observer:
             result = run_core(source.covariance, source.names, options, start, zeros, observer)
     return finish(source, result, options, zeros)
+
+
+def fit_or_repair(source: Source, options: Options, full_check: bool, what: str = "S") -> FactorModel:
+    """Fit a dense matrix; or, if it turns out to be indefinite, a repaired copy."""
+    try:
+        if full_check:
+            require_semidefinite(source)
+        return fit_source(source, options)
+    except Indefinite:
+        pass
+    return fit_source(repaired(source, options.n_threads, what), options)
 
 
 def prepare(scale: Floats, names: Names, options: Options) -> tuple[Start | None, list[int]]:
@@ -106,7 +122,7 @@ def watching(options: Options) -> Iterator[Observer]:
             bar.close()
 
 
-def finish(source: Source, result: _core.Result, options: Options, zeros: list[int]) -> FactorModel:
+def finish(source: Source, result: _core.Result | Outcome, options: Options, zeros: list[int]) -> FactorModel:
     loadings = result.loadings
     model = FactorModel(
         loadings=loadings,

@@ -27,7 +27,7 @@ def em_step(S: Floats, H: Floats, d: Floats) -> tuple[Floats, Floats]:
 
 
 def objective(S: Floats, H: Floats, d: Floats) -> float:
-    """``(log|Sigma| + trace(inv(Sigma) S)) / 2`` for ``Sigma = HH' + diag(d)``, on the unit-diagonal scale."""
+    """``(log|Sigma| + trace(inv(Sigma) S)) / 2`` on the unit-diagonal scale, for Sigma = HH' + diag(d)."""
     return _expectations(S, H, d)[2]
 
 

@@ -38,7 +38,7 @@ def read_matrix(S: Any) -> Table:
 def require_square(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
-            f"S must be square, but its shape is {shape}. If its rows are observations, call fit, not fit_cov."
+            f"S must be square, but its shape is {shape}. For rows of observations, call fit, not fit_cov."
         )
     if not shape[0]:
         raise ValueError("S has no rows. Pass the covariance of at least one variable.")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .data import require_rows
-from .faults import find_entry, not_finite, require_no_infinity
+from .faults import find_entry, not_finite
 from .labels import Names, label
 from .matrix import matrix_source
 from .source import Source, note_rank, tidy_count
@@ -84,11 +84,6 @@ def add(a: Sums | None, b: Sums | None) -> Sums | None:
 
 def total(parts: Iterable[Sums | None]) -> Sums | None:
     return reduce(add, parts, None)
-
-
-def complete_rows(block: NDArray[Any], names: Names) -> NDArray[np.bool_]:
-    require_no_infinity(block, names)
-    return ~np.isnan(block).any(axis=1)
 
 
 def source_of(
