@@ -102,3 +102,27 @@ def kernel_paths() -> list[str]:
 def kernel_path() -> str: ...
 def set_kernel_path(name: str) -> None: ...
 def default_threads() -> int: ...
+
+class Patterns:
+    """Pattern p has the rows from row_starts[p], and lacks the columns from gaps[gap_starts[p]]."""
+
+    def __init__(
+        self, columns: int, row_starts: Positions, gap_starts: Positions, gaps: Positions
+    ) -> None: ...
+
+class Completion:
+    """The E-step for data with gaps, on a scale of about 1. It writes their expectations into `data`."""
+
+    objective: float
+    mean_gradient: Floats
+    loadings_gradient: Floats
+    noise_gradient: Floats
+    precisions: Floats
+    variances: Floats
+
+    def __init__(
+        self, patterns: Patterns, data: Floats, shares: Floats, mean: Floats, loadings: Floats, noise: Floats
+    ) -> None: ...
+    def times(self, block: Floats) -> Floats:
+        """The gaps' conditional covariance, averaged over the rows, times an (n, b) block."""
+    def dense(self) -> Floats: ...
