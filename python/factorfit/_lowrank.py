@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from ._types import Floats, Positions
 
 # Woodbury's identity loses the digits of a variable's ratio of signal to noise: keep that below 10^2.
@@ -73,6 +75,15 @@ class LowRankPlusDiagonal:
     def mahalanobis(self, block: Floats) -> Floats:
         """x' inv(HH' + D) x for each column x: the squared distance, as a sum of squares."""
         return np.sum([np.einsum("ij,ij->j", part, part) for part in self._split.innovations(block)], axis=0)
+
+    def logpdf(self, block: Floats) -> Floats:
+        """The log-density of N(0, HH' + D) at each column."""
+        dimension = np.count_nonzero(self.variances)
+        return -(dimension * np.log(2 * np.pi) + self.logdet() + self.mahalanobis(block)) / 2
+
+    def marginal(self, kept: NDArray[np.bool_]) -> LowRankPlusDiagonal:
+        """The law of the variables in a mask. The others keep their places, as constants."""
+        return self if kept.all() else LowRankPlusDiagonal(self.factors * kept[:, None], self.noise * kept)
 
     def inverse_diagonal(self) -> Floats:
         split = self._split
@@ -155,6 +166,7 @@ def _choose_pivots(factors: Floats, noise: Floats, scale: Floats) -> Positions:
             break
         pivots.append(left[best])
         direction = rows[best] / signal[best]
-        left, rows, noise_root = (np.delete(each, best, axis=0) for each in (left, rows, noise_root))
+        others = left != left[best]
+        left, rows, noise_root = left[others], rows[others], noise_root[others]
         rows -= np.outer(rows @ direction, direction)
     return np.array(pivots, dtype=np.intp)
