@@ -1,0 +1,41 @@
+// What the files of the extension share. They convert, release the GIL and decide nothing.
+#pragma once
+
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <memory>
+
+#include "factorfit/covariance/covariance.hpp"
+
+namespace factorfit::bindings {
+
+namespace py = pybind11;
+
+/// An operator, with the Python objects whose memory it reads.
+struct Input {
+  py::object owner;
+  std::unique_ptr<const detail::Covariance> covariance;
+  double asymmetry = 0;
+};
+
+inline void raise_on_interrupt() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+/// Runs work(team) without the GIL. Ctrl-C ends it with KeyboardInterrupt.
+template <class Work>
+auto with_team(int n_threads, Work&& work) {
+  const py::gil_scoped_release released;
+  detail::Team team(n_threads, raise_on_interrupt);
+  return work(team);
+}
+
+void bind_covariances(py::module_& module);
+void bind_solvers(py::module_& module);
+void bind_missing(py::module_& module);
+
+}  // namespace factorfit::bindings

@@ -1,0 +1,123 @@
+#include "bindings.hpp"
+#include "factorfit/covariance/callback.hpp"
+#include "factorfit/covariance/dense.hpp"
+#include "factorfit/covariance/samples.hpp"
+#include "factorfit/covariance/sparse.hpp"
+
+namespace factorfit::bindings {
+namespace {
+
+using namespace detail;
+using namespace py::literals;
+
+/// Calls action(Type{}) with whichever of two types the array holds.
+template <class First, class Second, class Action>
+Input with_type(const py::array& array, Action&& action) {
+  require((array.flags() & py::detail::npy_api::NPY_ARRAY_ALIGNED_) != 0, "the array is not aligned");
+  if (py::isinstance<py::array_t<First>>(array)) return action(First{});
+  require(py::isinstance<py::array_t<Second>>(array), "the array has a type that the core does not read");
+  return action(Second{});
+}
+
+template <class Action>
+Input with_memory(const py::array& matrix, Action&& action) {
+  require(matrix.ndim() == 2, "the array must have two axes");
+  return with_type<double, float>(matrix, [&](auto zero) {
+    using Scalar = decltype(zero);
+    constexpr py::ssize_t kSize = sizeof(Scalar);
+    const auto is_unit = [&](int axis) { return matrix.strides(axis) == kSize || matrix.shape(axis) <= 1; };
+    const int inner = is_unit(1) ? 1 : 0, outer = 1 - inner;
+    require(is_unit(inner), "the array must have a unit stride");
+    return action(View<const Scalar>(static_cast<const Scalar*>(matrix.data()), matrix.shape(outer), matrix.shape(inner),
+                                     matrix.strides(outer) / kSize),
+                  inner == 0, zero);
+  });
+}
+
+Input dense_covariance(const py::array& matrix, int n_threads) {
+  return with_memory(matrix, [&](auto memory, bool column_major, auto zero) {
+    auto dense = with_team(n_threads, [&](Team& team) {
+      return std::make_unique<DenseCovariance<decltype(zero)>>(team, memory, column_major);
+    });
+    const double asymmetry = dense->asymmetry();
+    return Input{matrix, std::move(dense), asymmetry};
+  });
+}
+
+Input samples(const py::array& data, const std::optional<Vector>& weights, int n_threads) {
+  return with_memory(data, [&](auto memory, bool column_major, auto zero) {
+    auto made = with_team(n_threads, [&](Team& team) {
+      return std::make_unique<Samples<decltype(zero)>>(team, memory, column_major, weights.value_or(Vector()));
+    });
+    return Input{data, std::move(made)};
+  });
+}
+
+Input sparse_samples(const py::array& values, const py::array& indices, const py::array& starts,
+                     std::pair<Index, Index> shape, bool by_rows, const std::optional<Vector>& weights, int n_threads) {
+  require(starts.size() == (by_rows ? shape.first : shape.second) + 1 && starts.dtype().equal(indices.dtype()) &&
+              (values.flags() & indices.flags() & starts.flags() & py::array::c_style) != 0,
+          "the arrays of the sparse matrix do not fit together");
+  return with_type<double, float>(values, [&](auto zero) {
+    return with_type<std::int32_t, std::int64_t>(indices, [&](auto index) {
+      using Scalar = decltype(zero);
+      using Integer = decltype(index);
+      const CompressedData<Scalar, Integer> data{static_cast<const Scalar*>(values.data()),
+                                                 static_cast<const Integer*>(indices.data()),
+                                                 static_cast<const Integer*>(starts.data()),
+                                                 std::min(values.size(), indices.size()),
+                                                 shape.first, shape.second, by_rows};
+      auto made = with_team(n_threads, [&](Team& team) {
+        return std::make_unique<SparseSamples>(team, data, weights.value_or(Vector()));
+      });
+      return Input{py::none(), std::move(made)};
+    });
+  });
+}
+
+Input callback_covariance(const py::function& function, const Vector& diagonal) {
+  const auto multiply = [function = py::handle(function)](const Block& block, Block& product) {
+    const py::gil_scoped_acquire gil;
+    // A copy, because the function may keep its argument.
+    product = function(py::cast(block, py::return_value_policy::copy)).cast<Block>();
+  };
+  return {function, std::make_unique<CallbackCovariance>(multiply, diagonal)};
+}
+
+Block multiply(const Input& input, const Block& block, int n_threads) {
+  require(block.rows() == input.covariance->size(), "the block must have a row for each variable");
+  return with_team(n_threads, [&](Team& team) {
+    Block product(block.rows(), block.cols());
+    if (block.cols() > 0) input.covariance->multiply(team, block, product, Accuracy::exact);
+    return product;
+  });
+}
+
+}  // namespace
+
+void bind_covariances(py::module_& module) {
+  py::class_<Input>(module, "Covariance", py::module_local())
+      .def_property_readonly("size", [](const Input& input) { return input.covariance->size(); })
+      .def_property_readonly("scale", [](const Input& input) { return Vector(input.covariance->scale()); })
+      .def_property_readonly("mean",
+                             [](const Input& input) {
+                               const Vector& mean = input.covariance->mean();
+                               return mean.size() > 0 ? std::optional(mean) : std::nullopt;
+                             })
+      .def_property_readonly("fingerprint", [](const Input& input) { return input.covariance->fingerprint(); })
+      .def_readonly("asymmetry", &Input::asymmetry)
+      .def("multiply", multiply, "block"_a, "n_threads"_a = 0)
+      .def(
+          "correlation",
+          [](const Input& input, int n_threads) {
+            return with_team(n_threads, [&](Team& team) { return input.covariance->correlation(team); });
+          },
+          "n_threads"_a = 0);
+  module.def("dense_covariance", dense_covariance, "matrix"_a, "n_threads"_a = 0);
+  module.def("samples", samples, "data"_a, "weights"_a = py::none(), "n_threads"_a = 0);
+  module.def("sparse_samples", sparse_samples, "values"_a, "indices"_a, "starts"_a, "shape"_a, "by_rows"_a,
+             "weights"_a = py::none(), "n_threads"_a = 0);
+  module.def("callback_covariance", callback_covariance, "multiply"_a, "diagonal"_a);
+}
+
+}  // namespace factorfit::bindings

@@ -1,0 +1,53 @@
+#include <array>
+
+#include "bindings.hpp"
+
+namespace factorfit::bindings {
+namespace {
+
+using detail::Path;
+
+constexpr std::array<const char*, 3> kPathNames = {"avx512", "avx2", "portable"};
+constexpr std::array<const char*, 8> kFaultNames = {"argument",   "not_finite",  "negative_variance", "out_of_range",
+                                                    "asymmetric", "correlation", "indefinite",        "dependent_zeros"};
+
+void bind_errors(py::module_& module) {
+  // Never released: a translator may run until the interpreter ends.
+  static const py::handle type = py::exception<InputError>(module, "InputError", PyExc_ValueError).release();
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const InputError& error) {
+      py::set_error(type, py::make_tuple(error.what(), kFaultNames[static_cast<int>(error.fault)], error.row,
+                                         error.column, error.value));
+    }
+  });
+}
+
+std::vector<std::string> kernel_paths() {
+  std::vector<std::string> names;
+  for (int path = 0; path < static_cast<int>(kPathNames.size()); ++path)
+    if (detail::cpu_supports(static_cast<Path>(path))) names.emplace_back(kPathNames[path]);
+  return names;
+}
+
+void set_kernel_path(const std::string& name) {
+  const auto path = static_cast<Path>(std::find(kPathNames.begin(), kPathNames.end(), name) - kPathNames.begin());
+  detail::require(detail::cpu_supports(path), "this CPU has no kernel path of that name");
+  detail::active_path() = path;
+}
+
+}  // namespace
+}  // namespace factorfit::bindings
+
+PYBIND11_MODULE(_core, module) {
+  using namespace factorfit;
+  bindings::bind_errors(module);
+  bindings::bind_covariances(module);
+  bindings::bind_solvers(module);
+  bindings::bind_missing(module);
+  module.def("kernel_paths", bindings::kernel_paths);
+  module.def("kernel_path", [] { return bindings::kPathNames[static_cast<int>(detail::active_path().load())]; });
+  module.def("set_kernel_path", bindings::set_kernel_path);
+  module.def("default_threads", detail::default_threads);
+}

@@ -1,0 +1,90 @@
+#include "bindings.hpp"
+#include "factorfit/solver/solve.hpp"
+
+namespace factorfit::bindings {
+namespace {
+
+using namespace detail;
+using namespace py::literals;
+
+Method method_named(const std::string& name) {
+  if (name == "aml") return Method::aml;
+  if (name == "em") return Method::em;
+  if (name == "lpd") return Method::lpd;
+  require(name == "auto", "method must be 'auto', 'aml', 'em' or 'lpd'");
+  return Method::automatic;
+}
+
+Result solve_input(const Input& input, Index k, const std::string& method, double tol, Index max_iter,
+                   std::optional<Eigen::MatrixXd> init_loadings, std::optional<Vector> init_noise, Index n_starts,
+                   std::uint64_t seed, Positions zeros, double min_uniqueness, int n_threads, const py::object& callback) {
+  Options options;
+  options.method = method_named(method);
+  options.tol = tol;
+  if (max_iter != -1) options.max_iter = max_iter;
+  if (init_loadings) options.init_loadings = std::move(*init_loadings);
+  if (init_noise) options.init_noise = std::move(*init_noise);
+  if (n_starts != 0) options.n_starts = n_starts;
+  options.seed = seed;
+  options.zero_uniqueness = std::move(zeros);
+  options.min_uniqueness = min_uniqueness;
+  if (!callback.is_none()) {
+    options.callback = [&callback](Index step, double objective) {
+      const py::gil_scoped_acquire gil;
+      return static_cast<bool>(py::bool_(callback(step, objective)));
+    };
+  }
+  return with_team(n_threads, [&](Team& team) { return solve(team, *input.covariance, k, options); });
+}
+
+std::tuple<Block, Block, Vector> iterate(const Input& input, const std::string& name, const Block& loadings,
+                                         const Block& factor_cov, const Vector& noise, Index steps) {
+  const Covariance& covariance = *input.covariance;
+  const Method method = method_named(name);
+  require(method != Method::automatic, "only the paper's methods have steps to take");
+  require(loadings.rows() == covariance.size() && noise.size() == covariance.size() &&
+              factor_cov.rows() == loadings.cols() && factor_cov.cols() == loadings.cols(),
+          "the shapes of the model and the covariance do not agree");
+  require(noise.minCoeff() > 0, "the noise must be positive");
+  return with_team(0, [&](Team& team) {
+    const Vector &scale = covariance.scale(), &inverse = covariance.inverse_scale();
+    const SchurComplement whole(team, covariance, {});
+    Step<SchurComplement> step(team, whole, kEpsilon, inverse.asDiagonal() * loadings,
+                               noise.cwiseProduct(inverse).cwiseProduct(inverse));
+    step.set_factor_cov(factor_cov);
+    for (Index t = 0; t < steps; ++t) {
+      step.evaluate();
+      step.advance(method);
+      team.poll();
+    }
+    return std::tuple<Block, Block, Vector>(scale.asDiagonal() * step.loadings, step.factor_cov,
+                                            step.noise.cwiseProduct(scale).cwiseProduct(scale));
+  });
+}
+
+template <class T>
+py::array_t<T> to_array(const std::vector<T>& values) {
+  return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+}  // namespace
+
+void bind_solvers(py::module_& module) {
+  py::class_<Result>(module, "Result", py::module_local())
+      .def_property_readonly("loadings", [](const Result& result) { return Block(result.loadings); })
+      .def_property_readonly("noise_variance", [](const Result& result) { return result.noise_variance; })
+      .def_readonly("objective", &Result::objective)
+      .def_property_readonly("stop_reason", [](const Result& result) { return to_string(result.stop_reason); })
+      .def_readonly("residual", &Result::residual)
+      .def_property_readonly("history", [](const Result& result) { return to_array(result.history); })
+      .def_readonly("n_products", &Result::n_products)
+      .def_readonly("n_optima", &Result::n_optima)
+      .def_property_readonly("heywood", [](const Result& result) { return to_array(result.heywood); })
+      .def_property_readonly("dependent", [](const Result& result) { return to_array(result.dependent); });
+  module.def("solve", solve_input, "covariance"_a, "k"_a, "method"_a = "auto", "tol"_a = Options().tol, "max_iter"_a = -1,
+             "init_loadings"_a = py::none(), "init_noise"_a = py::none(), "n_starts"_a = 0, "seed"_a = 0,
+             "zeros"_a = Positions(), "min_uniqueness"_a = 0.0, "n_threads"_a = 0, "callback"_a = py::none());
+  module.def("iterate", iterate, "covariance"_a, "method"_a, "loadings"_a, "factor_cov"_a, "noise"_a, "steps"_a);
+}
+
+}  // namespace factorfit::bindings

@@ -1,0 +1,98 @@
+#pragma once
+
+#include "../errors.hpp"
+#include "../kernel/tall.hpp"
+
+namespace factorfit::detail {
+
+/// A rough product may be computed in float. An operator without a cheaper way ignores the request.
+enum class Accuracy { exact, rough };
+
+/// What a solver sees of its input: the correlation matrix, as an operator. A constant variable has a
+/// zero row and column. A new kind of input needs only `multiply`; the rest are short cuts.
+class Covariance {
+ public:
+  virtual ~Covariance() = default;
+
+  Index size() const { return scale_.size(); }
+  /// Standard deviations in the input's units.
+  const Vector& scale() const { return scale_; }
+  /// 1 / scale, and 0 for a constant variable.
+  const Vector& inverse_scale() const { return inverse_scale_; }
+  /// 1, and 0 for a constant variable.
+  const Vector& diagonal() const { return diagonal_; }
+  /// Empty unless the input was data.
+  const Vector& mean() const { return mean_; }
+  /// A checksum of the input, to tell later whether it has changed.
+  double fingerprint() const { return fingerprint_; }
+  /// How far rounding of the stored entries may have moved a correlation.
+  double precision() const { return precision_; }
+
+  virtual void multiply(Team& team, In block, Out out, Accuracy accuracy) const = 0;
+
+  /// Multiply-adds for one column of a product.
+  virtual double product_cost() const { return static_cast<double>(size()) * static_cast<double>(size()); }
+  /// Multiply-adds to form the whole matrix.
+  virtual double forming_cost() const { return product_cost() * static_cast<double>(size()); }
+  virtual bool has_rough_product() const { return false; }
+  /// Whether the matrix is semidefinite by construction.
+  virtual bool is_gram() const { return false; }
+  /// Whether the entries lie in memory, so that reading them is no product.
+  virtual bool is_stored() const { return false; }
+
+  /// The width of `root`, or 0 if the operator has none.
+  virtual Index root_width() const { return 0; }
+  /// A matrix A with AA' equal to the operator.
+  virtual Block root(Team&) const { return {}; }
+
+  virtual Block columns(Team& team, const Positions& which) const {
+    constexpr Index kWidest = 64;
+    const Index count = static_cast<Index>(which.size());
+    Block result(size(), count);
+    for (Index begin = 0; begin < count; begin += kWidest) {
+      Block units = Block::Zero(size(), std::min(kWidest, count - begin));
+      for (Index j = 0; j < units.cols(); ++j) units(which[begin + j], j) = 1;
+      multiply(team, units, Out(result).col_range(begin, begin + units.cols()), Accuracy::exact);
+    }
+    return result;
+  }
+
+  virtual Block correlation(Team& team) const {
+    Positions all(size());
+    for (Index i = 0; i < size(); ++i) all[i] = i;
+    Block result = columns(team, all);
+    for (Index i = 0; i < size(); ++i) {
+      for (Index j = 0; j < i; ++j) result(i, j) = result(j, i) = (result(i, j) + result(j, i)) / 2;
+      result(i, i) = diagonal_[i];
+    }
+    return result;
+  }
+
+ protected:
+  void set_variances(const Vector& variances) {
+    require(variances.size() > 0, "the input has no variables");
+    for (Index i = 0; i < variances.size(); ++i) {
+      const double variance = variances[i];
+      if (!is_finite(variance)) throw_not_finite(i, i, variance);
+      if (variance < 0)
+        throw InputError(Fault::negative_variance, "variance " + std::to_string(i) + " is negative", i, i, variance);
+      if (variance > 0 && variance < kSmallestVariance) throw_out_of_range(i);
+    }
+    scale_ = variances.cwiseSqrt();
+    diagonal_ = (variances.array() > 0).cast<double>();
+    inverse_scale_ = diagonal_.array() / (scale_.array() + (1 - diagonal_.array()));
+  }
+
+  [[noreturn]] static void throw_out_of_range(Index i) {
+    throw InputError(Fault::out_of_range,
+                     "the variance of variable " + std::to_string(i) + " does not fit a double; rescale it", -1, i);
+  }
+
+  /// Leaves room for a noise variance that is a billionth of it.
+  static constexpr double kSmallestVariance = 1e-290;
+
+  Vector scale_, inverse_scale_, diagonal_, mean_;
+  double fingerprint_ = 0, precision_ = kEpsilon;
+};
+
+}  // namespace factorfit::detail

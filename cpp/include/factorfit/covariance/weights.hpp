@@ -1,0 +1,18 @@
+#pragma once
+
+#include "../errors.hpp"
+
+namespace factorfit::detail {
+
+/// Each row's share of the total weight. No weights mean equal ones.
+inline Vector row_shares(const Vector& weights, Index rows) {
+  require(rows > 0, "the data have no rows");
+  if (weights.size() == 0) return Vector::Constant(rows, 1 / static_cast<double>(rows));
+  require(weights.size() == rows, "weights must have one entry for each row");
+  require(all_finite(weights) && weights.minCoeff() >= 0, "weights must be finite and not negative");
+  require(weights.maxCoeff() > 0, "at least one weight must be positive");
+  const Vector bounded = weights / weights.maxCoeff();
+  return bounded / bounded.sum();
+}
+
+}  // namespace factorfit::detail

@@ -1,0 +1,62 @@
+// The kernels for AVX2 with FMA. Only these functions get the instruction set, and they use no Eigen.
+#pragma once
+
+#include <immintrin.h>
+
+#include "operands.hpp"
+
+#define FACTORFIT_TARGET __attribute__((target("avx2,fma")))
+
+namespace factorfit::detail::avx2 {
+
+template <class T>
+struct Simd;
+
+template <>
+struct Simd<double> {
+  static constexpr int width = 4, registers = 16;
+  using Vec = __m256d;
+
+  FACTORFIT_TARGET static Vec broadcast(double x) { return _mm256_set1_pd(x); }
+  FACTORFIT_TARGET static Vec load(const double* p) { return _mm256_loadu_pd(p); }
+  FACTORFIT_TARGET static Vec load(const float* p) { return _mm256_cvtps_pd(_mm_loadu_ps(p)); }
+  FACTORFIT_TARGET static Vec load_first(const double* p, int count) {
+    return _mm256_maskload_pd(p, _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3)));
+  }
+  FACTORFIT_TARGET static void store(double* p, Vec v) { _mm256_storeu_pd(p, v); }
+  // Masked stores are microcoded on AMD, and slower than these branches.
+  FACTORFIT_TARGET static void store_first(double* p, Vec v, int count) {
+    const __m128d low = _mm256_castpd256_pd128(v);
+    if (count == 1) return _mm_store_sd(p, low);
+    _mm_storeu_pd(p, low);
+    if (count == 3) _mm_store_sd(p + 2, _mm256_extractf128_pd(v, 1));
+  }
+  FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_pd(a, b, c); }
+  FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm256_max_pd(a, b); }
+  FACTORFIT_TARGET static double sum(Vec v) {
+    const __m128d pair = _mm256_castpd256_pd128(v) + _mm256_extractf128_pd(v, 1);
+    return pair[0] + pair[1];
+  }
+};
+
+template <>
+struct Simd<float> {
+  static constexpr int width = 8, registers = 16;
+  using Vec = __m256;
+
+  FACTORFIT_TARGET static Vec broadcast(float x) { return _mm256_set1_ps(x); }
+  FACTORFIT_TARGET static Vec load(const float* p) { return _mm256_loadu_ps(p); }
+  FACTORFIT_TARGET static __m256i first(int count) {
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(count), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+  }
+  FACTORFIT_TARGET static Vec load_first(const float* p, int count) { return _mm256_maskload_ps(p, first(count)); }
+  FACTORFIT_TARGET static void store(float* p, Vec v) { _mm256_storeu_ps(p, v); }
+  FACTORFIT_TARGET static void store_first(float* p, Vec v, int count) { _mm256_maskstore_ps(p, first(count), v); }
+  FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_ps(a, b, c); }
+};
+
+#include "loops.inl"
+
+}  // namespace factorfit::detail::avx2
+
+#undef FACTORFIT_TARGET

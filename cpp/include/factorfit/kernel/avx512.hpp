@@ -1,0 +1,53 @@
+// The kernels for AVX-512F. Only these functions get the instruction set, and they use no Eigen.
+#pragma once
+
+#include <immintrin.h>
+
+#include "operands.hpp"
+
+#define FACTORFIT_TARGET __attribute__((target("avx512f,avx2,fma")))
+
+namespace factorfit::detail::avx512 {
+
+template <class T>
+struct Simd;
+
+// The zero-masked forms stand in for plain ones whose GCC 12 headers warn of uninitialised values.
+template <>
+struct Simd<double> {
+  static constexpr int width = 8, registers = 32;
+  using Vec = __m512d;
+
+  static __mmask8 first(int count) { return static_cast<__mmask8>((1u << count) - 1); }
+  FACTORFIT_TARGET static Vec broadcast(double x) { return _mm512_set1_pd(x); }
+  FACTORFIT_TARGET static Vec load(const double* p) { return _mm512_loadu_pd(p); }
+  FACTORFIT_TARGET static Vec load(const float* p) { return _mm512_maskz_cvtps_pd(0xff, _mm256_loadu_ps(p)); }
+  FACTORFIT_TARGET static Vec load_first(const double* p, int count) { return _mm512_maskz_loadu_pd(first(count), p); }
+  FACTORFIT_TARGET static void store(double* p, Vec v) { _mm512_storeu_pd(p, v); }
+  FACTORFIT_TARGET static void store_first(double* p, Vec v, int count) { _mm512_mask_storeu_pd(p, first(count), v); }
+  FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
+  FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
+  FACTORFIT_TARGET static double sum(Vec v) {
+    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+  }
+};
+
+template <>
+struct Simd<float> {
+  static constexpr int width = 16, registers = 32;
+  using Vec = __m512;
+
+  static __mmask16 first(int count) { return static_cast<__mmask16>((1u << count) - 1); }
+  FACTORFIT_TARGET static Vec broadcast(float x) { return _mm512_set1_ps(x); }
+  FACTORFIT_TARGET static Vec load(const float* p) { return _mm512_loadu_ps(p); }
+  FACTORFIT_TARGET static Vec load_first(const float* p, int count) { return _mm512_maskz_loadu_ps(first(count), p); }
+  FACTORFIT_TARGET static void store(float* p, Vec v) { _mm512_storeu_ps(p, v); }
+  FACTORFIT_TARGET static void store_first(float* p, Vec v, int count) { _mm512_mask_storeu_ps(p, first(count), v); }
+  FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_ps(a, b, c); }
+};
+
+#include "loops.inl"
+
+}  // namespace factorfit::detail::avx512
+
+#undef FACTORFIT_TARGET

@@ -1,0 +1,43 @@
+// The single-threaded kernels, on the path that the CPU has.
+#pragma once
+
+#include "path.hpp"
+#include "portable.hpp"
+
+#ifdef FACTORFIT_X86_KERNELS
+#include "avx2.hpp"
+#include "avx512.hpp"
+
+#define FACTORFIT_KERNEL(...)                                                      \
+  (active_path().load(std::memory_order_relaxed) == Path::avx2 ? avx2::__VA_ARGS__ \
+   : active_path().load(std::memory_order_relaxed) == Path::avx512 ? avx512::__VA_ARGS__ \
+                                                                   : portable::__VA_ARGS__)
+#else
+#define FACTORFIT_KERNEL(...) portable::__VA_ARGS__
+#endif
+
+namespace factorfit::detail::kernel {
+
+template <class T>
+void product(Left<T> a, View<const T> b, View<T> c, Update update, Lookahead ahead = {}) {
+  FACTORFIT_KERNEL(product<T>(a, b, c, update, false, ahead));
+}
+
+/// c (+)= a b
+inline void times(In a, In b, Out c, Update update = Update::assign) { product(as_is(a), b, c, update); }
+
+/// c (+)= a' b
+inline void cross(In a, In b, Out c, Update update = Update::assign) { product(transposed(a), b, c, update); }
+
+/// The lower triangle of c += a' b. Some entries above it change too.
+inline void add_lower_cross(In a, In b, Out c) {
+  FACTORFIT_KERNEL(product<double>(transposed(a), b, c, Update::add, true, {}));
+}
+
+inline void scale_rows(In a, const double* weights, Out out) { FACTORFIT_KERNEL(scale_rows(a, weights, out)); }
+
+inline void row_dots(In a, In b, double* out, const double* column_weights = nullptr) {
+  FACTORFIT_KERNEL(row_dots(a, b, column_weights, out));
+}
+
+}  // namespace factorfit::detail::kernel

@@ -1,0 +1,93 @@
+// What the kernels take, whatever the instruction set.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <type_traits>
+
+#include "../types.hpp"
+
+#if defined(__GNUC__)
+#define FACTORFIT_UNROLL _Pragma("GCC unroll 16")
+#define FACTORFIT_PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define FACTORFIT_UNROLL
+#define FACTORFIT_PREFETCH(address) static_cast<void>(address)
+#endif
+
+namespace factorfit::detail {
+
+/// The left factor of a product. Its entries are broadcast one by one, so any strides will do.
+template <class T>
+struct Left {
+  const T* data;
+  Index row_stride, depth_stride;
+};
+
+template <class T>
+Left<std::remove_const_t<T>> as_is(View<T> matrix) {
+  return {matrix.data, matrix.stride, 1};
+}
+
+template <class T>
+Left<std::remove_const_t<T>> transposed(View<T> matrix) {
+  return {matrix.data, 1, matrix.stride};
+}
+
+enum class Update { assign, add, subtract };
+
+/// Rows of memory that the caller reads next. A product fetches them into cache while it computes.
+class Lookahead {
+ public:
+  static constexpr Index kLine = 64;
+
+  Lookahead() = default;
+
+  template <class T>
+  explicit Lookahead(View<const T> next)
+      : row_(reinterpret_cast<std::uintptr_t>(next.data)),
+        rows_(next.rows),
+        bytes_(next.cols * Index{sizeof(T)}),
+        stride_(next.stride * Index{sizeof(T)}) {}
+
+  Index lines() const { return rows_ * ceil_div(bytes_, kLine); }
+
+  void fetch(Index count) {
+    for (; count > 0 && rows_ > 0; --count) {
+      FACTORFIT_PREFETCH(reinterpret_cast<const void*>(row_ + offset_));
+      if ((offset_ += kLine) >= bytes_) {
+        offset_ = 0;
+        row_ += stride_;
+        --rows_;
+      }
+    }
+  }
+
+ private:
+  std::uintptr_t row_ = 0;
+  Index rows_ = 0, bytes_ = 0, stride_ = 0, offset_ = 0;
+};
+
+/// (x - shift) * scale for each variable. Variables run along the rows of memory, or down them.
+struct Standardisation {
+  const double* shift;
+  const double* scale;
+  bool along_rows;
+};
+
+/// Running sums for each variable, about a shift: of w x, of w x^2, and of a probe times x.
+struct MomentSums {
+  double* first;
+  double* second;
+  double* checksum;
+};
+
+/// A sparse matrix in compressed rows.
+struct SparseRows {
+  std::vector<Index> starts;
+  std::vector<std::int32_t> columns;
+  std::vector<double> values;
+};
+
+}  // namespace factorfit::detail

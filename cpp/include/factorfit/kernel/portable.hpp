@@ -1,0 +1,45 @@
+// The kernels in standard C++. Eigen's small arrays become the baseline vectors of any platform.
+#pragma once
+
+#include "operands.hpp"
+
+namespace factorfit::detail {
+
+/// The width and the tile are parameters so that tests can run any path's shapes on any CPU.
+template <class T, int Bytes, int Registers>
+struct PortableSimd {
+  static constexpr int width = Bytes / sizeof(T), registers = Registers;
+  using Vec = Eigen::Array<T, width, 1>;
+
+  static Vec broadcast(T x) { return Vec::Constant(x); }
+  template <class Source>
+  static Vec load(const Source* p) {
+    return Eigen::Map<const Eigen::Array<Source, width, 1>>(p).template cast<T>();
+  }
+  static Vec load_first(const T* p, int count) {
+    Vec v = Vec::Zero();
+    for (int i = 0; i < width; ++i)
+      if (i < count) v[i] = p[i];
+    return v;
+  }
+  static void store(T* p, const Vec& v) { Eigen::Map<Vec>{p} = v; }
+  static void store_first(T* p, const Vec& v, int count) {
+    for (int i = 0; i < width; ++i)
+      if (i < count) p[i] = v[i];
+  }
+  static Vec fma(const Vec& a, const Vec& b, const Vec& c) { return a * b + c; }
+  static Vec max(const Vec& a, const Vec& b) { return a.max(b); }
+  static T sum(const Vec& v) { return v.sum(); }
+};
+
+namespace portable {
+
+template <class T>
+using Simd = PortableSimd<T, 16, 16>;
+
+#define FACTORFIT_TARGET
+#include "loops.inl"
+#undef FACTORFIT_TARGET
+
+}  // namespace portable
+}  // namespace factorfit::detail

@@ -1,0 +1,130 @@
+// Products with a skinny right factor. Nothing is packed: entries of the left factor are broadcast
+// from where they lie, and a tile of the result stays in registers.
+
+template <class T, bool Partial>
+FACTORFIT_TARGET inline typename Simd<T>::Vec load_some(const T* p, int count) {
+  if constexpr (Partial) return Simd<T>::load_first(p, count);
+  return Simd<T>::load(p);
+}
+
+template <class T, bool Partial>
+FACTORFIT_TARGET inline void store_some(T* p, const typename Simd<T>::Vec& v, int count) {
+  if constexpr (Partial) return Simd<T>::store_first(p, v, count);
+  Simd<T>::store(p, v);
+}
+
+/// Rows of a tile that is `vectors` wide: as many as the registers hold, and at most 8 to address.
+template <class T>
+constexpr int tile_rows(int vectors) {
+  return std::min(8, Simd<T>::registers * 3 / 4 / vectors);
+}
+
+/// One strip of columns, `Vectors` wide. With `Partial`, its last vector is not full.
+template <class T, int Vectors, bool Partial>
+FACTORFIT_TARGET void product_strip(Left<T> a, View<const T> b, View<T> c, Update update, Lookahead& ahead,
+                                    Index lines_per_run) {
+  using S = Simd<T>;
+  constexpr int kRows = tile_rows<T>(Vectors), kLast = Vectors - 1;
+  constexpr Index kRun = 16;
+  const int tail = static_cast<int>(c.cols) - kLast * S::width;
+  Lookahead next = ahead;
+  for (Index top = 0; top < c.rows; top += kRows) {
+    const Index rows = std::min<Index>(kRows, c.rows - top);
+    const T* left[kRows];
+    typename S::Vec sums[kRows][Vectors], right[Vectors];
+    FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
+      // A short last tile repeats its final row, and stores only its own.
+      left[r] = a.data + (top + std::min<Index>(r, rows - 1)) * a.row_stride;
+      FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[r][v] = S::broadcast(0);
+    }
+    for (Index p = 0, along = 0, down = 0; p < b.rows;) {
+      const Index stop = lines_per_run ? std::min(p + kRun, b.rows) : b.rows;
+      next.fetch(lines_per_run);
+      for (; p < stop; ++p, along += a.depth_stride, down += b.stride) {
+        FACTORFIT_UNROLL for (int v = 0; v < kLast; ++v) right[v] = S::load(b.data + down + v * S::width);
+        right[kLast] = load_some<T, Partial>(b.data + down + kLast * S::width, tail);
+        FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
+          const typename S::Vec entry = S::broadcast(left[r][along]);
+          FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[r][v] = S::fma(entry, right[v], sums[r][v]);
+        }
+      }
+    }
+    const typename S::Vec sign = S::broadcast(update == Update::subtract ? -1 : 1);
+    FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
+      if (r >= rows) break;
+      T* const out = c.row(top + r);
+      T* const last = out + kLast * S::width;
+      if (update != Update::assign) {
+        FACTORFIT_UNROLL for (int v = 0; v < kLast; ++v) {
+          sums[r][v] = S::fma(sign, sums[r][v], S::load(out + v * S::width));
+        }
+        sums[r][kLast] = S::fma(sign, sums[r][kLast], load_some<T, Partial>(last, tail));
+      }
+      FACTORFIT_UNROLL for (int v = 0; v < kLast; ++v) S::store(out + v * S::width, sums[r][v]);
+      store_some<T, Partial>(last, sums[r][kLast], tail);
+    }
+  }
+  ahead = next;
+}
+
+template <class T, int Vectors = (Simd<T>::registers > 16 ? 4 : 3)>
+FACTORFIT_TARGET void any_strip(Left<T> a, View<const T> b, View<T> c, Update update, Lookahead& ahead,
+                                Index lines_per_run) {
+  if constexpr (Vectors > 1) {
+    if (c.cols <= (Vectors - 1) * Simd<T>::width)
+      return any_strip<T, Vectors - 1>(a, b, c, update, ahead, lines_per_run);
+  }
+  if (c.cols == Vectors * Simd<T>::width)
+    return product_strip<T, Vectors, false>(a, b, c, update, ahead, lines_per_run);
+  product_strip<T, Vectors, true>(a, b, c, update, ahead, lines_per_run);
+}
+
+/// c (+)= a b. With `lower`, entries above the diagonal of a square c may be skipped.
+template <class T>
+FACTORFIT_TARGET void product(Left<T> a, View<const T> b, View<T> c, Update update, bool lower, Lookahead ahead) {
+  constexpr Index kWidth = Simd<T>::width, kWidest = Simd<T>::registers > 16 ? 4 : 3;
+  Index vectors = ceil_div(c.cols, kWidth), strips = ceil_div(vectors, kWidest), lines_per_run = 0;
+  if (vectors == 0) return;
+  if (ahead.lines() > 0) {
+    const Index tiles = strips * ceil_div(c.rows, tile_rows<T>(static_cast<int>(vectors / strips)));
+    lines_per_run = ceil_div(ahead.lines(), std::max<Index>(1, tiles * ceil_div(b.rows, 16)));
+  }
+  for (Index begin = 0; strips > 0; --strips) {
+    // Strips of equal width: one that is a single vector wide would wait on its loads.
+    const Index taken = strips == 1 ? vectors : vectors == 4 ? 2 : std::min(kWidest, vectors - 2);
+    const Index end = std::min(c.cols, begin + taken * kWidth), top = lower ? begin : 0;
+    any_strip<T>({a.data + top * a.row_stride, a.row_stride, a.depth_stride}, b.col_range(begin, end),
+                 c.block(top, begin, c.rows - top, end - begin), update, ahead, lines_per_run);
+    vectors -= taken;
+    begin = end;
+  }
+}
+
+template <int Vectors>
+FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, In b, Out c) {
+  using S = Simd<double>;
+  constexpr Index kAhead = 8;
+  const Index count = a.starts.back();
+  const std::int32_t* const columns = a.columns.data();
+  const double* const values = a.values.data();
+  for (Index i = 0; i < c.rows; ++i) {
+    typename S::Vec sums[Vectors];
+    FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] = S::broadcast(0);
+    for (Index p = a.starts[top + i], end = a.starts[top + i + 1]; p < end; ++p) {
+      const double* const soon = b.row(columns[std::min(p + kAhead, count - 1)]);
+      FACTORFIT_UNROLL for (int j = 0; j < Vectors * S::width; j += 8) FACTORFIT_PREFETCH(soon + j);
+      const double* const row = b.row(columns[p]);
+      const typename S::Vec entry = S::broadcast(values[p]);
+      FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] = S::fma(entry, S::load(row + v * S::width), sums[v]);
+    }
+    FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) S::store(c.row(i) + v * S::width, sums[v]);
+  }
+}
+
+/// c = (rows of a, from `top`) b. The blocks are a multiple of 8 columns wide.
+FACTORFIT_TARGET inline void sparse_product(const SparseRows& a, Index top, In b, Out c) {
+  constexpr int kEight = 8 / Simd<double>::width;
+  Index j = 0;
+  for (; j + 16 <= c.cols; j += 16) sparse_strip<2 * kEight>(a, top, b.col_range(j, j + 16), c.col_range(j, j + 16));
+  if (j < c.cols) sparse_strip<kEight>(a, top, b.col_range(j, j + 8), c.col_range(j, j + 8));
+}

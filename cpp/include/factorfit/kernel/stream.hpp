@@ -1,0 +1,81 @@
+// The product of a large input with a skinny block: the one place where a fit reads all of its input.
+#pragma once
+
+#include "tall.hpp"
+
+namespace factorfit::detail {
+
+/// diag(weights) block, in the type and the alignment that a streamed product wants of its right factor.
+template <class T>
+View<const T> pack_right(Team& team, In block, const double* weights) {
+  const View<T> packed = team.right_factor.view<T>(block.rows, block.cols);
+  for_panels(team, block.rows, 4 * block.cols, [&](Index begin, Index end, int) {
+    if constexpr (std::is_same_v<T, double>) {
+      kernel::scale_rows(block.row_range(begin, end), weights + begin, packed.row_range(begin, end));
+    } else {
+      for (Index i = begin; i < end; ++i)
+        for (Index j = 0; j < block.cols; ++j) packed.row(i)[j] = static_cast<T>(block.row(i)[j] * weights[i]);
+    }
+  });
+  return packed;
+}
+
+/// out = m right, or m' right with `transpose`, computed in T and summed over tiles in double.
+///
+/// `prepare(tile, row, column, buffer)` returns the tile of m at (row, column) as the product should see
+/// it: the tile itself, or `buffer` after filling it.
+template <class T, class Source, class Prepare>
+void stream_product(Team& team, View<const Source> m, bool transpose, View<const T> right, Out out,
+                    Prepare&& prepare) {
+  // Tiles are long in the direction of memory, and fit the second-level cache with the next one.
+  const Index height = transpose ? 256 : 24, depth_step = transpose ? 48 : 4096 / sizeof(T);
+  const Index depth = right.rows, width = right.cols;
+  const Index bands = ceil_div(out.rows, height), steps = ceil_div(depth, depth_step);
+  const Index wanted = std::clamp<Index>(out.rows * depth * (width + 4) / 400'000, 1, 1024);
+  // Tasks take runs of bands. Where bands are few, they also split the depth, and sum afterwards.
+  const Index groups = std::min({bands, wanted, std::max<Index>(16, bands / 8)});
+  const Index splits = std::clamp<Index>(std::min<Index>(wanted, 16) / groups, 1, steps);
+  double* const memory = team.partials.view<double>(splits - 1, out.rows * width).data;
+  const auto partial = [&](Index split) {
+    return split == 0 ? out : Out(memory + (split - 1) * out.rows * width, out.rows, width, width);
+  };
+  const auto tile_at = [&](Index band, Index step) {
+    const Index i = band * height, rows = std::min(height, out.rows - i);
+    const Index p = step * depth_step, length = std::min(depth_step, depth - p);
+    return transpose ? m.block(p, i, length, rows) : m.block(i, p, rows, length);
+  };
+
+  team.run(groups * splits, [&](Index task, int seat) {
+    const Index group = task % groups, split = task / groups;
+    const Index first = bands * group / groups, last = bands * (group + 1) / groups;
+    const Index first_step = steps * split / splits, last_step = steps * (split + 1) / splits;
+    const Out target = partial(split);
+    // The extra line keeps rows a power of two apart out of one cache set.
+    const Index tile_rows = transpose ? depth_step : height, tile_cols = (transpose ? height : depth_step) + 16;
+    const View<T> buffer = team.scratch<T>(seat, tile_rows + ceil_div(height * width, tile_cols), tile_cols);
+    target.row_range(first * height, std::min(out.rows, last * height)).eigen().setZero();
+    for (Index step = first_step; step < last_step; ++step) {
+      for (Index band = first; band < last; ++band) {
+        const View<const Source> tile = tile_at(band, step);
+        const Index i = band * height, p = step * depth_step;
+        const View<const T> ready = prepare(tile, transpose ? p : i, transpose ? i : p, buffer.block(0, 0, tile.rows, tile.cols));
+        const Lookahead ahead = band + 1 < last        ? Lookahead(tile_at(band + 1, step))
+                                : step + 1 < last_step ? Lookahead(tile_at(first, step + 1))
+                                                       : Lookahead();
+        const Left<T> left = transpose ? transposed(ready) : as_is(ready);
+        const View<const T> slice = right.row_range(p, std::min(depth, p + depth_step));
+        const Out sums = target.row_range(i, std::min(out.rows, i + height));
+        if constexpr (std::is_same_v<T, double>) {
+          kernel::product(left, slice, sums, Update::add, ahead);
+        } else {
+          const View<T> rough(buffer.row(tile_rows), sums.rows, width, width);
+          kernel::product(left, slice, rough, Update::assign, ahead);
+          FACTORFIT_KERNEL(add_widened(rough, sums));
+        }
+      }
+    }
+  });
+  for (Index split = 1; split < splits; ++split) out.eigen() += partial(split).eigen();
+}
+
+}  // namespace factorfit::detail

@@ -1,0 +1,174 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <cstdlib>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <system_error>
+#include <thread>
+
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+#include "buffer.hpp"
+
+namespace factorfit::detail {
+
+/// The CPUs that this thread may run on, or fewer if OMP_NUM_THREADS says so.
+inline int default_threads() {
+  long count = 0;
+#ifdef __linux__
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) count = CPU_COUNT(&allowed);
+#endif
+  if (count == 0) count = std::max(1u, std::thread::hardware_concurrency());
+  const char* const setting = std::getenv("OMP_NUM_THREADS");
+  const long asked = setting ? std::strtol(setting, nullptr, 10) : 0;
+  return static_cast<int>(asked > 0 ? std::min(asked, count) : count);
+}
+
+/// The threads of one call. They start at its first divisible job and end with it, so concurrent
+/// fits share nothing and a fork finds no pool to inherit.
+///
+/// Tasks are claimed, not dealt: the caller never waits for a thread that the system has not run yet.
+class Team {
+ public:
+  /// `poll` runs now and then on the calling thread, and stops the work by throwing.
+  explicit Team(int threads = 1, std::function<void()> poll = {}) : limit_(threads), poll_(std::move(poll)) {}
+
+  Team(const Team&) = delete;
+  Team& operator=(const Team&) = delete;
+
+  ~Team() {
+    if (workers_.empty()) return;
+    closing_ = true;
+    wake_sleepers();
+    for (std::thread& worker : workers_) worker.join();
+  }
+
+  /// Calls body(task, seat) for each task. Seat 0 is the caller; no two tasks hold a seat at once.
+  template <class Body>
+  void run(Index tasks, Body&& body) {
+    if (tasks > 1) recruit(tasks);
+    if (tasks <= 1 || workers_.empty()) {
+      for (Index task = 0; task < tasks; ++task) {
+        body(task, 0);
+        if (tasks > 1) poll();
+      }
+      return;
+    }
+    job_ = std::ref(body);
+    tasks_ = tasks;
+    unfinished_ = tasks;
+    unclaimed_ = tasks;
+    if (sleepers_ > 0) wake_sleepers();
+    while (work(0)) guarded([&] { poll(); });
+    while (unfinished_ > 0) {
+      std::this_thread::yield();
+      guarded([&] { poll(); });
+    }
+    if (failed_.exchange(false)) std::rethrow_exception(error_);
+  }
+
+  void poll() {
+    if (!poll_ || Clock::now() < next_poll_) return;
+    poll_();
+    next_poll_ = Clock::now() + kPollInterval;
+  }
+
+  /// Whether a task of the present job has thrown, so that long ones can give up.
+  bool failed() const { return failed_; }
+
+  /// Memory of a seat's own, good until the seat asks again.
+  template <class T>
+  View<T> scratch(int seat, Index rows, Index cols) {
+    return (seat == 0 ? own_scratch_ : scratch_[seat - 1]).view<T>(rows, cols);
+  }
+
+  /// Memory that outlives a job: for partial sums, and for the right factor and the middle of a product.
+  Buffer partials, right_factor, halfway;
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  static constexpr std::chrono::milliseconds kPollInterval{50};
+  // Longer than the serial stretches of a fit: waking a sleeper costs more than many jobs take.
+  static constexpr std::chrono::milliseconds kSpinTime{2};
+
+  void recruit(Index tasks) {
+    if (limit_ == 0) limit_ = default_threads();
+    const auto wanted = static_cast<std::size_t>(std::min<Index>(limit_, tasks) - 1);
+    if (workers_.size() >= wanted) return;
+    scratch_.resize(wanted);
+    try {
+      while (workers_.size() < wanted)
+        workers_.emplace_back([this, seat = static_cast<int>(workers_.size()) + 1] { serve(seat); });
+    } catch (const std::system_error&) {
+      limit_ = static_cast<int>(workers_.size()) + 1;  // Results do not depend on the count.
+    }
+  }
+
+  void serve(int seat) {
+    auto idle_since = Clock::now();
+    while (!closing_) {
+      if (work(seat)) {
+        idle_since = Clock::now();
+      } else if (Clock::now() - idle_since < kSpinTime) {
+        std::this_thread::yield();
+      } else {
+        std::unique_lock<std::mutex> lock(mutex_);
+        ++sleepers_;
+        wake_.wait(lock, [&] { return closing_ || unclaimed_ > 0; });
+        --sleepers_;
+        idle_since = Clock::now();
+      }
+    }
+  }
+
+  bool work(int seat) {
+    Index left = unclaimed_;
+    do {
+      if (left == 0) return false;
+    } while (!unclaimed_.compare_exchange_weak(left, left - 1));
+    guarded([&] { job_(tasks_ - left, seat); });
+    --unfinished_;
+    return true;
+  }
+
+  template <class Action>
+  void guarded(Action&& action) {
+    if (failed_) return;
+    try {
+      action();
+    } catch (...) {
+      if (!failed_.exchange(true)) error_ = std::current_exception();
+    }
+  }
+
+  void wake_sleepers() {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    wake_.notify_all();
+  }
+
+  int limit_;
+  std::function<void()> poll_;
+  Clock::time_point next_poll_ = poll_ ? Clock::now() + kPollInterval : Clock::time_point{};
+  std::vector<std::thread> workers_;
+  Buffer own_scratch_;
+  std::vector<Buffer> scratch_;
+
+  std::function<void(Index, int)> job_;
+  Index tasks_ = 0;
+  std::atomic<Index> unclaimed_{0}, unfinished_{0};
+  std::atomic<int> sleepers_{0};
+  std::atomic<bool> closing_{false}, failed_{false};
+  std::exception_ptr error_;
+  std::mutex mutex_;
+  std::condition_variable wake_;
+};
+
+}  // namespace factorfit::detail

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+
+#include "types.hpp"
+
+namespace factorfit {
+
+enum class Method {
+  automatic,  ///< Subspace acceleration, exact zeros and a search over local optima.
+  aml,        ///< Algorithm 1 of Finesso and Spreij, step for step.
+  em,         ///< The EM algorithm of Rubin and Thayer.
+  lpd,        ///< Algorithm 2 of Finesso and Spreij: the models of `aml`, without square roots.
+};
+
+struct Options {
+  Method method = Method::automatic;
+
+  /// The bound on the first-order conditions. With 0, the paper's methods take exactly `max_iter` steps.
+  double tol = 1e-6;
+
+  /// Steps in one descent. By default 500 for `automatic`, and 10,000 for the others.
+  std::optional<Index> max_iter;
+
+  /// A warm start, in the input's units: both or neither. The loadings may have any number of columns.
+  Eigen::MatrixXd init_loadings;
+  Eigen::VectorXd init_noise;
+
+  /// 1 is a single descent. A larger number adds that many, less one, random starts to the default search.
+  std::optional<Index> n_starts;
+  std::uint64_t seed = 0;
+
+  /// Variables whose noise is held at zero: at most k.
+  std::vector<Index> zero_uniqueness;
+
+  /// A floor under each other variable's noise, as a share of its variance.
+  double min_uniqueness = 0;
+
+  /// 0 means the CPUs that the caller may run on, or fewer if OMP_NUM_THREADS says so.
+  int n_threads = 0;
+
+  /// Sees the number and the objective of each step, on the calling thread. Returning true stops the fit.
+  std::function<bool(Index, double)> callback;
+
+  /// Runs on the calling thread about every 50 ms. Whatever it throws ends the fit and reaches the caller.
+  std::function<void()> interrupt;
+};
+
+}  // namespace factorfit

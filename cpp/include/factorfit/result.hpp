@@ -1,0 +1,47 @@
+#pragma once
+
+#include "types.hpp"
+
+namespace factorfit {
+
+enum class StopReason {
+  converged,  ///< The first-order conditions hold to the tolerance.
+  max_iter,   ///< The steps ran out first.
+  callback,   ///< The callback asked to stop.
+  stalled,    ///< Rounding stopped the descent short of the tolerance.
+  unbounded,  ///< The likelihood has no maximum: see `Result::dependent`.
+};
+
+inline const char* to_string(StopReason reason) {
+  constexpr const char* kNames[] = {"converged", "max_iter", "callback", "stalled", "unbounded"};
+  return kNames[static_cast<int>(reason)];
+}
+
+/// The model HH' + D in the input's units, and how it was found. Sums are in double whatever the input.
+struct Result {
+  Eigen::MatrixXd loadings;
+  Eigen::VectorXd noise_variance;
+  /// Empty unless the input was data.
+  Eigen::VectorXd mean;
+
+  /// (log|HH' + D| + tr((HH' + D)^-1 S)) / 2 on the unit-diagonal scale, without constant variables.
+  double objective = 0;
+  StopReason stop_reason = StopReason::stalled;
+  /// The largest violation of the first-order conditions.
+  double residual = 0;
+  /// The objective at the start and after each step.
+  std::vector<double> history;
+  Index n_products = 0;
+  /// Distinct local optima that the search reached.
+  Index n_optima = 0;
+
+  /// Variables whose noise is zero or on the floor.
+  std::vector<Index> heywood;
+  /// Where the likelihood is unbounded, the linearly dependent variables that make it so.
+  std::vector<Index> dependent;
+
+  bool converged() const { return stop_reason == StopReason::converged; }
+  Index n_iter() const { return static_cast<Index>(history.size()) - 1; }
+};
+
+}  // namespace factorfit

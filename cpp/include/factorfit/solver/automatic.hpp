@@ -1,0 +1,95 @@
+// The default solver: a descent, a search for a better optimum, and a check by fresh products.
+#pragma once
+
+#include "canonical.hpp"
+#include "certificate.hpp"
+#include "search.hpp"
+
+namespace factorfit::detail {
+
+inline Start first_start(Team& team, const Problem& problem, const Route& route, const WarmStart* warm) {
+  Start start{route.start_noise(problem.k), starting_zeros(problem, warm), {}};
+  if (!warm) return start;
+  // Only the zeros that are pinned again stay at zero.
+  start.noise = (warm->noise.array() > 0).select(warm->noise, start.noise / 10);
+  if (route.root()) return start;
+  Vector weights;
+  invert_noise(warm->noise, weights);
+  start.directions.resize(warm->loadings.rows(), warm->loadings.cols());
+  scale_rows(team, warm->loadings, weights.data(), start.directions);
+  return start;
+}
+
+/// Descends until a certificate agrees that the first-order conditions hold, or nothing more helps.
+inline Estimate certify(Team& team, const Problem& problem, Descent& descent, StopReason reason, Monitor& monitor) {
+  constexpr int kMostRepairs = 6;
+  const bool exact = descent.basis().is_exact();
+  Index products = 0;
+  double aim = problem.tol;
+  for (int repairs = 0;; ++repairs) {
+    // A Newton step on a root is cheap and squares the residual, so it may as well end far inside.
+    if (reason == StopReason::converged) reason = descent.run(team, exact && problem.size() <= 100 ? aim / 100 : aim, monitor);
+    if (exact && reason != StopReason::callback && descent.at().residual(problem.floor) <= problem.tol) reason = StopReason::converged;
+    Certificate certificate(team, problem, descent.at(), descent.zeros(), !exact);
+    const double magnification = descent.at().weights.maxCoeff();
+    const double excuse = repairs < 2 ? 0 : std::min(1e-3, 100 * problem.covariance.precision() * magnification);
+    const bool holds = certificate.residual <= std::max(problem.tol, excuse) && certificate.escapes.cols() == 0;
+    const bool may_go_on = reason == StopReason::converged || reason == StopReason::stalled;
+    if (exact || holds || !may_go_on || repairs == kMostRepairs) {
+      Estimate estimate = certificate.conclude();
+      estimate.products = products + certificate.products + descent.products();
+      estimate.stop_reason = exact || !may_go_on ? reason : holds ? StopReason::converged : StopReason::stalled;
+      if (exact) estimate.residual = descent.at().residual(problem.floor);
+      return estimate;
+    }
+    products += certificate.products;
+    if (certificate.escapes.cols() > 0) {
+      descent.learn(team, certificate.escapes);
+    } else if (repairs > 0 || descent.allowance() > 0) {
+      descent.rebuild(team, repairs > 0);
+    }
+    descent.distrust_residuals();
+    reason = StopReason::converged;
+    aim /= 2;
+  }
+}
+
+/// No factors at all: every variance is noise.
+inline Estimate independence(const Problem& problem) {
+  Estimate estimate;
+  estimate.loadings.setZero(problem.size(), problem.k);
+  estimate.noise = problem.covariance.diagonal();
+  estimate.objective = estimate.noise.sum() / 2;
+  estimate.stop_reason = StopReason::converged;
+  estimate.history = {estimate.objective};
+  return estimate;
+}
+
+inline Estimate solve_automatic(Team& team, const Problem& problem, const Route& route, const WarmStart* warm,
+                                const Options& options) {
+  const Estimate empty = independence(problem);
+  if (problem.k == 0 || empty.objective <= 0) return empty;
+  // A warm start of the same size is a request to stay near it.
+  const bool searches = options.n_starts ? *options.n_starts > 1 : !warm || warm->loadings.cols() != problem.k;
+  Monitor monitor(options.callback);
+  Descent descent(team, problem, route.root(), first_start(team, problem, route, warm), options.seed);
+  monitor.record(descent.at().objective + descent.allowance());
+  Search search(team, problem, route, options.seed);
+  StopReason reason = StopReason::converged;
+  if (searches) search.improve(descent, reason, monitor, options.n_starts.value_or(1) - 1);
+  Estimate estimate = certify(team, problem, descent, reason, monitor);
+  if (estimate.objective > empty.objective - 1e-11 * empty.objective && problem.forced_zeros.empty() &&
+      estimate.stop_reason == StopReason::converged) {
+    estimate.loadings = empty.loadings;
+    estimate.noise = empty.noise;
+    estimate.zeros.clear();
+  }
+  make_canonical(team, problem, estimate);
+  estimate.history = std::move(monitor.history());
+  estimate.history.back() = estimate.objective;
+  estimate.products += search.products;
+  estimate.optima = search.optima.count();
+  return estimate;
+}
+
+}  // namespace factorfit::detail

@@ -1,0 +1,134 @@
+#pragma once
+
+#include <Eigen/LU>
+#include <utility>
+
+#include "../covariance/schur.hpp"
+
+namespace factorfit::detail {
+
+/// Y with S - YY' semidefinite: an exact root of S, or Y = SV for some V with V'SV = I.
+///
+/// The first columns are pinned, one for each variable with zero noise. The others vanish on those
+/// variables, and are a basis of the same kind for the Schur complement. So setting a zero, or
+/// releasing one, is a reflection of the columns, and costs no product.
+class Basis {
+ public:
+  static Basis of_root(Block root, const Vector& diagonal) {
+    Basis basis(diagonal);
+    basis.size_ = root.cols();
+    basis.y_ = std::move(root);
+    basis.exact_ = true;
+    return basis;
+  }
+
+  /// An empty basis, to be extended.
+  explicit Basis(const Vector& diagonal) : variances_(diagonal) {}
+
+  bool is_exact() const { return exact_; }
+  Index rows() const { return variances_.size(); }
+  Index size() const { return size_; }
+  const Positions& zeros() const { return zeros_; }
+  Index pins() const { return static_cast<Index>(zeros_.size()); }
+  /// The diagonal of the Schur complement.
+  const Vector& variances() const { return variances_; }
+  double pinned_objective() const { return pinned_objective_; }
+
+  In pinned() const { return y(0, pins()); }
+  In free() const { return y(pins(), size_); }
+  In y(Index begin, Index end) const { return {y_.data() + begin, rows(), end - begin, y_.cols()}; }
+  Out y(Index begin, Index end) { return {y_.data() + begin, rows(), end - begin, y_.cols()}; }
+  Out v(Index begin, Index end) { return {v_.data() + begin, rows(), end - begin, v_.cols()}; }
+
+  void reserve(Index columns) {
+    if (columns <= y_.cols()) return;
+    for (Block* const block : {&y_, &v_}) {
+      Block wider(rows(), round_up(columns, 4));
+      if (size_ > 0) wider.leftCols(size_) = block->leftCols(size_);
+      block->swap(wider);
+    }
+  }
+
+  /// For whoever has just filled or rearranged the columns.
+  void set_size(Index columns) { size_ = columns; }
+
+  /// The diagonal of S - YY'. It is exactly 0 where the basis holds the variable's unit vector.
+  double unexplained(Index i) const {
+    constexpr double kRounding = 1e-11;
+    if (exact_) return 0;
+    const double rest = variances_[i] - free_row(i).squaredNorm();
+    return std::abs(rest) < kRounding ? 0 : rest;
+  }
+
+  bool can_pin(Index i) const {
+    return variances_[i] > kSmallestPivot && size_ > pins() && std::abs(unexplained(i)) <= 1e-7 * variances_[i];
+  }
+
+  void pin(Team& team, Index i) {
+    reflector_ = reflector_onto(free_row(i).transpose(), 0);
+    reflect(team, pins(), reflector_);
+    const Index column = pins();
+    pinned_objective_ += std::log(std::abs(y_(i, column))) + 0.5;
+    y_.row(i).segment(column + 1, size_ - column - 1).setZero();
+    variances_ -= y_.col(column).cwiseAbs2();
+    variances_[i] = 0;
+    zeros_.push_back(i);
+  }
+
+  /// Takes back the last `pin`, leaving the columns as they were before it.
+  void undo_pin(Team& team) {
+    free_last_column(pins() - 1);
+    reflect(team, pins(), reflector_);
+  }
+
+  /// Releases the zero at `slot` in `zeros()`.
+  void release(Team& team, Index slot) {
+    const Index last = pins() - 1;
+    reflect(team, 0, reflector_onto(inverse_corner().col(slot), last));
+    for (Index other = 0; other <= last; ++other)
+      if (other != slot) y_(zeros_[other], last) = 0;
+    free_last_column(slot);
+  }
+
+  /// The inverse of the pinned columns' rows at the zeros.
+  Eigen::MatrixXd inverse_corner() const {
+    return Eigen::MatrixXd(y_(zeros_, Eigen::seqN(0, pins()))).partialPivLu().inverse();
+  }
+
+ private:
+  Eigen::Map<const Eigen::RowVectorXd> free_row(Index i) const { return {free().row(i), size_ - pins()}; }
+
+  /// The unit vector whose reflection takes `direction` onto an axis.
+  static Vector reflector_onto(Vector direction, Index axis) {
+    direction[axis] += std::copysign(direction.norm(), direction[axis]);
+    return direction.normalized();
+  }
+
+  void reflect(Team& team, Index first, const Vector& unit) {
+    const Index count = unit.size();
+    for_panels(team, rows(), 8 * count, [&](Index begin, Index end, int) {
+      for (Block* const block : {&y_, &v_}) {
+        for (Index i = begin; i < end && block->size() > 0; ++i) {
+          auto row = block->row(i).segment(first, count);
+          row -= 2 * row.dot(unit.transpose()) * unit.transpose();
+        }
+      }
+    });
+  }
+
+  void free_last_column(Index slot) {
+    const Index column = pins() - 1;
+    pinned_objective_ -= std::log(std::abs(y_(zeros_[slot], column))) + 0.5;
+    variances_ += y_.col(column).cwiseAbs2();
+    zeros_.erase(zeros_.begin() + slot);
+  }
+
+  Block y_, v_;
+  Index size_ = 0;
+  bool exact_ = false;
+  Positions zeros_;
+  Vector variances_, reflector_;
+  double pinned_objective_ = 0;
+};
+
+}  // namespace factorfit::detail

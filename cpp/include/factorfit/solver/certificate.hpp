@@ -1,0 +1,70 @@
+#pragma once
+
+#include "estimate.hpp"
+#include "noise_descent.hpp"
+#include "step.hpp"
+
+namespace factorfit::detail {
+
+/// A descent's model, judged by fresh products with S that owe nothing to its basis.
+class Certificate {
+ public:
+  Certificate(Team& team, const Problem& problem, const Profile& at, const Positions& zeros, bool check_zeros)
+      : problem_(problem),
+        schur_(team, problem.covariance, zeros),
+        step_(team, schur_, problem.floor, at.loadings(filled_factors(at)), at.noise) {
+    objective = step_.evaluate();
+    products = (step_.factors() > 0) + (!zeros.empty() && !problem.covariance.is_stored());
+    residual = std::max(step_.loading_residual(), step_.noise_residual());
+    if (check_zeros && zeros.size() > problem.forced_zeros.size()) find_wrong_zeros(team);
+  }
+
+  /// Ends with a step of Algorithm 1, after which the model's diagonal is that of S. Near an optimum
+  /// the step gains about the square of the residual, so its objective needs no further product.
+  Estimate conclude() {
+    constexpr double kNegligible = 1e-5;
+    step_.advance(Method::aml);
+    if (residual > kNegligible) {
+      objective = step_.evaluate();
+      products += step_.factors() > 0;
+    }
+    Estimate estimate;
+    estimate.loadings.setZero(problem_.size(), problem_.k);
+    estimate.loadings.leftCols(schur_.pinned().cols()) = schur_.pinned();
+    estimate.loadings.middleCols(schur_.pinned().cols(), step_.factors()) = step_.loadings;
+    estimate.noise = step_.noise;
+    estimate.zeros = schur_.zeros();
+    estimate.objective = objective;
+    estimate.residual = residual;
+    return estimate;
+  }
+
+  double objective, residual;
+  Index products;
+  /// A direction for each zero whose derivative is negative.
+  Block escapes;
+
+ private:
+  /// A factor this weak changes the objective by less than 1e-10, and is reported as empty.
+  static Index filled_factors(const Profile& at) { return (at.eigen.values.head(at.active).array() > 1 + 1e-5).count(); }
+
+  void find_wrong_zeros(Team& team) {
+    const Block regressions = schur_.regressions(), directions = step_.solve(regressions);
+    Block images(directions.rows(), directions.cols());
+    schur_.multiply(team, directions, images);
+    ++products;
+    Positions wrong;
+    for (Index slot = 0; slot < directions.cols(); ++slot) {
+      const double curvature = directions.col(slot).dot(regressions.col(slot));
+      if (problem_.is_forced(schur_.zeros()[slot]) || curvature < kEpsilon) continue;
+      if (1 - directions.col(slot).dot(images.col(slot)) / curvature < -2 * kZeroSlope) wrong.push_back(slot);
+    }
+    escapes = directions(Eigen::seqN(0, directions.rows()), wrong);
+  }
+
+  const Problem& problem_;
+  SchurComplement schur_;
+  Step<SchurComplement> step_;
+};
+
+}  // namespace factorfit::detail

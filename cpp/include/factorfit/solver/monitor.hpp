@@ -1,0 +1,31 @@
+#pragma once
+
+#include <functional>
+#include <utility>
+
+#include "../types.hpp"
+
+namespace factorfit::detail {
+
+/// Keeps the history of the objective, and shows each step to the user's callback.
+class Monitor {
+ public:
+  explicit Monitor(std::function<bool(Index, double)> callback = {}) : callback_(std::move(callback)) {}
+
+  /// The first record is the start, which is no step.
+  void record(double objective) {
+    history_.push_back(objective);
+    if (callback_ && steps() > 0 && callback_(steps(), objective)) stopped_ = true;
+  }
+
+  Index steps() const { return static_cast<Index>(history_.size()) - 1; }
+  bool stopped() const { return stopped_; }
+  std::vector<double>& history() { return history_; }
+
+ private:
+  std::function<bool(Index, double)> callback_;
+  std::vector<double> history_;
+  bool stopped_ = false;
+};
+
+}  // namespace factorfit::detail

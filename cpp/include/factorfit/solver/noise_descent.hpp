@@ -1,0 +1,148 @@
+#pragma once
+
+#include <utility>
+
+#include "newton.hpp"
+
+namespace factorfit::detail {
+
+/// A zero stays while its scaled derivative is above minus this: releasing it would gain its square.
+constexpr double kZeroSlope = 1e-5;
+
+/// Lowers the profile over the noise, zeros included, within a fixed basis. It never touches S.
+class NoiseDescent {
+ public:
+  NoiseDescent(const Problem& problem, Basis start) : basis(std::move(start)), problem_(&problem) {}
+
+  void start(Team& team, const Vector& noise) {
+    at.noise = noise.cwiseMax(problem_->floor).cwiseProduct(problem_->covariance.diagonal());
+    for (const Index zero : basis.zeros()) at.noise[zero] = 0;
+    released_.clear();
+    refresh(team);
+  }
+
+  /// To be called when the basis has changed.
+  void refresh(Team& team) { at.evaluate(team, basis, problem_->k); }
+
+  double residual() const { return at.residual(problem_->floor); }
+
+  /// One Newton step, which may set a zero. Returns false if nothing lowers the objective.
+  bool improve(Team& team, double forcing) {
+    newton_.solve(team, basis, at, problem_->floor, forcing);
+    if (try_zero(team)) return true;
+    // The last direction is that of the paper's own step, which always descends.
+    return line_search(team, newton_.step, 4) || line_search(team, newton_.scoring, 3) ||
+           line_search(team, -at.gradient, 1);
+  }
+
+  /// Releases the zero whose derivative is most negative, if there is one.
+  bool release_zero(Team& team) {
+    if (basis.pins() == static_cast<Index>(problem_->forced_zeros.size())) return false;
+    if (static_cast<Index>(released_.size()) > 2 * problem_->k + 4) return false;
+    const auto [slopes, curvatures] = zero_slopes(team);
+    Index slot;
+    if (slopes.minCoeff(&slot) >= -kZeroSlope) return false;
+    const Index variable = basis.zeros()[slot];
+    basis.release(team, slot);
+    released_.push_back(variable);
+    trial_.noise = at.noise;
+    double noise = std::min(-slopes[slot] / curvatures[slot], basis.variances()[variable] / 2);
+    for (int attempt = 0; attempt < 4; ++attempt, noise /= 8) {
+      trial_.noise[variable] = std::max(noise, problem_->floor);
+      trial_.evaluate(team, basis, problem_->k);
+      if (trial_.objective < at.objective) break;
+    }
+    std::swap(at, trial_);
+    return true;
+  }
+
+  Basis basis;
+  Profile at;
+
+ private:
+  void move(const Vector& step, double length) {
+    const auto ratio = (1 + length * step.array()).max(1 / Newton::kReach).min(Newton::kReach);
+    trial_.noise = at.noise.array() * ratio;
+    // A step that was aimed at the floor must land on it, not an epsilon above.
+    const double floor = problem_->floor;
+    trial_.noise = (trial_.noise.array() > floor * (1 + 1e-9) || at.noise.array() == 0).select(trial_.noise, floor);
+  }
+
+  bool line_search(Team& team, const Vector& step, int attempts) {
+    const double longest = step.cwiseAbs().maxCoeff();
+    for (double length = 1; attempts > 0 && longest > 0; --attempts, length = 0.4 * std::min(length, 2 / longest)) {
+      move(step, length);
+      trial_.evaluate(team, basis, problem_->k);
+      const double gain = at.objective - trial_.objective;
+      // Where rounding hides the gain, the gradient still shows progress.
+      if (gain > at.rounding || (gain > -at.rounding && trial_.residual(problem_->floor) < 0.9 * residual())) {
+        std::swap(at, trial_);
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /// The variable with the most leverage among those that the step takes to zero, or -1.
+  Index zero_candidate() const {
+    constexpr double kHighLeverage = 0.8, kAllButZero = 1e-5;
+    Index best = -1;
+    if (!problem_->allows_zeros() || at.active == 0) return best;
+    for (Index i = 0; i < at.noise.size(); ++i) {
+      if (at.leverage[i] < kHighLeverage || at.gradient[i] <= 0) continue;
+      const bool headed = newton_.step[i] <= 1 / Newton::kReach - 1 &&
+                          std::find(released_.begin(), released_.end(), i) == released_.end();
+      if ((headed || at.own_share[i] < kAllButZero) && basis.can_pin(i) && (best < 0 || at.leverage[i] > at.leverage[best]))
+        best = i;
+    }
+    return best;
+  }
+
+  bool try_zero(Team& team) {
+    const Index variable = zero_candidate();
+    if (variable < 0) return false;
+    basis.pin(team, variable);
+    for (const double length : {1 / std::max(1.0, -newton_.step[variable]), 0.0}) {
+      move(newton_.step, length);
+      trial_.noise[variable] = 0;
+      trial_.evaluate(team, basis, problem_->k);
+      if (trial_.objective < at.objective + at.rounding) {
+        std::swap(at, trial_);
+        return true;
+      }
+    }
+    basis.undo_pin(team);
+    return false;
+  }
+
+  /// With a the regression of the others on a zero and u = Sigma^-1 a, twice the derivative at the zero
+  /// is u'a - u'Su. Returns it over u'a, and u'a. The basis gives a lower bound on u'Su, exact for a root.
+  std::pair<Vector, Vector> zero_slopes(Team& team) const {
+    const Index count = basis.pins(), m = basis.free().cols;
+    Block regressions(basis.rows(), count), overlap(m, count), rotated(m, count), own(count, count);
+    times(team, basis.pinned(), Block(basis.inverse_corner()), regressions);
+    cross(team, basis.free(), at.weights.data(), regressions, overlap);
+    cross(team, regressions, at.weights.data(), regressions, own);
+    kernel::cross(at.eigen.vectors, overlap, rotated);
+    Vector slopes(count), curvatures = own.diagonal();
+    for (Index slot = 0; slot < count; ++slot) {
+      double spread = 0;
+      for (Index j = 0; j < m; ++j) {
+        const double square = rotated(j, slot) * rotated(j, slot), inverse = j < at.active ? 1 / at.eigen.values[j] : 1;
+        curvatures[slot] -= square * inverse * (1 - inverse);
+        spread += square * inverse * inverse;
+      }
+      const bool held = problem_->is_forced(basis.zeros()[slot]) || curvatures[slot] < kEpsilon;
+      slopes[slot] = held ? 0 : 1 - spread / curvatures[slot];
+    }
+    return {slopes, curvatures};
+  }
+
+  const Problem* problem_;
+  Profile trial_;
+  Newton newton_;
+  /// A zero that was released is not set again on the strength of a step alone.
+  Positions released_;
+};
+
+}  // namespace factorfit::detail

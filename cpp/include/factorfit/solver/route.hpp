@@ -1,0 +1,80 @@
+#pragma once
+
+#include <memory>
+
+#include "../covariance/cholesky.hpp"
+#include "../covariance/formed.hpp"
+#include "problem.hpp"
+
+namespace factorfit::detail {
+
+/// Multiply-adds at the kernels' rate that one Newton step takes, in a basis of n x m.
+inline double newton_cost(Index n, Index m, Index k) {
+  const double rows = static_cast<double>(n), columns = static_cast<double>(m);
+  const double eigenproblem = 12 * columns * columns * (columns + 50);
+  return rows * (columns * (0.7 * columns + 7 * static_cast<double>(round_up(k, 4))) + 600) + eigenproblem + 2e4;
+}
+
+/// How a fit reaches S: by products with the input, by products with S formed once, or through an exact
+/// root. The choice counts operations, for a descent of the usual length.
+class Route {
+ public:
+  /// `products` is how many the method expects to take, on blocks of `width` columns.
+  Route(Team& team, const Covariance& input, Index k, bool accelerated) : covariance_(&input) {
+    const Index n = input.size(), width = accelerated ? round_up(k + 3, 4) : round_up(k, 4);
+    const double columns = static_cast<double>(width) * (accelerated ? kRounds : 200);
+    const double square = static_cast<double>(n) * static_cast<double>(n);
+    const double direct = columns * input.product_cost() * (accelerated && input.has_rough_product() ? 0.7 : 1.2);
+    const double forming = input.is_stored() ? 0 : input.forming_cost();
+    // Forming must not take more memory than the data do.
+    const bool forms = !input.is_stored() && input.root_width() >= n && forming + columns * square < direct;
+    const double subspace = (forms ? forming + columns * square : direct) + 2.5 * kRounds * newton_cost(n, 5 * width / 2, k);
+
+    const Index rows = input.root_width();
+    if (rows > 0 && rows < n && n > kTiny && kSteps * newton_cost(n, rows, k) < subspace &&
+        (rows <= 6 * width || n * rows <= kLargestRoot)) {
+      root_ = input.root(team);
+      exact_ = true;
+      products = 1;
+      return;
+    }
+    exact_ = n <= std::max(kTiny, 3 * width) || forming + kSteps * newton_cost(n, n, k) < subspace;
+    if (!input.is_stored() && (forms || exact_)) {
+      formed_ = std::make_unique<FormedCovariance>(team, input);
+      covariance_ = formed_.get();
+      products = 1;
+    }
+    if (exact_ || (covariance_->is_stored() && n <= (covariance_->is_gram() ? kClassicStart : kAlwaysChecked))) {
+      CholeskyRoot cholesky = cholesky_root(team, *covariance_);
+      if (cholesky.regular && (exact_ || n <= kClassicStart)) partial_variances_ = partial_variances(cholesky.root);
+      if (exact_) root_ = input.diagonal().asDiagonal() * cholesky.root;
+    }
+  }
+
+  const Covariance& covariance() const { return *covariance_; }
+  const Block* root() const { return exact_ ? &root_ : nullptr; }
+
+  /// Joreskog's start where the inverse is at hand. Otherwise equal noise, which is principal components.
+  Vector start_noise(Index k) const {
+    const Vector& diagonal = covariance_->diagonal();
+    if (partial_variances_.size() == 0) return Vector::Constant(diagonal.size(), 0.5);
+    return (1 - static_cast<double>(k) / (2 * std::max(diagonal.sum(), static_cast<double>(k)))) * partial_variances_;
+  }
+
+  /// Forming S, or a root of it from the data, counts as one product.
+  Index products = 0;
+
+ private:
+  static constexpr double kRounds = 14, kSteps = 8;
+  static constexpr Index kTiny = 32, kClassicStart = 128, kAlwaysChecked = 500;
+  /// A root is a copy of the data. Past this many entries it may be no larger than a subspace would be.
+  static constexpr Index kLargestRoot = 1 << 20;
+
+  const Covariance* covariance_;
+  std::unique_ptr<FormedCovariance> formed_;
+  bool exact_ = false;
+  Block root_;
+  Vector partial_variances_;
+};
+
+}  // namespace factorfit::detail
