@@ -1,0 +1,202 @@
+"""A drop-in for ``sklearn.decomposition.FactorAnalysis``. It needs the ``sklearn`` extra."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _warnings
+from ._analysis.rotation import rotate_in_units
+from ._arguments import non_negative, one_of, switch, whole_number
+from ._extras import require
+from ._fit import fit
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+except ImportError as error:
+    require("sklearn", "sklearn")
+    raise ImportError("factorfit.sklearn needs scikit-learn 1.6 or later. Upgrade it.") from error
+
+if TYPE_CHECKING:
+    from ._model import FactorModel
+    from ._types import Floats
+
+__all__ = ["FactorAnalysis"]
+
+# `tol` is held within these: scikit-learn's default would stop short, and its 0 could never be met.
+_TOLERANCES = (1e-9, 1e-6)
+# scikit-learn is silent on these, or has a class of its own. `model_.summary()` still shows them.
+_ROUTINE = (
+    _warnings.ConstantWarning,
+    _warnings.ConvergenceWarning,
+    _warnings.HeywoodWarning,
+    _warnings.IdentifiabilityWarning,
+    _warnings.SwappedInputWarning,
+)
+
+
+class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Maximum-likelihood factor analysis with scikit-learn's interface. NaN is accepted, as missing data.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The number of columns that `transform` returns: at most, and by default, the lesser of the numbers
+        of features and of samples. Components beyond what the data can determine are zero.
+    tol : float, default 1e-2
+        The tolerance on the first-order conditions, held between 1e-9 and 1e-6.
+    copy : bool, default True
+        No effect: the input is never changed.
+    max_iter : int, default 1000
+    noise_variance_init : array_like of shape (n_features,), optional
+        A start that is tried beside the default search.
+    svd_method : {"randomized", "lapack"}
+    iterated_power : int, default 3
+        These two have no effect: the solver is exact.
+    rotation : {"varimax", "quartimax"}, optional
+        As in scikit-learn: of the components in the data's units, without Kaiser normalisation.
+        ``model_.rotate`` has the other methods, and R's conventions.
+    random_state : int, RandomState or None, default 0
+        Seeds the extra starts.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+    noise_variance_ : ndarray of shape (n_features,)
+        It can be exactly zero.
+    mean_ : ndarray of shape (n_features,)
+    loglike_ : list of float
+        The log-likelihood after each step.
+    n_iter_, n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if `X` had string column names.
+    model_ : FactorModel
+        The fit itself, for its summary, statistics and the rest.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from factorfit.sklearn import FactorAnalysis
+    >>> FactorAnalysis(n_components=3).fit_transform(load_wine().data).shape
+    (178, 3)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        tol: float = 1e-2,
+        copy: bool = True,
+        max_iter: int = 1000,
+        noise_variance_init: Any = None,
+        svd_method: str = "randomized",
+        iterated_power: int = 3,
+        rotation: str | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.tol = tol
+        self.copy = copy
+        self.max_iter = max_iter
+        self.noise_variance_init = noise_variance_init
+        self.svd_method = svd_method
+        self.iterated_power = iterated_power
+        self.rotation = rotation
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> FactorAnalysis:
+        """Fit to `X` of shape (n_samples, n_features), and return self. `y` is ignored."""
+        switch("copy", self.copy)
+        one_of("svd_method", self.svd_method, ("randomized", "lapack"))
+        whole_number("iterated_power", self.iterated_power, 0)
+        rotation = (
+            None if self.rotation is None else one_of("rotation", self.rotation, ("varimax", "quartimax"))
+        )
+        X = self._validated(X, reset=True, ensure_min_samples=2)
+        width = min(X.shape)
+        if self.n_components is not None:
+            width = min(width, whole_number("n_components", self.n_components, 0))
+        state = self.random_state
+        seed = int(state if isinstance(state, Integral) else check_random_state(state).randint(2**31))
+
+        model = self._fit_model(X, width, seed)
+        if hasattr(self, "feature_names_in_"):
+            model = dataclasses.replace(model, names=tuple(self.feature_names_in_))
+        self.model_ = model if rotation is None else rotate_in_units(model, rotation, seed)
+        self.components_ = np.pad(self.model_.loadings.T, ((0, width - model.loadings.shape[1]), (0, 0)))
+        self.noise_variance_, self.mean_ = model.noise_variance.copy(), np.array(model.mean)
+        above = model.history[min(1, model.n_iter) :] - model.objective
+        self.loglike_ = (np.array(model.statistics.log_likelihood) - np.array(model.n_obs) * above).tolist()
+        self.n_iter_ = len(self.loglike_)
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """The factors' expected values given each row, shape (n_samples, n_components)."""
+        scores = self._fitted().scores(self._validated(X))
+        return np.pad(scores, ((0, 0), (0, self._n_features_out - scores.shape[1])))
+
+    def score_samples(self, X: Any) -> Floats:
+        """The log-likelihood of each row, shape (n_samples,). Features that were constant are left out."""
+        return self._fitted().logpdf(self._validated(X))
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean of `score_samples`. `y` is ignored."""
+        return float(np.mean(self.score_samples(X)))
+
+    def get_covariance(self) -> Floats:
+        """``components_.T @ components_ + diag(noise_variance_)``, shape (n_features, n_features)."""
+        return self._fitted().covariance()
+
+    def get_precision(self) -> Floats:
+        """The inverse of `get_covariance`, with zero rows and columns for constant features."""
+        return self._fitted().precision()
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _fitted(self) -> FactorModel:
+        check_is_fitted(self, "model_")
+        return self.model_
+
+    def _validated(self, X: Any, reset: bool = False, **checks: Any) -> Floats:
+        kinds = [np.float64, np.float32]
+        return validate_data(self, X, reset=reset, dtype=kinds, ensure_all_finite="allow-nan", **checks)
+
+    def _fit_model(self, X: Floats, width: int, seed: int) -> FactorModel:
+        # With one factor fewer than the varying features, the model can already match any covariance;
+        # with one fewer than the rows, it explains them exactly and the likelihood has no maximum.
+        n_varying = int(np.count_nonzero(np.fmax.reduce(X) > np.fmin.reduce(X)))
+        k = max(min(width, n_varying - 1, len(X) - 2), 0)
+        tol = float(np.clip(non_negative("tol", self.tol), *_TOLERANCES))
+        max_iter = whole_number("max_iter", self.max_iter, 1)
+        with warnings.catch_warnings():
+            for category in _ROUTINE:
+                warnings.simplefilter("ignore", category)
+            model = fit(X, k, tol=tol, max_iter=max_iter, seed=seed, init=self._start(X.shape[1]))
+        if model.stop_reason in ("max_iter", "stalled"):
+            remedy = "Raise max_iter, or lower n_components."
+            _warnings.warn(f"The fit did not converge ({model.stop_reason}). {remedy}", ConvergenceWarning)
+        return model
+
+    def _start(self, n: int) -> tuple[Floats, Floats] | None:
+        if self.noise_variance_init is None:
+            return None
+        noise = np.asarray(self.noise_variance_init, dtype=np.float64)
+        if noise.shape != (n,) or not np.all(np.isfinite(noise) & (noise >= 0)):
+            raise ValueError(
+                f"noise_variance_init must hold one finite variance, at least 0, for each of the {n} "
+                f"features; it has shape {noise.shape}."
+            )
+        return np.empty((n, 0)), noise
