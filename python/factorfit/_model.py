@@ -81,7 +81,7 @@ class FactorModel:
     def __post_init__(self) -> None:
         for value in self.__dict__.values():
             if type(value) is np.ndarray:
-                value.setflags(False)
+                value.setflags(write=False)
 
     def __getstate__(self) -> dict[str, Any]:
         settle(self)
@@ -177,7 +177,7 @@ class FactorModel:
         self,
         method: str = "varimax",
         *,
-        normalize: bool | None = None,
+        normalize: bool | str | None = None,
         target: ArrayLike | None = None,
         oblique: bool | None = None,
         power: float | None = None,
@@ -191,10 +191,11 @@ class FactorModel:
         Parameters
         ----------
         method : {"varimax", "quartimax", "equamax", "promax", "oblimin", "geomin", "target"}
-        normalize : bool, optional
+        normalize : bool or "throughout", optional
             Kaiser normalisation. As in R, it is on by default for varimax and promax only.
+            For promax, "throughout" also normalises the oblique step, as psych::fa does.
         target : array_like, shape (n, k)
-            The standardised loadings that "target" aims for.
+            The standardised loadings that "target" aims for, with NaN for a free entry.
         oblique : bool, default True
             Whether "geomin" and "target" may correlate the factors.
         power, gamma, delta : float, optional

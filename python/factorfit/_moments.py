@@ -95,7 +95,8 @@ class Moments:
         require_memory(24.0 * n * n, f"Keeping the {n} x {n} covariance")
         sums = self._sums
         for rows in row_blocks(values.shape, ROWS_FOR_FULL_SUMS):
-            block = values[rows].toarray() if sparse else values[rows]
+            block: Any = values[rows]
+            block = block.toarray() if sparse else block
             part = None if row_weights is None else row_weights[rows]
             sums = add(sums, sums_of(block, part, True, names or self._names, rows.start))
         self._sums, self._names = sums, self._names or names

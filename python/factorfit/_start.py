@@ -34,14 +34,12 @@ def read_start(init: Any, scale: Floats, names: Names, options: Options) -> Star
             f"init has a negative noise variance, or a value that is not finite, for variable "
             f"{label(int(faulty.argmax()), names)}. Correct it."
         )
-    if not noise.all():  # A variable that was constant in the earlier fit may vary now.
-        noise = np.where((noise == 0) & ~loadings.any(axis=1), scale**2, noise)
     if loadings.shape[1] > options.k:
         return _strongest(loadings, noise, scale, options.k)
     if loadings.shape[1] < options.k:
         extra = np.zeros((len(noise), options.k - loadings.shape[1]))
         if options.method != "auto":
-            extra = np.random.default_rng(options.seed).standard_normal(extra.shape)
+            extra += np.random.default_rng(options.seed).standard_normal(extra.shape)
             extra *= np.sqrt(_NEW_FACTOR_SHARE * noise / extra.size)[:, np.newaxis]
         loadings = np.hstack([loadings, extra])
     return loadings, noise

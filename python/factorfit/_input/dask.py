@@ -51,7 +51,8 @@ def _source(X: Any, weights: Any, names: Names, n_threads: int) -> Source:
     client = getattr(get_scheduler(collections=[X]), "__self__", None)
     if hasattr(client, "who_has") and X.nbytes <= _SHARE_OF_CLUSTER_MEMORY * _cluster_memory(client):
         # Unlike scattered data, a persisted chunk is rebuilt from its graph if its worker dies.
-        grid = _Grid(*dask.persist(X, weights), client)
+        X, weights = dask.persist(X, weights)
+        grid = _Grid(X, weights, client)
     else:
         grid = _Grid(X, weights)
     sums = grid.sums(names, full=False)

@@ -16,7 +16,7 @@ from .._warnings import SwappedInputWarning, warn
 from .blocks import as_native, is_native, row_blocks, stays_on_disk
 from .faults import explain
 from .labels import Names
-from .source import Source, borrowed_sample, note_rank, tidy_count
+from .source import Source, borrowed_sample, note_rank, private_sample, tidy_count
 
 if TYPE_CHECKING:
     from .._types import Floats
@@ -46,12 +46,19 @@ def rows_source(
         covariance = read()
     except _core.InputError as error:
         raise explain(error, names, "X") from None
-    if covariance.size <= SMALL:
-        sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
-    else:
+    scale, mean = covariance.scale, covariance.mean
+    if len(scale) > SMALL:
         sample = borrowed_sample(covariance, read)
+    elif rows > len(scale):
+        # The model keeps this matrix, so the solver may as well start from it and spare the rows a pass.
+        covariance = _core.dense_covariance(
+            covariance.correlation(n_threads) * np.outer(scale, scale), n_threads
+        )
+        sample = private_sample(covariance)
+    else:
+        sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
     n_obs = rows if weights is None else tidy_count(weights.sum())
-    source = Source(covariance, covariance.scale, names, n_obs, sample, covariance.mean)
+    source = Source(covariance, scale, names, n_obs, sample, mean)
     return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)))
 
 

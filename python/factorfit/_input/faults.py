@@ -36,16 +36,14 @@ class Indefinite(ValueError):
 def explain(error: Exception, names: Names, what: str) -> ValueError:
     """The error to raise for a `_core.InputError` about the data "X" or the matrix "S"."""
     message, kind, row, column, value = error.args
-    variable = label(max(column, row if column < 0 else 0), names)
+    position = column if column >= 0 else max(row, 0)
+    variable = label(position, names)
     pair = f"{label(row, names)} and {label(column, names)}" if what == "S" and min(row, column) >= 0 else ""
-    if kind == "not_finite" and pair:
-        message = (
-            f"S has {value} in row {label(row, names)}, column {variable}. Every entry must be finite: "
-            "fill it in, or pass the raw data to fit, which handles gaps."
-        )
-    elif kind == "not_finite" and min(row, column) >= 0:
-        return not_finite(row, column, value, names)
-    elif kind == "negative_variance":
+    if kind == "not_finite" and min(row, column) >= 0:
+        return (not_finite_in_matrix if what == "S" else not_finite)(row, column, value, names)
+    if kind == "out_of_range":
+        return out_of_range(position, names)
+    if kind == "negative_variance":
         message = f"S gives variable {variable} the negative variance {value:g}. Correct it. {_PERHAPS_DATA}"
     elif kind == "asymmetric" and pair:
         message = (
@@ -57,8 +55,6 @@ def explain(error: Exception, names: Names, what: str) -> ValueError:
             f"S gives variables {pair} a correlation of {value:.7g}, outside -1 to 1. "
             f"Check that entry and the two variances. {_PERHAPS_DATA}"
         )
-    elif kind == "out_of_range":
-        message = f"The variance of variable {variable} is beyond the range of float64. Rescale it."
     elif kind == "dependent_zeros":
         message = (
             f"zero_uniqueness has variable {variable}, which is constant or a linear combination of the "
@@ -77,6 +73,18 @@ def not_finite(row: int, column: int, value: float, names: Names) -> ValueError:
     return ValueError(f"X has an infinite value ({value}) {place}. Correct it, or mark it missing with NaN.")
 
 
+def not_finite_in_matrix(row: int, column: int, value: float, names: Names) -> ValueError:
+    return ValueError(
+        f"S has {value} in row {label(row, names)}, column {label(column, names)}. Every entry must be "
+        "finite: fill it in, or pass the raw data to fit, which handles gaps."
+    )
+
+
+def out_of_range(position: int, names: Names) -> ValueError:
+    variable = label(position, names)
+    return ValueError(f"The variance of variable {variable} is beyond the range of float64. Rescale it.")
+
+
 def find_entry(values: Any, test: Any) -> tuple[int, int, float] | None:
     """(row, column, value) of the first entry of a dense or sparse matrix for which `test` holds."""
     if is_sparse(values):
@@ -91,6 +99,10 @@ def find_entry(values: Any, test: Any) -> tuple[int, int, float] | None:
             row, column = divmod(int(found.argmax()), values.shape[1])
             return rows.start + row, column, float(values[rows.start + row, column])
     return None
+
+
+def find_not_finite(values: Any) -> tuple[int, int, float] | None:
+    return find_entry(values, lambda entries: ~np.isfinite(entries))
 
 
 def require_no_infinity(values: Any, names: Names) -> None:

@@ -13,7 +13,7 @@ from .._memory import require_memory
 from .._sample import SMALL
 from .._warnings import IndefiniteWarning, warn
 from .blocks import as_native, row_blocks, workspace
-from .faults import Indefinite, explain
+from .faults import Indefinite, explain, find_not_finite, not_finite_in_matrix
 from .kinds import is_pandas, is_published
 from .labels import Names, match
 from .source import Source, borrowed_sample, private_sample
@@ -51,7 +51,7 @@ def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_thr
     try:
         covariance = _core.dense_covariance(matrix, n_threads)
     except _core.InputError as error:
-        completed = _completed(matrix)
+        completed = _completed(matrix, names)
         if completed is None:
             raise explain(error, names, "S") from None
         return matrix_source(completed, names, n_obs, n_threads)
@@ -61,15 +61,15 @@ def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_thr
         sample = private_sample(covariance)
     else:
         sample = borrowed_sample(covariance, partial(_core.dense_covariance, matrix, n_threads))
-    return Source(covariance, covariance.scale, names, n_obs, sample)
+    return Source(covariance, covariance.scale, names, n_obs, sample, None, None, single)
 
 
-def require_semidefinite(source: Source, rounding: float = 1e-10) -> None:
+def require_semidefinite(source: Source) -> None:
     """The full check: a Cholesky factorisation, after a shift that forgives rounding."""
     n = len(source.scale)
     require_memory(24.0 * n * n, f"The full check of a {n} x {n} matrix")
     shifted = source.covariance.correlation()
-    np.fill_diagonal(shifted, 1 + rounding * n**0.5)
+    np.fill_diagonal(shifted, 1 + (2e-7 if source.single else 1e-11) * n**0.5)
     try:
         np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
@@ -113,16 +113,21 @@ def _aligned(table: Table, rows: tuple[Any, ...]) -> Table:
     return table if order is None else Table(values[order], table.names)
 
 
-def _completed(matrix: NDArray[Any]) -> NDArray[Any] | None:
+def _completed(matrix: NDArray[Any], names: Names) -> NDArray[Any] | None:
     """The whole matrix, if this is one triangle with the other all NaN or all zero."""
     for is_blank in (np.isnan, np.logical_not):
         sides = [side for side in (matrix, matrix.T) if _all_above_diagonal(side, is_blank)]
         if len(sides) == 1:
-            lower, whole = sides[0], workspace(matrix, matrix.shape, matrix.dtype)
-            for rows in row_blocks(matrix.shape):
-                whole[rows] = np.where(_above_diagonal(rows, len(matrix)), lower.T[rows], lower[rows])
-            return whole
-    return None
+            break
+    else:
+        return None
+    lower, whole = sides[0], workspace(matrix, matrix.shape, matrix.dtype)
+    for rows in row_blocks(matrix.shape):
+        whole[rows] = np.where(_above_diagonal(rows, len(matrix)), lower.T[rows], lower[rows])
+    if entry := find_not_finite(whole):
+        row, column = sorted(entry[:2], reverse=lower is matrix)  # In the triangle that the caller wrote.
+        raise not_finite_in_matrix(row, column, entry[2], names) from None
+    return whole
 
 
 def _all_above_diagonal(matrix: NDArray[Any], test: Any) -> bool:

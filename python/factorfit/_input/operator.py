@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._options import Options, check_k
 from .._sample import CHANGED, Sample, SampleUnavailable
-from .faults import explain, find_entry
+from .faults import explain, find_not_finite, not_finite_in_matrix
 from .kinds import is_sparse
 from .labels import Names
 from .matrix import require_semidefinite, require_square
@@ -31,8 +31,8 @@ def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool
     check_k(options.k, S.shape[0])
     if is_sparse(S):
         S = read_compressed(S, "S")
-        if entry := find_entry(S, lambda values: ~np.isfinite(values)):
-            raise explain(ValueError("", "not_finite", *entry), None, "S")
+        if entry := find_not_finite(S):
+            raise not_finite_in_matrix(*entry, None)
         multiply, diagonal = S.dot, S.diagonal() if diagonal is None else diagonal
     elif diagonal is None:
         raise TypeError("An operator does not show its variances. Pass them as diagonal=, shape (n,).")

@@ -21,6 +21,8 @@ class Source(NamedTuple):
     sample: Sample
     mean: Floats | None = None
     missing: str | None = None
+    # Whether the entries were rounded to float32.
+    single: bool = False
 
 
 def tidy_count(n_obs: float) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .data import require_rows
-from .faults import find_entry, not_finite
-from .labels import Names, label
+from .faults import find_not_finite, not_finite, out_of_range
+from .labels import Names
 from .matrix import matrix_source
 from .source import Source, note_rank, tidy_count
 
@@ -50,7 +50,7 @@ def sums_of(
     block: NDArray[Any], weights: Floats | None, full: bool, names: Names, first_row: int = 0
 ) -> Sums | None:
     """None if no row counts. Raises FoundGap at a NaN."""
-    if entry := find_entry(block, lambda values: ~np.isfinite(values)):
+    if entry := find_not_finite(block):
         raise not_finite(first_row + entry[0], entry[1], entry[2], names)
     if weights is not None and not weights.all():
         block, weights = block[weights > 0], weights[weights > 0]
@@ -95,8 +95,7 @@ def source_of(
     weight, covariance = sums.weight, sums.squares / sums.weight
     variances = covariance.diagonal() if product is None else covariance
     if not np.isfinite(variances).all():
-        variable = label(int(np.isfinite(variances).argmin()), names)
-        raise ValueError(f"The variance of variable {variable} is beyond the range of float64. Rescale it.")
+        raise out_of_range(int(np.isfinite(variances).argmin()), names)
     if product is None:
         source = matrix_source(covariance, names, tidy_count(weight), n_threads)
     else:

@@ -92,7 +92,11 @@ class _Descent:
         self._steps, self._names, self._options, self._zeros = Steps(data, options.k), names, options, zeros
         self._anderson = Anderson()
         self._inner_tol = max(options.tol / 10, _TIGHTEST_TOLERANCE)
-        self._may_search = options.method == "auto" and options.n_starts != 1
+        # As in the core, a warm start is a request to stay near it, unless more starts are asked for.
+        stays = start is not None and bool(start[0].any(axis=0).all())
+        self._may_search = options.method == "auto" and (
+            options.n_starts > 1 if options.n_starts else not stays
+        )
         self.n_products, self.n_optima = 0, 1
         n = len(data.scale)
         varying = (data.scale > 0).astype(np.float64)
@@ -101,7 +105,7 @@ class _Descent:
             warm = Point(first.mean, start[0] * varying[:, np.newaxis], start[1] * varying)
             first = warm if np.isfinite(self._steps.expect(warm).objective) else first
         self._move(first)
-        self.fitted = self._maximise(start, search=start is None)
+        self.fitted = self._maximise(start, search=self._may_search)
         self._move(self.fitted.point)
         self.history = [self.completion.objective]
 
@@ -192,7 +196,7 @@ class _Descent:
         """Search the completed covariance for a better optimum. What gains there gains in the likelihood."""
         if not self._may_search:
             return False
-        found = self._maximise((self.point.loadings, self.point.noise), search=True)
+        found = self._maximise(None, search=True)
         stayed = self.point
         self._move(found.point)
         if self.completion.objective < self.history[-1] - _GAIN:

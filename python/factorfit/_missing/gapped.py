@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from .._input.blocks import row_blocks, workspace
 from .._input.data import require_rows
-from .._input.labels import Names, describe, label
+from .._input.faults import out_of_range
+from .._input.labels import Names, describe
 from .._input.source import tidy_count
 
 if TYPE_CHECKING:
@@ -98,6 +99,5 @@ def _column_moments(values: NDArray[Any], names: Names, weights: Floats) -> tupl
     variances = squares / weight
     beyond = ~np.isfinite(variances) | ((offset > 0) & (variances < np.finfo(np.float64).tiny))
     if beyond.any():
-        variable = label(int(beyond.argmax()), names)
-        raise ValueError(f"The variance of variable {variable} is beyond the range of float64. Rescale it.")
+        raise out_of_range(int(beyond.argmax()), names)
     return centre, np.sqrt(variances), weight

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._input.blocks import row_blocks
@@ -49,7 +50,7 @@ class _Estimate:
             state = self._state = self._estimate(state)
         if isinstance(state, str):
             raise SampleUnavailable(
-                f"This needs an unrestricted covariance, which is not estimated from data with gaps when {state}."
+                f"This needs an unrestricted covariance, which data with gaps does not give when {state}."
             )
         return state
 
@@ -81,11 +82,11 @@ class _Batch(NamedTuple):
     rows: Positions
     gaps: Positions
     pattern: Positions
-    shares: Floats
+    shares: NDArray[Any]
 
 
 class _Step:
-    """EM through the precision K, since the gaps of a row have the conditional covariance inv(K[gaps, gaps])."""
+    """EM through the precision K: a row's gaps have the conditional covariance inv(K[gaps, gaps])."""
 
     def __init__(self, data: Gapped) -> None:
         self._data = data
