@@ -83,7 +83,8 @@ def scree(model: FactorModel, *, n_values: int | None = None, ax: Any = None) ->
     values = leading_eigenvalues(model._sample, n, min(count, max(len(varying(model)), 1)))
     ax = drawing.axes(ax)
     ax.plot(np.arange(1, len(values) + 1), values, "o-", markersize=4, label="sample")
-    ax.axhline(1, color="0.6", linewidth=0.8, label="mean eigenvalue")
+    if values[-1] < 3:  # Further below, the line would vanish into the axis.
+        ax.axhline(1, color="0.6", linewidth=0.8, label="mean eigenvalue")
     ax.axvline(k + 0.5, color="C3", linestyle="--", label=f"k = {k}")
     drawing.scale_eigenvalues(ax, values)
     return drawing.finish(ax, "Scree", "rank", "eigenvalue of the correlations")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from .._types import Floats
 from .criteria import Criterion
 
 _TOLERANCE = 1e-9
+_ROUGH_TOLERANCE = 1e-4
+_WORST_CONDITION = 1e5
 _ROUNDING = 1e-14
 _MAX_STEPS = 5000
 _MAX_HALVINGS = 40
@@ -29,17 +32,22 @@ class Point:
     # The size of the gradient before projection: the yardstick for `slope` and for rounding.
     size: float
 
-    @property
-    def stationary(self) -> bool:
-        return bool(np.linalg.norm(self.slope) <= _TOLERANCE * self.size)
+    def stationary(self, tolerance: float = _TOLERANCE) -> bool:
+        return bool(np.linalg.norm(self.slope) <= tolerance * self.size)
 
     def improves_on(self, other: Point) -> bool:
-        return self.value < other.value - _TOLERANCE * other.size
+        """Any minimum beats a descent that found none, as some oblique criteria fall without bound."""
+        return not other.stationary() or self.value < other.value - _TOLERANCE * other.size
 
 
 def nearest_orthogonal(matrix: Floats) -> Floats:
     left, _, right = np.linalg.svd(matrix)
     return left @ right
+
+
+def merges_factors(matrix: Floats) -> bool:
+    """Whether these axes, or this rotation matrix, leave the factors all but dependent."""
+    return bool(matrix.size and np.linalg.cond(matrix) > _WORST_CONDITION)
 
 
 class Descent:
@@ -55,11 +63,22 @@ class Descent:
     def rotation_matrix(self, axes: Floats) -> Floats:
         return np.asarray(np.linalg.inv(axes).T) if self._oblique else axes
 
-    def run(self, start: Floats) -> Point:
+    def best(self, first: Floats, others: Iterable[Floats]) -> Point:
+        """The lowest minimum from these starts. The earliest wins a tie."""
+        best = self._run(first, _TOLERANCE)
+        for start in others:
+            # Most starts lead to a minimum that is known already, which a rough descent shows.
+            point = self._run(start, _ROUGH_TOLERANCE)
+            if point.stationary(_ROUGH_TOLERANCE) and point.improves_on(best):
+                point = self._run(point.axes, _TOLERANCE)
+                best = point if point.stationary() else best
+        return best
+
+    def _run(self, start: Floats, tolerance: float) -> Point:
         point = self._evaluate(start)
         memory: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
-        for _ in range(_MAX_STEPS):
-            if point.stationary:
+        for count in range(1, _MAX_STEPS):
+            if point.stationary(tolerance) or (count % _MEMORY == 0 and merges_factors(point.axes)):
                 break
             following = self._search(point, self._tangent(point.axes, _direction(point, memory)))
             if following is None:

@@ -10,7 +10,7 @@ import numpy as np
 from .._arguments import number_between, one_of, switch, whole_number
 from .._warnings import ConvergenceWarning, warn
 from . import criteria
-from .descent import Descent, nearest_orthogonal
+from .descent import Descent, merges_factors, nearest_orthogonal
 from .standard import NEGLIGIBLE_LOADING, explained_variance, filled_factors, standardised, varying
 
 if TYPE_CHECKING:
@@ -31,7 +31,6 @@ _METHODS: dict[str, tuple[str, ...]] = {
 }
 # Large models get fewer starts by default, so that a rotation stays quick.
 _LOADINGS_IN_ALL_STARTS = 100_000
-_COLLAPSED = 1e-10
 
 
 def rotate(
@@ -72,13 +71,12 @@ def rotate(
         if method == "promax":
             turn = turn @ _promax((weighted if throughout else part) @ turn, power)
         matrix[np.ix_(turned, turned)] = turn
-    correlated = oblique or method == "promax"
-    if correlated and k and np.linalg.cond(matrix) ** -2 < _COLLAPSED:
+    if merges_factors(matrix):
         raise ValueError(
             f"The {method} rotation merges two factors into one. Fit fewer factors, or rotate less "
             "obliquely: a lower gamma or power, a fuller target, or an orthogonal method."
         )
-    return _with_rotation(model, method, _arranged(loadings, matrix, goal), correlated)
+    return _with_rotation(model, method, _arranged(loadings, matrix, goal), oblique or method == "promax")
 
 
 def rotate_in_units(model: FactorModel, method: str, seed: int) -> FactorModel:
@@ -100,18 +98,15 @@ def _best_rotation(
     seed: int,
     target: Floats | None = None,
 ) -> Floats:
-    """The rotation matrix of the best of `n_starts` descents. The earliest wins a tie."""
+    """The rotation matrix of the best of `n_starts` descents."""
     rng = np.random.default_rng(seed)
     k = loadings.shape[1]
     first = np.eye(k) if target is None else nearest_orthogonal(loadings.T @ np.nan_to_num(target))
     descent = Descent(loadings, criterion, oblique)
     # The nudge matters for symmetric designs, whose unrotated loadings sit exactly on a saddle.
-    best = descent.run(first + 1e-3 * rng.standard_normal((k, k)))
-    for _ in range(n_starts - 1):
-        point = descent.run(nearest_orthogonal(rng.standard_normal((k, k))))
-        if point.improves_on(best) or (point.stationary > best.stationary and not best.improves_on(point)):
-            best = point
-    if not best.stationary:
+    first += 1e-3 * rng.standard_normal((k, k))
+    best = descent.best(first, (nearest_orthogonal(rng.standard_normal((k, k))) for _ in range(n_starts - 1)))
+    if not (best.stationary() or merges_factors(best.axes)):
         message = "The rotation did not converge. Try fewer factors, more starts or another method."
         warn(message, ConvergenceWarning)
     return descent.rotation_matrix(best.axes)

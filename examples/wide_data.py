@@ -1,0 +1,30 @@
+"""Find the factors in a table with far more variables than rows, such as gene expression."""
+
+import numpy as np
+import pandas as pd
+from files import command_line
+
+import factorfit
+
+
+def simulate():
+    """80 samples of 5000 genes. Four programmes drive 500 genes each, and the rest are noise."""
+    rng = np.random.default_rng(0)
+    loadings = np.zeros((5000, 4))
+    loadings[rng.permutation(5000)[:2000], np.arange(2000) % 4] = rng.uniform(0.6, 1.5, 2000)
+    values = rng.normal(size=(80, 4)) @ loadings.T + rng.normal(size=(80, 5000))
+    return pd.DataFrame(values * rng.lognormal(size=5000)).add_prefix("gene")
+
+
+data, out = command_line(__doc__, simulate)
+
+# The sample covariance is singular, so no chi-square test exists. Held-out rows can still judge k.
+selection = factorfit.select_k(data, criterion="held_out")
+model = selection.model.rotate("varimax")
+print(selection, model.summary(max_rows=12), sep="\n\n")
+
+model.to_frame().to_csv(out / "loadings.csv")
+model.scores(data).to_csv(out / "scores.csv")
+selection.plot().figure.savefig(out / "held_out.png")
+factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
+print(f"\nResults are in {out}")

@@ -1,0 +1,56 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from models import draw
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+
+
+def run(script, out, *arguments):
+    command = [sys.executable, "-B", EXAMPLES / script, "--out", out, *arguments]
+    environment = {**os.environ, "MPLBACKEND": "agg"}
+    return subprocess.run(command, capture_output=True, text=True, env=environment, check=False)
+
+
+def result(script, out, name, *arguments):
+    finished = run(script, out, *arguments)
+    assert finished.returncode == 0, finished.stderr
+    return pd.read_csv(out / name, index_col=0)
+
+
+def test_questionnaire_recovers_the_traits(tmp_path):
+    loadings = result("questionnaire.py", tmp_path, "loadings.csv").filter(like="F")
+    main = loadings.abs().idxmax(axis=1).to_numpy().reshape(3, 6)
+    assert loadings.shape == (18, 3) and sorted(main[:, 0]) == ["F1", "F2", "F3"]
+    assert (main == main[:, :1]).all()
+    assert pd.read_csv(tmp_path / "scores.csv").dropna().shape == (800, 4)
+
+
+def test_risk_model_beats_the_simple_portfolios(tmp_path):
+    risk = result("risk_model.py", tmp_path, "risk.csv")
+    assert list(risk.idxmin()) == ["factor model", "factor model"]
+    assert np.allclose(pd.read_csv(tmp_path / "weights.csv", index_col=0).sum(), 1)
+
+
+def test_wide_data_finds_the_programmes(tmp_path):
+    loadings = result("wide_data.py", tmp_path, "loadings.csv").filter(like="F")
+    assert loadings.shape == (5000, 4) and (loadings > 0.4).sum().between(480, 520).all()
+
+
+def test_a_spreadsheets_file_is_read(tmp_path):
+    table = pd.DataFrame(draw(200, 8, 2, gaps=0.05), index=[f"p{i}" for i in range(200)]).add_prefix("é")
+    table.to_csv(tmp_path / "in.csv", sep=";", decimal=",", encoding="utf-16")
+    filled = result("questionnaire.py", tmp_path, "filled.csv", tmp_path / "in.csv")
+    pd.testing.assert_frame_equal(filled.where(table.notna()), table, check_names=False)
+
+
+@pytest.mark.parametrize(("content", "words"), [("a,b\n1,2\n3,oops\n", "'oops'"), ("1,2\n3,4\n", "names")])
+def test_a_faulty_file_is_explained(tmp_path, content, words):
+    (tmp_path / "in.csv").write_text(content)
+    finished = run("questionnaire.py", tmp_path, tmp_path / "in.csv")
+    assert finished.returncode == 2 and words in finished.stderr
