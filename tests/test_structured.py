@@ -190,3 +190,9 @@ def test_nothing_square_is_formed():
 def test_bad_input_is_named(method, argument, error, message):
     with pytest.raises(error, match=message):
         getattr(made_model(*build("plain"), names=NAMES), method)(argument)
+
+
+@pytest.mark.parametrize(("seed", "error"), [(-1, ValueError), ("a", TypeError)])
+def test_a_bad_seed_is_named(seed, error):
+    with pytest.raises(error, match="seed must be"):
+        made_model(*build("plain")).sample(1, seed=seed)

@@ -60,7 +60,10 @@ def sample(model: FactorModel, size: int, *, seed: Any = None) -> Floats:
     count = whole_number("size", size, 0)
     n, k = model._unrotated.shape
     require_memory(8.0 * count * n, f"A sample of {count} rows and {n} variables")
-    generator = np.random.default_rng(seed)
+    try:
+        generator = np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"seed must be None, an integer from 0 up, or a Generator; got {seed!r}.") from None
     noise_root = np.sqrt(model.noise_variance)
     draws = np.empty((count, n))
     for rows in row_blocks(draws.shape):
