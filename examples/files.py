@@ -4,6 +4,7 @@ import argparse
 import codecs
 import csv
 import io
+import sys
 import tempfile
 from pathlib import Path
 
@@ -25,6 +26,7 @@ def command_line(description, simulate):
         parser.error(f"{given.file}: {error}. Name its encoding, such as --encoding cp1252.")
     except (OSError, LookupError, ValueError, csv.Error) as error:
         parser.error(f"{given.file}: {error}")
+    sys.stdout.reconfigure(errors="backslashreplace")  # Labels may be beyond the terminal's encoding.
     out = given.out or Path(tempfile.mkdtemp(prefix="factorfit-"))
     out.mkdir(parents=True, exist_ok=True)
     return table, out
@@ -49,8 +51,8 @@ def read(path, encoding, drop):
 def read_csv(content, encoding):
     """A first column that has no name, or no numbers, labels the rows."""
     text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else encoding)
-    lines = [line for line in text.splitlines() if line.strip()]
-    separator = max(",;\t|", key="".join(lines[:20]).count)
+    lines = [line for line in text.splitlines() if line.strip() and not line.startswith("sep=")]
+    separator = max(",;\t|", key="".join(lines[:1]).count)
     header = next(csv.reader(lines, delimiter=separator), [])
     if len(lines) < 2 or len(header) < 2 or not all(name.strip() for name in header[1:-1]):
         raise ValueError("the first line must name the columns, and rows of numbers must follow it.")

@@ -175,10 +175,9 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return validate_data(self, X, reset=reset, dtype=kinds, ensure_all_finite="allow-nan", **checks)
 
     def _fit_model(self, X: Floats, width: int, seed: int) -> FactorModel:
-        # With one factor fewer than the varying features, the model can already match any covariance;
-        # with one fewer than the rows, it explains them exactly and the likelihood has no maximum.
+        # One factor fewer than the varying features, or than the rows, already matches the covariance.
         n_varying = int(np.count_nonzero(np.fmax.reduce(X) > np.fmin.reduce(X)))
-        k = max(min(width, n_varying - 1, len(X) - 2), 0)
+        k = max(min(width, n_varying - 1, len(X) - 1), 0)
         tol = float(np.clip(non_negative("tol", self.tol), *_TOLERANCES))
         max_iter = whole_number("max_iter", self.max_iter, 1)
         with warnings.catch_warnings():

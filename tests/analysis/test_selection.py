@@ -68,6 +68,15 @@ def test_twice_gives_the_same(criterion):
     assert first.to_frame().equals(second.to_frame()) and not first.to_frame().equals(other.to_frame())
 
 
+def test_parallel_analysis_matches_r():
+    # set.seed(1); e <- replicate(2000, eigen(cor(matrix(rnorm(145 * 24), 145)))$values[1:4])
+    # apply(e, 1, quantile, 0.95); eigen(Harman74.cor$cov)$values[1:4]
+    chosen = factorfit.select_k(factorfit.datasets.harman74(), 4, criterion="parallel", n_draws=2000)
+    assert_allclose(chosen.table["threshold"], [1.964663, 1.7847, 1.657909, 1.55886], rtol=0.01)
+    assert_allclose(chosen.table["eigenvalue"], [8.135444, 2.096041, 1.692605, 1.501834], rtol=1e-6)
+    assert chosen.k == 3
+
+
 def test_candidates_and_options():
     assert_array_equal(factorfit.select_k(X).table["k"], range(7))
     assert_array_equal(factorfit.select_k(X, [4, 2, 4]).table["k"], [2, 4])

@@ -84,6 +84,13 @@ def test_shapes_are_scikit_learns(shape, n_components):
     assert np.isfinite(ours.transform(data)).all() and np.isfinite(ours.score(data))
 
 
+def test_the_default_on_wide_data_matches_the_covariance_and_warns():
+    data = draw(20, 200, 2)
+    with pytest.warns(factorfit.UnboundedWarning):
+        ours = FactorAnalysis().fit(data)
+    assert_allclose(ours.get_covariance(), np.cov(data.T, bias=True), atol=1e-6)
+
+
 @pytest.mark.filterwarnings("error")
 def test_constants_and_gaps():
     data = np.insert(draw(200, 9, 2, gaps=0.1), 3, 2.0, axis=1)

@@ -75,7 +75,7 @@ def select_k(
     --------
     >>> import factorfit
     >>> factorfit.select_k(factorfit.datasets.harman74(), criterion="parallel").k
-    4
+    3
     """
     criterion = one_of("criterion", criterion, _CRITERIA)
     n_folds, n_draws = whole_number("n_folds", n_folds, 2), whole_number("n_draws", n_draws, 1)

@@ -6,13 +6,14 @@ import dataclasses
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._memory import require_memory
 from .._sample import SMALL, SampleUnavailable
+from .adequacy import adequacy, squared_correlations
 from .distributions import chi_square_tail, noncentrality_at
+from .figure import Figure, Undefined
 from .residuals import root_mean_square
 from .standard import varying
 from .tables import Block, Grid, Paragraph, as_html, as_text
@@ -21,43 +22,10 @@ if TYPE_CHECKING:
     from .._model import FactorModel
     from .._types import Floats
 
-T = TypeVar("T")
 
 # A report works out the O(n^3) figures unasked only up to this many variables.
 _LARGEST_UNASKED = 2000
 _CHEAP = ("log_likelihood", "aic", "bic", "n_parameters")
-
-
-class _Undefined(Exception):
-    """Its text says why."""
-
-
-class _Figure(Generic[T]):
-    """A read-only attribute that is worked out once, and is None where it is undefined."""
-
-    def __init__(self, compute: Callable[[Statistics], T]) -> None:
-        self.compute = compute
-        self.name = compute.__name__
-        self.__doc__ = compute.__doc__
-
-    def __get__(self, owner: Statistics, kind: object = None) -> T | None:
-        if owner is None:
-            return self
-        try:
-            return self.required(owner)
-        except _Undefined:
-            return None
-
-    def required(self, owner: Statistics) -> T:
-        if self.name in owner._reasons:
-            raise _Undefined(owner._reasons[self.name])
-        if self.name not in owner._values:
-            try:
-                owner._values[self.name] = self.compute(owner)
-            except (_Undefined, SampleUnavailable, MemoryError) as error:
-                owner._reasons[self.name] = str(error)
-                raise _Undefined(str(error)) from None
-        return owner._values[self.name]
 
 
 class Statistics:
@@ -77,7 +45,7 @@ class Statistics:
         self._values: dict[str, Any] = {}
         self._reasons: dict[str, str] = {}
 
-    @_Figure
+    @Figure
     def log_likelihood(self) -> float:
         """The normal log-likelihood of all observations, in the input's units."""
         model = self._model
@@ -86,12 +54,12 @@ class Statistics:
         log_scale = float(np.log(model._scale[varying(model)]).sum())
         return -self._n_obs() * (model.objective + log_scale + self._n * math.log(2 * math.pi) / 2)
 
-    @_Figure
+    @Figure
     def aic(self) -> float:
         """Akaike's criterion: -2 log_likelihood + 2 n_parameters."""
         return -2 * self._need("log_likelihood") + 2 * self.n_parameters
 
-    @_Figure
+    @Figure
     def bic(self) -> float:
         """Schwarz's criterion: -2 log_likelihood + log(n_obs) n_parameters."""
         return -2 * self._need("log_likelihood") + math.log(self._n_obs()) * self.n_parameters
@@ -106,33 +74,33 @@ class Statistics:
         """Degrees of freedom: negative if the model has more parameters than the covariance has entries."""
         return self._spare() - self._unobserved_pairs()
 
-    @_Figure
+    @Figure
     def chi_square(self) -> float:
         """The likelihood ratio against a free covariance, with Bartlett's correction for complete data."""
         if self.df < 0:
-            raise _Undefined("The model has more parameters than the covariance has entries.")
+            raise Undefined("The model has more parameters than the covariance has entries.")
         if self._full_information:
             return self._ratio_to_saturated("log_likelihood")
         discrepancy = 2 * self._model.objective - self._n - self._log_det()
         return self._multiplier(self._k) * max(discrepancy, 0.0)
 
-    @_Figure
+    @Figure
     def p_value(self) -> float:
         """The chance of so large a `chi_square` if k factors suffice."""
         return chi_square_tail(self._testable(), self.df)
 
-    @_Figure
+    @Figure
     def rmsea(self) -> float:
         """The root mean square error of approximation."""
         return self._per_degree(max(self._testable() - self.df, 0.0))
 
-    @_Figure
+    @Figure
     def rmsea_interval(self) -> tuple[float, float]:
         """The 90% confidence interval of `rmsea`."""
         low, high = (noncentrality_at(self._testable(), self.df, level) for level in (0.95, 0.05))
         return self._per_degree(low), self._per_degree(high)
 
-    @_Figure
+    @Figure
     def tli(self) -> float:
         """The Tucker-Lewis index. It can pass 1."""
         ratio = self._testable() / self.df
@@ -140,36 +108,36 @@ class Statistics:
         if not self._full_information:
             baseline *= self._multiplier(self._k) / self._multiplier(0)
         if baseline <= 1:
-            raise _Undefined("The variables correlate no more than chance would have them.")
+            raise Undefined("The variables correlate no more than chance would have them.")
         return (baseline - ratio) / (baseline - 1)
 
-    @_Figure
+    @Figure
     def cfi(self) -> float:
         """The comparative fit index, from 0 to 1."""
         excess = max(self._need("chi_square") - self.df, 0.0)
         baseline = self._need("sphericity_chi_square") - self.sphericity_df
         return 1 - excess / max(baseline, excess) if excess else 1.0
 
-    @_Figure
+    @Figure
     def srmr(self) -> float:
         """The root mean square of the residual correlations."""
         self._require_pairs()
         return self._fact("srmr", lambda: root_mean_square(self._model))
 
-    @_Figure
+    @Figure
     def kmo(self) -> float:
         """The Kaiser-Meyer-Olkin measure of sampling adequacy. It does not depend on k."""
-        return self._fact("kmo", lambda: float(_adequacy(self._kmo_sums().sum(axis=1))))
+        return self._fact("kmo", lambda: float(adequacy(self._kmo_sums().sum(axis=1))))
 
-    @_Figure
+    @Figure
     def kmo_per_variable(self) -> Floats:
         """The same for each variable, shape (n,); NaN for one that correlates with no other."""
         values = np.full(len(self._model.noise_variance), np.nan)
-        values[varying(self._model)] = _adequacy(self._kmo_sums())
+        values[varying(self._model)] = adequacy(self._kmo_sums())
         values.flags.writeable = False
         return values
 
-    @_Figure
+    @Figure
     def sphericity_chi_square(self) -> float:
         """Bartlett's statistic for the hypothesis that no variables correlate: `chi_square` at k = 0."""
         if self._full_information:
@@ -181,7 +149,7 @@ class Statistics:
         """Its degrees of freedom."""
         return self._n * (self._n - 1) // 2 - self._unobserved_pairs()
 
-    @_Figure
+    @Figure
     def sphericity_p_value(self) -> float:
         """Its p-value."""
         self._require_pairs()
@@ -250,7 +218,7 @@ class Statistics:
 
     def _n_obs(self) -> float:
         if self._model.n_obs is None:
-            raise _Undefined("The number of observations is unknown; pass n_obs to fit_cov.")
+            raise Undefined("The number of observations is unknown; pass n_obs to fit_cov.")
         return self._model.n_obs
 
     def _spare(self) -> int:
@@ -270,13 +238,13 @@ class Statistics:
 
     def _require_pairs(self) -> None:
         if self._n < 2:
-            raise _Undefined("Fewer than two variables vary.")
+            raise Undefined("Fewer than two variables vary.")
 
     def _require_regular(self) -> None:
         if self._too_few_rows():
-            raise _Undefined("The sample covariance is singular: there are no more rows than variables.")
+            raise Undefined("The sample covariance is singular: there are no more rows than variables.")
         if not self._full_information and self._model._sample.log_det() == -math.inf:
-            raise _Undefined("The sample covariance is singular: some variables are combinations of others.")
+            raise Undefined("The sample covariance is singular: some variables are combinations of others.")
 
     def _log_det(self) -> float:
         self._n_obs()
@@ -292,47 +260,33 @@ class Statistics:
         """Bartlett's effective number of observations."""
         multiplier = self._n_obs() - 1 - (2 * self._n + 5) / 6 - 2 * k / 3
         if multiplier <= 0:
-            raise _Undefined("There are too few observations for Bartlett's correction.")
+            raise Undefined("There are too few observations for Bartlett's correction.")
         return multiplier
 
     def _testable(self) -> float:
         chi_square = self._need("chi_square")
         if self.df == 0:
-            raise _Undefined("The model has no degrees of freedom.")
+            raise Undefined("The model has no degrees of freedom.")
         return chi_square
 
     def _per_degree(self, noncentrality: float) -> float:
         return math.sqrt(noncentrality / (self.df * (self._n_obs() - (not self._full_information))))
 
     def _kmo_sums(self) -> Floats:
-        """Each variable's sum of squared correlations, and of squared partial correlations."""
         if "kmo_sums" not in self._values:
             self._require_pairs()
             self._require_regular()
-            require_memory(32.0 * self._n**2, "The inverse of the correlation matrix")
-            keep = varying(self._model)
-            correlation = self._model._sample.correlation()[np.ix_(keep, keep)]
-            partial = np.linalg.inv(correlation)
-            weights = 1 / partial.diagonal()
-            for matrix in (correlation, partial):
-                np.fill_diagonal(matrix, 0.0)
-                matrix *= matrix
-            self._values["kmo_sums"] = np.array([correlation.sum(axis=1), weights * (partial @ weights)])
+            self._values["kmo_sums"] = squared_correlations(self._model)
         if not self._values["kmo_sums"].any():
-            raise _Undefined("No variables correlate.")
+            raise Undefined("No variables correlate.")
         return self._values["kmo_sums"]
 
 
-_NAMES = [name for name, member in vars(Statistics).items() if isinstance(member, _Figure | property)]
+_NAMES = [name for name, member in vars(Statistics).items() if isinstance(member, Figure | property)]
 
 
 def statistics(model: FactorModel) -> Statistics:
     return Statistics(model)
-
-
-def _adequacy(sums: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):
-        return sums[0] / sums.sum(axis=0)
 
 
 def _written(name: str, value: Any) -> str:
