@@ -14,7 +14,8 @@ import psutil
 from distributed import Client, LocalCluster
 
 import factorfit
-from factorfit._input.dask import _Grid
+from factorfit._input import dask as dask_input
+from factorfit._input import dask_grid
 
 FACTORS = 10
 CASES = [(500, 20_000, 10), (2000, 20_000, 10), (2000, 20_000, 40), (500, 100_000, 10)]
@@ -43,20 +44,20 @@ def counters(client):
 
 def measure(client, rows, n, chunks):
     """Fit, and note each product's width and traffic."""
-    rounds, product = [], _Grid.product
+    rounds, product = [], dask_input._product
 
-    def counted(grid, sums, block):
+    def counted(grid, weights, mean, block):
         before = counters(client)
-        result = product(grid, sums, block)
+        result = product(grid, weights, mean, block)
         rounds.append([block.shape[1], *(counters(client) - before)])
         return result
 
     X = planted(rows, n, chunks)
-    _Grid.product = counted
+    dask_input._product = counted
     try:
         model = factorfit.fit(X, FACTORS)
     finally:
-        _Grid.product = product
+        dask_input._product = product
     gap = abs(model.objective - factorfit.fit(X.compute(scheduler="sync"), FACTORS).objective)
     widths, between, everything = np.array(rounds).T
     blocks = 8 * n * widths.sum()
@@ -80,6 +81,10 @@ def main():
     )
     with cluster, Client(cluster) as client:
         for case in CASES:
+            measure(client, *case)
+        print("Too large for the cluster to hold, so read again in each round:")
+        dask_grid._SHARE_OF_CLUSTER_MEMORY = 0
+        for case in CASES[1:3]:
             measure(client, *case)
 
 

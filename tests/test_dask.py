@@ -91,6 +91,33 @@ def test_a_cluster(client, X, chunks):
     assert_in_memory_fit(model, X)
 
 
+@pytest.mark.parametrize("chunks", [(30, 600), (45, 300)])
+def test_data_too_large_for_the_cluster_is_read_again(client, monkeypatch, chunks):
+    X = WIDE
+    monkeypatch.setattr("factorfit._input.dask_grid._SHARE_OF_CLUSTER_MEMORY", 0)
+    weights = np.arange(len(X)) % 3
+    with dask.config.set(scheduler=client):
+        model = fit(da.from_array(X, chunks), 3, weights=weights)
+    assert_in_memory_fit(model, X, weights=weights)
+
+
+def test_the_chunks_of_wide_data_stay_on_their_workers(client):
+    def received(dask_worker):
+        return sum(transfer["total"] for transfer in dask_worker.transfer_incoming_log)
+
+    totals = []
+    with dask.config.set(scheduler=client):
+        chunks = da.random.default_rng(0).normal(size=(1500, 2100), chunks=(150, 2100))
+        model = fit(
+            chunks + chunks[:, 1:3].sum(axis=1, keepdims=True) / 2,
+            1,
+            n_starts=1,
+            callback=lambda *_: totals.append(client.run(received)),
+        )
+    moved = sum(totals[-1].values()) - sum(totals[0].values())
+    assert model.converged and 0 < moved < 150 * 2100 * 8, "all the rounds together move less than one chunk"
+
+
 def test_a_worker_dies_mid_fit(client):
     killed = []
 

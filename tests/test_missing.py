@@ -25,7 +25,7 @@ def two_clusters(rows, n):
     return rng.normal(size=(rows, 2))[:, np.arange(n) % 2] + rng.normal(size=(rows, n))
 
 
-X = with_gaps(two_clusters(300, 8), 0.15)
+X = with_gaps(two_clusters(300, 8), 0.1)
 X.setflags(write=False)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,18 @@ if TYPE_CHECKING:
     from ._analysis.statistics import Statistics
     from ._analysis.summary import Summary
     from ._types import Floats, Positions
+
+_arrays_of = attrgetter(
+    "loadings",
+    "noise_variance",
+    "mean",
+    "history",
+    "heywood",
+    "_scale",
+    "_unrotated",
+    "_rotation_matrix",
+    "_phi",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -79,9 +92,9 @@ class FactorModel:
     _sample: Sample
 
     def __post_init__(self) -> None:
-        for value in self.__dict__.values():
-            if type(value) is np.ndarray:
-                value.setflags(write=False)
+        for array in _arrays_of(self):
+            if array is not None:
+                array.setflags(write=False)
 
     def __getstate__(self) -> dict[str, Any]:
         settle(self)

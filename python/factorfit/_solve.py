@@ -69,7 +69,7 @@ def prepare(scale: Floats, names: Names, options: Options) -> tuple[Start | None
             )
         if constant := [position for position in zeros if not scale[position]]:
             raise ValueError(f"zero_uniqueness has the constant {describe(constant, names)}. Take that out.")
-    return None if options.init is None else read_start(options.init, scale, names, options), zeros
+    return None if options.init is None else read_start(options.init, n, names), zeros
 
 
 def run_core(

@@ -1,8 +1,8 @@
-"""A warm start, brought to the variables and the k of this fit."""
+"""A warm start, brought to the variables of this fit. The core brings it to this k."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +12,15 @@ from ._input.table import read_table, read_vector
 from ._model import FactorModel
 from ._types import Floats
 
-if TYPE_CHECKING:
-    from ._options import Options
-
 Start = tuple[Floats, Floats]
 
-# The share of the noise that a new factor starts with: the plain steps never move a zero column.
-_NEW_FACTOR_SHARE = 1e-4
 
-
-def read_start(init: Any, scale: Floats, names: Names, options: Options) -> Start:
+def read_start(init: Any, n: int, names: Names) -> Start:
     loadings, noise = _arrays(init, names)
-    if len(loadings) != len(scale) or len(noise) != len(scale):
+    if len(loadings) != n or len(noise) != n:
         raise ValueError(
             f"init has loadings of shape {loadings.shape} and {len(noise)} noise variances, "
-            f"but the input has {len(scale)} variables. Each needs one row of loadings and one variance."
+            f"but the input has {n} variables. Each needs one row of loadings and one variance."
         )
     faulty = ~(np.isfinite(loadings).all(axis=1) & np.isfinite(noise) & (noise >= 0))
     if faulty.any():
@@ -34,14 +28,6 @@ def read_start(init: Any, scale: Floats, names: Names, options: Options) -> Star
             f"init has a negative noise variance, or a value that is not finite, for variable "
             f"{label(int(faulty.argmax()), names)}. Correct it."
         )
-    if loadings.shape[1] > options.k:
-        return _strongest(loadings, noise, scale, options.k)
-    if loadings.shape[1] < options.k:
-        extra = np.zeros((len(noise), options.k - loadings.shape[1]))
-        if options.method != "auto":
-            extra += np.random.default_rng(options.seed).standard_normal(extra.shape)
-            extra *= np.sqrt(_NEW_FACTOR_SHARE * noise / extra.size)[:, np.newaxis]
-        loadings = np.hstack([loadings, extra])
     return loadings, noise
 
 
@@ -61,10 +47,3 @@ def _arrays(init: Any, names: Names) -> Start:
         )
     order = match(given, names, "init")
     return (loadings, noise) if order is None else (loadings[order], noise[order])
-
-
-def _strongest(loadings: Floats, noise: Floats, scale: Floats, k: int) -> Start:
-    """Keep the k directions that explain the most, and count the others as noise."""
-    standardised = loadings / np.where(scale > 0, scale, np.inf)[:, np.newaxis]
-    turned = loadings @ np.linalg.eigh(standardised.T @ standardised)[1][:, ::-1]
-    return turned[:, :k], noise + (turned[:, k:] ** 2).sum(axis=1)

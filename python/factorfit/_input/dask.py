@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import dask
 import dask.array as da
 import numpy as np
-from dask.base import get_scheduler
 
+from .dask_grid import Grid
 from .data import check_shape
 from .faults import FoundGap
 from .kinds import is_dask
@@ -25,9 +26,6 @@ if TYPE_CHECKING:
 
 # A fault in the data comes back as a value: raised on a worker, it would also be logged there.
 Found = Sums | Exception | None
-
-_FAN_IN = 8
-_SHARE_OF_CLUSTER_MEMORY = 0.5
 
 
 def dask_source(X: Any, weights: Any, missing: str, options: Options) -> Source:
@@ -46,110 +44,51 @@ def dask_source(X: Any, weights: Any, missing: str, options: Options) -> Source:
 
 
 def _source(X: Any, weights: Any, names: Names, n_threads: int) -> Source:
-    if is_tall(*X.shape):
-        return source_of(_Grid(X.rechunk({1: -1}), weights).sums(names, full=True), names, n_threads)
-    client = getattr(get_scheduler(collections=[X]), "__self__", None)
-    if hasattr(client, "who_has") and X.nbytes <= _SHARE_OF_CLUSTER_MEMORY * _cluster_memory(client):
-        # Unlike scattered data, a persisted chunk is rebuilt from its graph if its worker dies.
-        X, weights = dask.persist(X, weights)
-        grid = _Grid(X, weights, client)
+    tall = is_tall(*X.shape)
+    grid = Grid(X.rechunk({1: -1}) if tall else X, keep=not tall)
+    row_weights = grid.beside(weights)
+    sums = _sums(grid, row_weights, names or range(X.shape[1]), full=tall)
+    if tall or sums is None:
+        return source_of(sums, names, n_threads)
+    return source_of(sums, names, n_threads, partial(_product, grid, row_weights, sums.mean))
+
+
+def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> Sums | None:
+    """One pass. Full sums need one chunk across."""
+    by_row = list(zip(weights, grid.row_starts, strict=False))
+    by_column = [(dask.delayed(labels[columns], traverse=False), full) for columns in grid.columns]
+    found = dask.compute(*grid.reduce(_chunk_sums, by_row, by_column, _add_sums, axis=0))
+    for band in found:
+        if isinstance(band, Exception):
+            raise band
+    if found[0] is None:
+        return None
+    origin, offset, squares = (np.concatenate([band[field] for band in found]) for field in (2, 3, 4))
+    return Sums(found[0].rows, found[0].weight, origin, offset, squares)
+
+
+def _product(grid: Grid, weights: list[Any], mean: Floats, block: Floats) -> Floats:
+    """The centred, weighted X'X times a block."""
+    # As tasks of their own, these travel once to each worker and not once with each chunk.
+    share = dask.delayed(np.asarray)
+    by_column = [(share(mean[columns]), share(block[columns])) for columns in grid.columns]
+    if len(grid.columns) == 1:
+        bands = grid.reduce(_there_and_back, [(part,) for part in weights], by_column, sum, axis=0)
     else:
-        grid = _Grid(X, weights)
-    sums = grid.sums(names, full=False)
-    return source_of(sums, names, n_threads, lambda block: grid.product(sums, block))
+        scores = grid.reduce(_there, [()] * len(weights), by_column, sum, axis=1)
+        by_row = list(zip(weights, scores, strict=True))
+        bands = grid.reduce(_back, by_row, [pair[:1] for pair in by_column], sum, axis=0)
+    # The block is meant to be in the graph: scattered, it would be lost with a worker.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": 3 * block.nbytes + 10**7}):
+        return np.concatenate(dask.compute(*bands))
 
 
-class _Grid:
-    """The chunks of a matrix, and the weights of each band of rows."""
-
-    def __init__(self, X: Any, weights: Any, client: Any = None) -> None:
-        self._X, self._client = X, client
-        self._chunks = X.to_delayed()
-        self._weights = [None] * X.numblocks[0] if weights is None else list(weights.to_delayed())
-        self._row_starts, column_starts = (np.cumsum([0, *sizes]).tolist() for sizes in X.chunks)
-        self._columns = [slice(*ends) for ends in zip(column_starts, column_starts[1:], strict=False)]
-
-    def sums(self, names: Names, full: bool) -> Sums | None:
-        """One pass. Full sums need one chunk across."""
-        holders, labels = self._holders(), names or range(self._X.shape[1])
-        bands = []
-        for j, columns in enumerate(self._columns):
-            task = dask.delayed(_ChunkSums(labels[columns], full))
-            parts = map(task, self._chunks[:, j], self._weights, self._row_starts)
-            bands.append(_reduce(_add_sums, list(parts), holders[:, j]))
-        found = dask.compute(*bands)
-        for band in found:
-            if isinstance(band, Exception):
-                raise band
-        if found[0] is None:
-            return None
-        return Sums(
-            *found[0][:2], *(np.concatenate(parts) for parts in zip(*(f[2:] for f in found), strict=True))
-        )
-
-    def product(self, sums: Sums | None, block: Floats) -> Floats:
-        """The centred, weighted X'X times a block: X times it band by band, then X' times that."""
-        assert sums is not None
-        holders, mean = self._holders(), sums.mean
-        # As tasks of their own, these travel once to each worker and not once with each chunk.
-        means = [dask.delayed(np.asarray)(mean[columns]) for columns in self._columns]
-        blocks = [dask.delayed(np.asarray)(block[columns]) for columns in self._columns]
-        if len(self._columns) == 1:
-            task = dask.delayed(_there_and_back)
-            parts = [
-                task(x, means[0], blocks[0], w)
-                for x, w in zip(self._chunks[:, 0], self._weights, strict=True)
-            ]
-            bands = [_reduce(sum, parts, holders[:, 0])]
-        else:
-            scores = [
-                _reduce(sum, list(map(dask.delayed(_there), chunks, means, blocks)), where)
-                for chunks, where in zip(self._chunks, holders, strict=True)
-            ]
-            back = dask.delayed(_back)
-            bands = [
-                _reduce(sum, list(map(back, chunks, [centre] * len(scores), scores, self._weights)), where)
-                for chunks, centre, where in zip(self._chunks.T, means, holders.T, strict=True)
-            ]
-        # The block is meant to be in the graph: scattered, it would be lost with a worker.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2 * block.nbytes + 10**7}):
-            return np.concatenate(dask.compute(*bands))
-
-    def _holders(self) -> Any:
-        """The worker that holds each chunk now, where that is known."""
-        holders = np.full(self._chunks.shape, "", dtype=object)
-        if self._client is not None:
-            known = self._client.who_has(self._client.futures_of(self._X))
-            for place, chunk in np.ndenumerate(self._chunks):
-                holders[place] = min(known.get(chunk.key, ()), default="")
-        return holders
-
-
-def _reduce(combine: Callable[[list[Any]], Any], parts: list[Any], holders: Any) -> Any:
-    """Combine the parts of each worker first, so that one result leaves it however many chunks it holds."""
-    groups: dict[str, list[Any]] = {}
-    for part, holder in zip(parts, holders, strict=True):
-        groups.setdefault(holder, []).append(part)
-    return _tree(combine, [_tree(combine, group) for group in groups.values()])
-
-
-def _tree(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:
-    while len(parts) > 1:
-        parts = [dask.delayed(combine)(parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
-    return parts[0]
-
-
-class _ChunkSums:
-    def __init__(self, labels: Any, full: bool) -> None:
-        self._labels, self._full = labels, full
-
-    def __call__(self, chunk: Any, weights: Any, first_row: int) -> Found:
-        try:
-            values = read_numbers(chunk).values
-            checked = read_weights(weights, values.shape, first_row=first_row)
-            return sums_of(values, checked, self._full, tuple(self._labels), first_row)
-        except (TypeError, ValueError) as fault:
-            return fault
+def _chunk_sums(chunk: Any, weights: Any, first_row: int, names: Names, full: bool) -> Found:
+    try:
+        values = read_numbers(chunk).values
+        return sums_of(values, read_weights(weights, values.shape, None, first_row), full, names, first_row)
+    except (TypeError, ValueError) as fault:
+        return fault
 
 
 def _add_sums(parts: list[Any]) -> Found:
@@ -173,11 +112,11 @@ def _there(chunk: Any, mean: Floats, block: Floats) -> Floats:
     return _centred(chunk, mean) @ block
 
 
-def _back(chunk: Any, mean: Floats, scores: Floats, weights: Any) -> Floats:
+def _back(chunk: Any, weights: Any, scores: Floats, mean: Floats) -> Floats:
     return _centred(chunk, mean).T @ _weighted(scores, weights)
 
 
-def _there_and_back(chunk: Any, mean: Floats, block: Floats, weights: Any) -> Floats:
+def _there_and_back(chunk: Any, weights: Any, mean: Floats, block: Floats) -> Floats:
     """In one task, so that a chunk that is read from storage is read once a round."""
     centred = _centred(chunk, mean)
     return centred.T @ _weighted(centred @ block, weights)
@@ -203,8 +142,3 @@ def _weights_array(weights: Any, rows: tuple[int, ...]) -> Any:
         weights = da.from_array(read_vector(weights, "weights").copy(), chunks=-1)
     require_weight_count(len(weights), sum(rows))
     return weights.rechunk((rows,))
-
-
-def _cluster_memory(client: Any) -> float:
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    return sum(worker["memory_limit"] or np.inf for worker in workers)

@@ -30,7 +30,7 @@ class Point(NamedTuple):
 class Steps:
     def __init__(self, data: Gapped, k: int) -> None:
         require_memory(16.0 * len(data.row_starts) * k * k, "A k x k matrix for each pattern of gaps")
-        self._data = data
+        self._data, self.varying = data, data.scale > 0
         self._patterns = _core.Patterns(len(data.scale), data.row_starts, data.gap_starts, data.gaps)
 
     def expect(self, point: Point) -> _core.Completion:
@@ -61,7 +61,7 @@ class Steps:
 
         The noise of `held` variables is fixed, and that of `bounded` ones cannot fall.
         """
-        varying = self._data.coverage > 0
+        varying = self.varying
         precisions = np.where(varying, completion.precisions, 1.0)
         noise = 2 * completion.noise_gradient / precisions
         noise[bounded] = np.minimum(noise[bounded], 0)
