@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +11,10 @@ import numpy as np
 from .._arguments import number_between, one_of, whole_number
 from .._fit import fit, fit_cov
 from .._input import kinds
-from .._input.sparse import read_compressed
 from .._input.table import read_table
-from .._input.weights import read_weights
 from .._warnings import FactorFitWarning, SwappedInputWarning, warn
+from .held_out import Folds
+from .path import Path, Row, walk
 from .selection_result import Selection
 from .spectrum import filled_eigenvalues, leading_eigenvalues, noise_eigenvalues
 from .standard import varying
@@ -27,8 +26,6 @@ _CRITERIA = ("bic", "held_out", "parallel")
 _LARGEST_DEFAULT = 50
 # The default path ends after this many k in a row that do not beat the best.
 _PATIENCE = 3
-
-Row = dict[str, Any]
 
 
 def select_k(
@@ -53,8 +50,9 @@ def select_k(
         The candidates; an integer stands for 0 to that number. By default the path starts at 0 and ends
         3 past the best so far, at the largest identifiable k, or at 50.
     criterion : {"bic", "held_out", "parallel"}
-        The lowest BIC; the highest cross-validated log-likelihood, which needs rows; or Horn's parallel
-        analysis, which counts the leading eigenvalues that exceed those of pure noise.
+        The lowest BIC; the least k whose cross-validated log-likelihood is within a standard error of the
+        highest, which needs rows; or Horn's parallel analysis, which counts the leading eigenvalues
+        that exceed those of pure noise.
     n_obs : number, optional
         The sample size of a matrix. Giving it marks `X` as a matrix.
     n_folds : int
@@ -87,7 +85,7 @@ def select_k(
         raise ValueError(
             'criterion="held_out" needs the rows, in memory. Pass them, or use "bic" or "parallel".'
         )
-    path = _Path(fit_cov, X, {**options, "n_obs": n_obs}) if is_matrix else _Path(fit, X, options)
+    path = Path(fit_cov, X, {**options, "n_obs": n_obs}) if is_matrix else Path(fit, X, options)
 
     # The first fit checks the input, and tells its size.
     first = path.fit(path.least)
@@ -96,14 +94,16 @@ def select_k(
             "X is square and symmetric, like a covariance matrix. Pass its sample size as n_obs."
         )
     candidates = _candidates(ks, first, path.least)
+    patience = _PATIENCE if ks is None else len(candidates)
     if criterion == "parallel":
         rows = _parallel_analysis(X, first, candidates[-1], n_draws, quantile, rng, options)
         count = next((row["k"] - 1 for row in rows if row["eigenvalue"] <= row["threshold"]), len(rows))
         k = max((k for k in candidates if k <= count), default=candidates[0])
         rows = rows if ks is not None else rows[: max(k + _PATIENCE, 10)]
+    elif criterion == "held_out":
+        k, rows = Folds(X, n_folds, rng, options).choose(candidates, patience)
     else:
-        judge = _information(path) if criterion == "bic" else _held_out(X, n_folds, rng, options)
-        k, rows = _walk(judge, candidates, patience=_PATIENCE if ks is None else len(candidates))
+        k, rows = _by_bic(path, candidates, patience)
 
     model = path.fit(k)
     for message in path.warnings[k]:
@@ -111,27 +111,6 @@ def select_k(
     if ks is None and k == _LARGEST_DEFAULT:
         warn(f"The best k is the largest that is tried by default, {k}. Pass ks to go on.", FactorFitWarning)
     return Selection(k, model, criterion, rows, at_edge=k == candidates[-1] > 0)
-
-
-class _Path:
-    """Fits of one input, each started from the last. Their warnings are kept, not shown."""
-
-    def __init__(self, fitter: Callable[..., FactorModel], X: Any, options: dict[str, Any]) -> None:
-        self._fitter, self._X, self._options = fitter, X, dict(options)
-        self._models: dict[int, FactorModel] = {}
-        self.warnings: dict[int, list[warnings.WarningMessage]] = {}
-        # A variable that is held at zero noise takes a factor.
-        pinned = np.atleast_1d(() if options.get("zero_uniqueness") is None else options["zero_uniqueness"])
-        self.least = int(pinned.sum()) if pinned.dtype == bool else len(pinned)
-
-    def fit(self, k: int) -> FactorModel:
-        if k not in self._models:
-            with warnings.catch_warnings(record=True) as self.warnings[k]:
-                warnings.simplefilter("always")
-                self._models[k] = self._fitter(self._X, k, **self._options)
-            if k:
-                self._options["init"] = self._models[k]
-        return self._models[k]
 
 
 def _candidates(ks: int | Iterable[int] | None, model: FactorModel, least: int) -> list[int]:
@@ -148,58 +127,16 @@ def _candidates(ks: int | Iterable[int] | None, model: FactorModel, least: int) 
     return candidates
 
 
-Judge = Callable[[int], tuple[float, Row]]
+def _by_bic(path: Path, candidates: list[int], patience: int) -> tuple[int, list[Row]]:
+    def bic(k: int) -> Any:
+        return path.fit(k).statistics.bic
 
-
-def _walk(judge: Judge, candidates: list[int], patience: int) -> tuple[int, list[Row]]:
-    """The k of least loss, and a row of the table for each k that was tried."""
-    losses, rows = [], []
-    for k in candidates:
-        loss, row = judge(k)
-        losses.append(loss)
-        rows.append({"k": k, **row})
-        if len(losses) - np.argmin(losses) > patience:
-            break
-    return candidates[np.argmin(losses)], rows
-
-
-def _information(path: _Path) -> Judge:
-    def judge(k: int) -> tuple[float, Row]:
+    tried, rows = walk(bic, candidates, patience), []
+    for k in tried:
         model = path.fit(k)
-        row = {name: getattr(model.statistics, name) for name in ("log_likelihood", "aic", "bic")}
-        return row["bic"], {**row, "n_heywood": len(model.heywood), "converged": model.converged}
-
-    return judge
-
-
-def _held_out(X: Any, n_folds: int, rng: np.random.Generator, options: dict[str, Any]) -> Judge:
-    values: Any = read_compressed(X).tocsr() if kinds.is_sparse(X) else read_table(X).values
-    # Frames stay frames, so that options and messages can name their columns.
-    table = X.iloc if kinds.is_pandas(X) else X if kinds.is_polars(X) else values
-    given = read_weights(options.get("weights"), values.shape, X)
-    weights = np.ones(values.shape[0]) if given is None else given
-    counted = np.flatnonzero(weights)
-    if n_folds > len(counted):
-        raise ValueError(f"n_folds is {n_folds}, but X has only {len(counted)} rows. Ask for fewer folds.")
-    folds = []
-    for test in np.array_split(rng.permutation(counted), n_folds):
-        train = np.setdiff1d(counted, test)
-        own = options if given is None else {**options, "weights": given[train]}
-        folds.append((_Path(fit, table[train], own), test))
-
-    def judge(k: int) -> tuple[float, Row]:
-        total, converged = 0.0, True
-        for number, (path, test) in enumerate(folds, 1):
-            try:
-                model = path.fit(k)
-            except ValueError as error:
-                raise ValueError(f"Without the rows of fold {number} of {n_folds}: {error}") from error
-            total += float(weights[test] @ model.logpdf(values[test]))
-            converged &= model.converged
-        mean = total / float(weights.sum())
-        return -mean, {"held_out": mean, "converged": converged}
-
-    return judge
+        figures = {name: getattr(model.statistics, name) for name in ("log_likelihood", "aic", "bic")}
+        rows.append({"k": k, **figures, "n_heywood": len(model.heywood), "converged": model.converged})
+    return min(tried, key=bic), rows
 
 
 def _parallel_analysis(
