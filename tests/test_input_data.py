@@ -162,6 +162,7 @@ def test_infinity_is_named(with_gap):
         (X.reshape(3, 100, 8), ValueError, "two axes"),
         ([[1, 2, 3], [1, 2]], ValueError, "row 1 has length 2"),
         (np.ones((9, 4)), ValueError, "Every variable is constant"),
+        ([[1, 2], [3, 10**400], [4, 9]], ValueError, "infinite.*column 1, row 1"),
         (None, TypeError, "not NoneType"),
         ("data.csv", TypeError, "not str"),
     ],
@@ -234,6 +235,8 @@ def test_work_beyond_memory_fails_at_once():
     with pytest.raises(MemoryError, match="GB"):
         fit(np.broadcast_to(np.int8(1), (10**7, 10**6)), 2)
     with pytest.raises(MemoryError, match="GB"):
+        fit(np.broadcast_to(np.arange(1e6), (10**6, 10**6)), 2)
+    with pytest.raises(MemoryError, match="GB"):
         fit(np.random.default_rng(0).normal(size=(3, 10**6)), 10**6 - 1)
 
 
@@ -259,6 +262,7 @@ def test_labelled_weights_follow_the_index():
         (np.ones((300, 1)), "one axis"),
         (np.r_[np.ones(299), -1], "-1.0 for row 299"),
         (np.r_[np.nan, np.ones(299)], "nan for row 0"),
+        (np.full(300, 1e307), "overflow"),
         (np.zeros(300), "no rows with a positive weight"),
     ],
 )

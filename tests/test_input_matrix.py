@@ -102,6 +102,10 @@ def test_one_triangle_is_completed(turn, blank, matrix):
     np.testing.assert_array_equal(triangle, before)
 
 
+def test_a_triangle_may_be_typed_as_growing_rows():
+    assert_same_fit(fit_cov([row[: i + 1] for i, row in enumerate(S.tolist())], 2), fit_cov(S, 2))
+
+
 def test_a_diagonal_matrix_may_have_a_triangle_of_nan():
     triangle = np.where(np.tri(5, dtype=bool), np.eye(5), np.nan)
     np.testing.assert_allclose(implied(fit_cov(triangle, 0)), np.eye(5))
@@ -149,7 +153,7 @@ def test_a_label_that_the_rows_lack_is_named():
         (changed(np.where(np.tri(8), S, np.nan), np.nan, (4, 1)), "nan in row 'e', column 'b'"),
         (changed(S, -1.0, (2, 2)), "variable 'c' the negative variance -1"),
         (changed(correlations(S), 1.2, (0, 3), (3, 0)), r"'[ad]' and '[ad]' a correlation of 1\.2"),
-        (changed(S, 0.0, (2, 2)), "'c'"),
+        (changed(S, 0.0, (2, 2)), "'c'.*one has a variance of 0"),
     ],
 )
 def test_a_faulty_entry_is_named(matrix, message):

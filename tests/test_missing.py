@@ -116,6 +116,18 @@ def test_a_zero_in_the_noise_is_found_exactly():
     assert floored.converged and floored.uniquenesses[0] == pytest.approx(0.05)
 
 
+def test_restarts_find_an_optimum_that_one_descent_misses(shared):
+    table = np.genfromtxt(shared / "data" / "surveys" / "holzinger_swineford.csv", delimiter=",")[1:]
+    with recorded_warnings():
+        gaps = [with_gaps(table, 0.2, seed) for seed in range(4)]
+        gains = [fit(data, 4, n_starts=1).objective - fit(data, 4).objective for data in gaps]
+    assert min(gains) > -1e-9 and max(gains) > 1e-4
+
+
+def test_a_start_in_the_wrong_units_does_not_fill_the_gaps():
+    assert_same_fit(fit(X, 2, init=fit(X * 1e-6, 2), n_starts=2), fit(X, 2))
+
+
 def test_options_carry_over():
     best = fit(X, 2)
     for method in ("aml", "em"):

@@ -80,6 +80,16 @@ def test_a_model_is_not_affected_by_later_updates():
     assert model.divergence == pytest.approx(fit(X, 2).divergence)
 
 
+def test_rows_may_come_one_at_a_time():
+    np.testing.assert_allclose(streamed(X[:50]).covariance, np.cov(X[:50].T, bias=True), atol=1e-13)
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_a_variance_beyond_float64_is_named(unit):
+    with pytest.raises(ValueError, match="variable 3 is beyond the range"):
+        streamed([X * np.where(np.arange(10) == 3, unit, 1)]).fit(2)
+
+
 def test_there_must_be_rows():
     with pytest.raises(ValueError, match="no rows yet"):
         Moments().fit(1)

@@ -72,7 +72,11 @@ def __getattr__(name: str) -> object:
         globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
         return globals()[name]
     if name == "__version__":
-        return _import_module("importlib.metadata").version(__name__)
+        from contextlib import suppress
+        from importlib.metadata import PackageNotFoundError, version
+
+        with suppress(PackageNotFoundError):  # A source tree that is not installed has none.
+            return version(__name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -119,9 +119,8 @@ class FactorModel:
             parts.append(f"missing={self.missing!r}")
         if self.rotation is not None:
             parts.append(f"rotation={self.rotation!r}")
-        parts.append(
-            f"objective {self.objective:.8g}, {np.mean(self.communalities):.1%} of variance explained"
-        )
+        explained = self.communalities[self._scale > 0].mean()
+        parts.append(f"objective {self.objective:.8g}, {explained:.1%} of variance explained")
         if len(self.heywood):
             parts.append(_count(len(self.heywood), "Heywood case"))
         outcome = "converged" if self.converged else f"not converged ({self.stop_reason})"

@@ -80,11 +80,13 @@ class Moments:
         Parameters
         ----------
         chunk : array_like, data frame or sparse matrix, shape (rows, n)
-            Without gaps. A frame is matched by column name to those before it.
+            Without gaps. A 1-D array is one row. A frame is matched by column name to those before it.
         weights : array_like, shape (rows,), optional
             How many times each row counts.
         """
         sparse = is_sparse(chunk)
+        if isinstance(chunk, np.ndarray) and chunk.ndim == 1 and not chunk.dtype.names:
+            chunk = chunk[np.newaxis]
         if is_pandas(chunk) or is_polars(chunk):
             self._require_width(chunk.shape[1], "The chunk")
             chunk = select_columns(chunk, self._names, "The chunk")

@@ -13,7 +13,7 @@ from .. import _core
 from .._options import Options, check_k
 from .._sample import SMALL, Sample
 from .._warnings import SwappedInputWarning, warn
-from .blocks import as_native, is_native, row_blocks, stays_on_disk
+from .blocks import as_native, is_native, stays_on_disk
 from .faults import explain
 from .labels import Names
 from .source import Source, borrowed_sample, note_rank, private_sample, tidy_count
@@ -78,9 +78,9 @@ def require_rows(count: int, kind: str, remedy: str = "Pass one row for each obs
 
 
 def _is_symmetric(values: NDArray[Any]) -> bool:
-    if values.shape[0] != values.shape[1]:
+    """Judged by three rows, which data would not mirror by chance."""
+    n = len(values)
+    if values.shape[1] != n:
         return False
-    return all(
-        np.allclose(values[rows], values[:, rows].T, rtol=1e-6, atol=0, equal_nan=True)
-        for rows in (slice(0, 1), *row_blocks(values.shape))
-    )
+    rows = [0, n // 2, n - 1]
+    return bool(np.allclose(values[rows], values[:, rows].T, rtol=1e-6, atol=0, equal_nan=True))

@@ -50,6 +50,11 @@ def explain(error: Exception, names: Names, what: str) -> ValueError:
             f"S is not symmetric: its two entries for variables {pair} differ by {value:.3g} on the "
             f"correlation scale. Correct them, or pass (S + S.T) / 2. {_PERHAPS_DATA}"
         )
+    elif kind == "correlation" and pair and np.isinf(value):
+        message = (
+            f"S gives variables {pair} a covariance, though one has a variance of 0. "
+            f"Fill in the diagonal: for correlations, with ones. {_PERHAPS_DATA}"
+        )
     elif kind == "correlation" and pair:
         message = (
             f"S gives variables {pair} a correlation of {value:.7g}, outside -1 to 1. "
@@ -83,6 +88,13 @@ def not_finite_in_matrix(row: int, column: int, value: float, names: Names) -> V
 def out_of_range(position: int, names: Names) -> ValueError:
     variable = label(position, names)
     return ValueError(f"The variance of variable {variable} is beyond the range of float64. Rescale it.")
+
+
+def require_in_range(variances: Any, varies: Any, names: Names) -> None:
+    """Refuse a variance that overflowed, or that underflowed and would pass for a constant."""
+    beyond = ~np.isfinite(variances) | (varies & (variances < np.finfo(np.float64).tiny))
+    if beyond.any():
+        raise out_of_range(int(beyond.argmax()), names)
 
 
 def find_entry(values: Any, test: Any) -> tuple[int, int, float] | None:

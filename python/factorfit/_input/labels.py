@@ -48,7 +48,8 @@ def match(given: Names, wanted: Names, what: str) -> Positions | None:
 
 def locate(variables: Any, names: Names, n: int, option: str) -> list[int]:
     """The sorted positions of variables given by position, by name or as a boolean mask."""
-    if isinstance(variables, str) or not np.iterable(variables):
+    is_one_name = isinstance(variables, str) or (isinstance(variables, tuple) and variables in (names or ()))
+    if is_one_name or not np.iterable(variables):
         variables = [variables]
     variables = list(variables)
     if len(variables) == n and all(isinstance(flag, bool | np.bool_) for flag in variables):
@@ -60,7 +61,7 @@ def _position(variable: Any, names: Names, n: int, option: str) -> int:
     is_integer = isinstance(variable, int | np.integer) and not isinstance(variable, bool)
     if is_integer and -n <= variable < n:
         return int(variable) % n
-    if names is not None and variable in names:
+    if names is not None and isinstance(variable, Hashable) and variable in names:
         if names.count(variable) > 1:
             raise ValueError(f"{option} has {variable!r}, which names two variables. Give a position.")
         return names.index(variable)

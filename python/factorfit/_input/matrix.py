@@ -30,7 +30,7 @@ def read_matrix(S: Any) -> Table:
     elif is_published(S):
         table = Table(S.matrix, S.names)
     else:
-        table = read_numbers(S, "S")
+        table = read_numbers(_padded(S) if isinstance(S, list | tuple) else S, "S")
     require_square(table.values.shape)
     return _aligned(table, tuple(S.index.tolist())) if type(S) is not np.ndarray and is_pandas(S) else table
 
@@ -94,6 +94,13 @@ def repaired(source: Source, n_threads: int, what: str = "S") -> Source:
     sample = private_sample(covariance)
     sample.facts["log_det"] = -np.inf
     return source._replace(covariance=covariance, sample=sample)
+
+
+def _padded(rows: Any) -> Any:
+    """A lower triangle typed as rows of growing length, with NaN in the rest; or else the list."""
+    if all(isinstance(row, list | tuple) and len(row) == i + 1 for i, row in enumerate(rows)):
+        return [[*row, *[np.nan] * (len(rows) - len(row))] for row in rows]
+    return rows
 
 
 def _aligned(table: Table, rows: tuple[Any, ...]) -> Table:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .data import require_rows
-from .faults import find_not_finite, not_finite, out_of_range
+from .faults import find_not_finite, not_finite, require_in_range
 from .labels import Names
 from .matrix import matrix_source
 from .source import Source, note_rank, tidy_count
@@ -94,8 +94,7 @@ def source_of(
     assert sums is not None
     weight, covariance = sums.weight, sums.squares / sums.weight
     variances = covariance.diagonal() if product is None else covariance
-    if not np.isfinite(variances).all():
-        raise out_of_range(int(np.isfinite(variances).argmin()), names)
+    require_in_range(variances, sums.offset != 0, names)
     if product is None:
         source = matrix_source(covariance, names, tidy_count(weight), n_threads)
     else:

@@ -138,6 +138,13 @@ def _stack(columns: list[NDArray[Any]], names: Names, what: str) -> Table:
     return Table(values, names)
 
 
+def _as_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:  # The check for infinity names the place.
+        return np.inf if number > 0 else -np.inf
+
+
 def _real_column(column: NDArray[Any], position: int, names: Names, what: str) -> NDArray[Any]:
     kind = column.dtype.kind
     if kind in _REAL_KINDS:
@@ -151,7 +158,7 @@ def _real_column(column: NDArray[Any], position: int, names: Names, what: str) -
         if isinstance(entry, Real | np.bool_) or (
             isinstance(entry, Number) and not isinstance(entry, Complex)
         ):
-            numbers[row] = entry
+            numbers[row] = _as_float(entry)
         elif not any(entry is gap for gap in gaps):
             content = "text" if isinstance(entry, str | bytes) else f"{type(entry).__name__} values"
             raise not_numbers(position, names, f"{content} ({entry!r:.40} in row {row})", what)

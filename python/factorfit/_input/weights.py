@@ -10,6 +10,8 @@ from .._types import Floats
 from .kinds import is_pandas, is_pandas_series
 from .table import read_vector
 
+_LARGEST = 1e100
+
 
 def read_weights(weights: Any, shape: tuple[int, ...], X: Any = None, first_row: int = 0) -> Floats | None:
     """A checked private copy, with one weight for each row of data of this shape."""
@@ -26,6 +28,10 @@ def read_weights(weights: Any, shape: tuple[int, ...], X: Any = None, first_row:
         row = int(faulty.argmax())
         raise ValueError(
             f"weights has {checked[row]} for row {first_row + row}. Each must be finite and at least 0."
+        )
+    if checked.max(initial=0) > _LARGEST:
+        raise ValueError(
+            f"weights has {checked.max():g}, which would overflow the sums. Scale them all down."
         )
     return checked
 

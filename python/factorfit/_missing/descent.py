@@ -54,7 +54,8 @@ class Descent:
         zero, varying = np.zeros(len(steps.varying)), steps.varying.astype(np.float64)
         if start is not None:
             self.move(Point(zero, start[0] * varying[:, np.newaxis], start[1] * varying))
-        if start is None or not np.isfinite(self.objective):
+        # A start that is worse than no factors at all would only fill the gaps with nonsense.
+        if start is None or not self.objective < steps.independent_objective:
             self.move(Point(zero, np.zeros((len(zero), 0)), varying))
         self.adopt(self.maximise(start, search))
         self.history = [self.objective]

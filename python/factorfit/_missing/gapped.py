@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._input.blocks import row_blocks, workspace
 from .._input.data import require_rows
-from .._input.faults import out_of_range
+from .._input.faults import require_in_range
 from .._input.labels import Names, describe
 from .._input.source import tidy_count
 
@@ -97,7 +97,5 @@ def _column_moments(values: NDArray[Any], names: Names, weights: Floats) -> tupl
         for part, block in blocks():
             squares += part @ np.where(np.isnan(block), 0.0, block - centre) ** 2
     variances = squares / weight
-    beyond = ~np.isfinite(variances) | ((offset > 0) & (variances < np.finfo(np.float64).tiny))
-    if beyond.any():
-        raise out_of_range(int(beyond.argmax()), names)
+    require_in_range(variances, offset > 0, names)
     return centre, np.sqrt(variances), weight

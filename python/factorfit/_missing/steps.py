@@ -31,6 +31,7 @@ class Steps:
     def __init__(self, data: Gapped, k: int) -> None:
         require_memory(16.0 * len(data.row_starts) * k * k, "A k x k matrix for each pattern of gaps")
         self._data, self.varying = data, data.scale > 0
+        self.independent_objective = data.coverage.sum() / 2
         self._patterns = _core.Patterns(len(data.scale), data.row_starts, data.gap_starts, data.gaps)
 
     def expect(self, point: Point) -> _core.Completion:
