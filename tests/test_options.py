@@ -148,6 +148,12 @@ def test_init_may_have_another_k(other_k, method):
     assert_same_fit(model, fit_cov(FRAME, 3), tol=1e-4)
 
 
+def test_a_start_with_more_noise_than_variance():
+    start = np.zeros((24, 2)), np.full(24, 100.0)
+    assert_same_fit(fit_cov(FRAME, 2, init=start), fit_cov(FRAME, 2))
+    np.testing.assert_allclose(fit_cov(np.eye(24), 2, init=start).noise_variance, 1)
+
+
 def test_a_warm_start_saves_products():
     S = planted_covariance(600, 4)
     cold = fit_cov(S, 4, n_starts=1)
