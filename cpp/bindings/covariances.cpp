@@ -28,8 +28,8 @@ Input with_memory(const py::array& matrix, Action&& action) {
     const auto is_unit = [&](int axis) { return matrix.strides(axis) == kSize || matrix.shape(axis) <= 1; };
     const int inner = is_unit(1) ? 1 : 0, outer = 1 - inner;
     require(is_unit(inner), "the array must have a unit stride");
-    return action(View<const Scalar>(static_cast<const Scalar*>(matrix.data()), matrix.shape(outer), matrix.shape(inner),
-                                     matrix.strides(outer) / kSize),
+    return action(View<const Scalar>(static_cast<const Scalar*>(matrix.data()), matrix.shape(outer),
+                                     matrix.shape(inner), matrix.strides(outer) / kSize),
                   inner == 0, zero);
   });
 }
@@ -47,15 +47,18 @@ Input dense_covariance(const py::array& matrix, int n_threads) {
 Input samples(const py::array& data, const std::optional<Vector>& weights, int n_threads) {
   return with_memory(data, [&](auto memory, bool column_major, auto zero) {
     auto made = with_team(n_threads, [&](Team& team) {
-      return std::make_unique<Samples<decltype(zero)>>(team, memory, column_major, weights.value_or(Vector()));
+      return std::make_unique<Samples<decltype(zero)>>(team, memory, column_major,
+                                                       weights.value_or(Vector()));
     });
     return Input{data, std::move(made)};
   });
 }
 
 Input sparse_samples(const py::array& values, const py::array& indices, const py::array& starts,
-                     std::pair<Index, Index> shape, bool by_rows, const std::optional<Vector>& weights, int n_threads) {
-  require(starts.size() == (by_rows ? shape.first : shape.second) + 1 && starts.dtype().equal(indices.dtype()) &&
+                     std::pair<Index, Index> shape, bool by_rows, const std::optional<Vector>& weights,
+                     int n_threads) {
+  require(starts.size() == (by_rows ? shape.first : shape.second) + 1 &&
+              starts.dtype().equal(indices.dtype()) &&
               (values.flags() & indices.flags() & starts.flags() & py::array::c_style) != 0,
           "the arrays of the sparse matrix do not fit together");
   return with_type<double, float>(values, [&](auto zero) {
@@ -66,7 +69,9 @@ Input sparse_samples(const py::array& values, const py::array& indices, const py
                                                  static_cast<const Integer*>(indices.data()),
                                                  static_cast<const Integer*>(starts.data()),
                                                  std::min(values.size(), indices.size()),
-                                                 shape.first, shape.second, by_rows};
+                                                 shape.first,
+                                                 shape.second,
+                                                 by_rows};
       auto made = with_team(n_threads, [&](Team& team) {
         return std::make_unique<SparseSamples>(team, data, weights.value_or(Vector()));
       });
@@ -104,7 +109,8 @@ void bind_covariances(py::module_& module) {
                                const Vector& mean = input.covariance->mean();
                                return mean.size() > 0 ? std::optional(mean) : std::nullopt;
                              })
-      .def_property_readonly("fingerprint", [](const Input& input) { return input.covariance->fingerprint(); })
+      .def_property_readonly("fingerprint",
+                             [](const Input& input) { return input.covariance->fingerprint(); })
       .def_readonly("asymmetry", &Input::asymmetry)
       .def("multiply", multiply, "block"_a, "n_threads"_a = 0)
       .def(

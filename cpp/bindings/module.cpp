@@ -8,8 +8,9 @@ namespace {
 using detail::Path;
 
 constexpr std::array<const char*, 3> kPathNames = {"avx512", "avx2", "portable"};
-constexpr std::array<const char*, 8> kFaultNames = {"argument",   "not_finite",  "negative_variance", "out_of_range",
-                                                    "asymmetric", "correlation", "indefinite",        "dependent_zeros"};
+constexpr std::array<const char*, 8> kFaultNames = {"argument",     "not_finite",     "negative_variance",
+                                                    "out_of_range", "asymmetric",     "correlation",
+                                                    "indefinite",   "dependent_zeros"};
 
 void bind_errors(py::module_& module) {
   // Never released: a translator may run until the interpreter ends.
@@ -32,7 +33,8 @@ std::vector<std::string> kernel_paths() {
 }
 
 void set_kernel_path(const std::string& name) {
-  const auto path = static_cast<Path>(std::find(kPathNames.begin(), kPathNames.end(), name) - kPathNames.begin());
+  const auto path =
+      static_cast<Path>(std::find(kPathNames.begin(), kPathNames.end(), name) - kPathNames.begin());
   detail::require(detail::cpu_supports(path), "this CPU has no kernel path of that name");
   detail::active_path() = path;
 }
@@ -47,7 +49,8 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_solvers(module);
   bindings::bind_missing(module);
   module.def("kernel_paths", bindings::kernel_paths);
-  module.def("kernel_path", [] { return bindings::kPathNames[static_cast<int>(detail::active_path().load())]; });
+  module.def("kernel_path",
+             [] { return bindings::kPathNames[static_cast<int>(detail::active_path().load())]; });
   module.def("set_kernel_path", bindings::set_kernel_path);
   module.def("default_threads", detail::default_threads);
 }

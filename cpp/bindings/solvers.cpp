@@ -16,8 +16,9 @@ Method method_named(const std::string& name) {
 }
 
 Result solve_input(const Input& input, Index k, const std::string& method, double tol, Index max_iter,
-                   std::optional<Eigen::MatrixXd> init_loadings, std::optional<Vector> init_noise, Index n_starts,
-                   std::uint64_t seed, Positions zeros, double min_uniqueness, int n_threads, const py::object& callback) {
+                   std::optional<Eigen::MatrixXd> init_loadings, std::optional<Vector> init_noise,
+                   Index n_starts, std::uint64_t seed, Positions zeros, double min_uniqueness, int n_threads,
+                   const py::object& callback) {
   Options options;
   options.method = method_named(method);
   options.tol = tol;
@@ -74,17 +75,20 @@ void bind_solvers(py::module_& module) {
       .def_property_readonly("loadings", [](const Result& result) { return Block(result.loadings); })
       .def_property_readonly("noise_variance", [](const Result& result) { return result.noise_variance; })
       .def_readonly("objective", &Result::objective)
-      .def_property_readonly("stop_reason", [](const Result& result) { return to_string(result.stop_reason); })
+      .def_property_readonly("stop_reason",
+                             [](const Result& result) { return to_string(result.stop_reason); })
       .def_readonly("residual", &Result::residual)
       .def_property_readonly("history", [](const Result& result) { return to_array(result.history); })
       .def_readonly("n_products", &Result::n_products)
       .def_readonly("n_optima", &Result::n_optima)
       .def_property_readonly("heywood", [](const Result& result) { return to_array(result.heywood); })
       .def_property_readonly("dependent", [](const Result& result) { return to_array(result.dependent); });
-  module.def("solve", solve_input, "covariance"_a, "k"_a, "method"_a = "auto", "tol"_a = Options().tol, "max_iter"_a = -1,
-             "init_loadings"_a = py::none(), "init_noise"_a = py::none(), "n_starts"_a = 0, "seed"_a = 0,
-             "zeros"_a = Positions(), "min_uniqueness"_a = 0.0, "n_threads"_a = 0, "callback"_a = py::none());
-  module.def("iterate", iterate, "covariance"_a, "method"_a, "loadings"_a, "factor_cov"_a, "noise"_a, "steps"_a);
+  module.def("solve", solve_input, "covariance"_a, "k"_a, "method"_a = "auto", "tol"_a = Options().tol,
+             "max_iter"_a = -1, "init_loadings"_a = py::none(), "init_noise"_a = py::none(), "n_starts"_a = 0,
+             "seed"_a = 0, "zeros"_a = Positions(), "min_uniqueness"_a = 0.0, "n_threads"_a = 0,
+             "callback"_a = py::none());
+  module.def("iterate", iterate, "covariance"_a, "method"_a, "loadings"_a, "factor_cov"_a, "noise"_a,
+             "steps"_a);
 }
 
 }  // namespace factorfit::bindings

@@ -25,11 +25,14 @@ namespace detail {
 template <class Derived, class Action>
 Result with_memory(const Eigen::MatrixBase<Derived>& matrix, Action&& action) {
   using Scalar = typename Derived::Scalar;
-  static_assert(std::is_same_v<Scalar, float> || std::is_same_v<Scalar, double>, "factorfit takes float or double");
+  static_assert(std::is_same_v<Scalar, float> || std::is_same_v<Scalar, double>,
+                "factorfit takes float or double");
   if constexpr ((Derived::Flags & Eigen::DirectAccessBit) != 0) {
     const Derived& m = matrix.derived();
-    if (m.colStride() == 1) return action(View<const Scalar>(m.data(), m.rows(), m.cols(), m.rowStride()), false);
-    if (m.rowStride() == 1) return action(View<const Scalar>(m.data(), m.cols(), m.rows(), m.colStride()), true);
+    if (m.colStride() == 1)
+      return action(View<const Scalar>(m.data(), m.rows(), m.cols(), m.rowStride()), false);
+    if (m.rowStride() == 1)
+      return action(View<const Scalar>(m.data(), m.cols(), m.rows(), m.colStride()), true);
   }
   const BlockOf<Scalar> copy = matrix;
   return action(View<const Scalar>(copy), false);
@@ -42,7 +45,8 @@ template <class Derived>
 Result fit_cov(const Eigen::MatrixBase<Derived>& covariance, Index k, const Options& options = {}) {
   return detail::with_memory(covariance, [&](auto memory, bool column_major) {
     detail::Team team = detail::make_team(options);
-    return detail::solve(team, detail::DenseCovariance<typename Derived::Scalar>(team, memory, column_major), k, options);
+    return detail::solve(team, detail::DenseCovariance<typename Derived::Scalar>(team, memory, column_major),
+                         k, options);
   });
 }
 
@@ -52,7 +56,8 @@ Result fit(const Eigen::MatrixBase<Derived>& data, Index k, const Options& optio
            const Eigen::VectorXd& weights = {}) {
   return detail::with_memory(data, [&](auto memory, bool column_major) {
     detail::Team team = detail::make_team(options);
-    return detail::solve(team, detail::Samples<typename Derived::Scalar>(team, memory, column_major, weights), k, options);
+    return detail::solve(team, detail::Samples<typename Derived::Scalar>(team, memory, column_major, weights),
+                         k, options);
   });
 }
 
@@ -68,8 +73,9 @@ Result fit(const Eigen::SparseMatrixBase<Derived>& data, Index k, const Options&
   detail::Team team = detail::make_team(options);
   const detail::SparseSamples samples(
       team,
-      detail::CompressedData<Scalar, Integer>{compressed.valuePtr(), compressed.innerIndexPtr(), compressed.outerIndexPtr(),
-                                              compressed.nonZeros(), data.rows(), data.cols(), Plain::IsRowMajor},
+      detail::CompressedData<Scalar, Integer>{compressed.valuePtr(), compressed.innerIndexPtr(),
+                                              compressed.outerIndexPtr(), compressed.nonZeros(), data.rows(),
+                                              data.cols(), Plain::IsRowMajor},
       weights);
   Plain().swap(compressed);
   return detail::solve(team, samples, k, options);
@@ -96,7 +102,8 @@ Result fit_operator(Operator&& covariance, Index k, const Options& options = {})
     }
   };
   detail::Team team = detail::make_team(options);
-  return detail::solve(team, detail::CallbackCovariance(multiply, covariance.diagonal().template cast<double>()), k, options);
+  return detail::solve(
+      team, detail::CallbackCovariance(multiply, covariance.diagonal().template cast<double>()), k, options);
 }
 
 }  // namespace factorfit

@@ -1,61 +1,74 @@
 // An exact root of a small correlation matrix, which also shows whether it is semidefinite.
 #pragma once
 
-#include <Eigen/Cholesky>
-
 #include "covariance.hpp"
 
 namespace factorfit::detail {
 
-struct CholeskyRoot {
-  Block root;
-  /// Whether `root` is lower triangular and safely invertible, with ones for the constant variables.
-  bool regular;
-};
+/// Replaces `matrix` by the upper triangular U with U'U equal to it. False if a pivot is all but zero.
+inline bool plain_cholesky(Block& matrix) {
+  constexpr Index kRows = 24;
+  constexpr double kSafePivot = 1e-12;
+  const Out u = matrix;
+  const Index n = u.rows;
+  for (Index top = 0; top < n; top += kRows) {
+    const Index rows = std::min(kRows, n - top);
+    if (top > 0)
+      kernel::cross(u.block(0, top, top, rows), u.block(0, top, top, n - top),
+                    u.block(top, top, rows, n - top), Update::subtract);
+    for (Index i = top; i < top + rows; ++i) {
+      auto row = matrix.row(i).tail(n - i);
+      for (Index earlier = top; earlier < i; ++earlier)
+        row -= matrix(earlier, i) * matrix.row(earlier).tail(n - i);
+      if (!(row[0] > kSafePivot)) return false;
+      row *= 1 / std::sqrt(row[0]);
+      std::fill_n(u.row(i), i, 0.0);
+    }
+  }
+  return true;
+}
 
-/// Stops at the rank. Eigen's LDLT does not: it picks pivots from the diagonal as given.
-inline Block pivoted_cholesky(const Block& matrix, double noise, bool trusted) {
+/// U with U'U equal to `matrix` but for `noise`, and as many rows as its rank.
+inline Block pivoted_cholesky(const Block& matrix, double noise) {
   const Index n = matrix.rows();
-  Block root = Block::Zero(n, n);
-  Vector remaining = matrix.diagonal(), column(n);
+  Block u(n, n);
+  Eigen::RowVectorXd remaining = matrix.diagonal();
   Index rank = 0;
   for (Index pivot; rank < n && remaining.maxCoeff(&pivot) > noise; ++rank) {
-    column = matrix.row(pivot).transpose();
-    column.noalias() -= root.leftCols(rank) * root.row(pivot).head(rank).transpose();
-    column /= std::sqrt(remaining[pivot]);
-    root.col(rank) = column;
-    remaining -= column.cwiseAbs2();
+    u.row(rank) = matrix.row(pivot);
+    for (Index earlier = 0; earlier < rank; ++earlier) u.row(rank) -= u(earlier, pivot) * u.row(earlier);
+    u.row(rank) *= 1 / std::sqrt(remaining[pivot]);
+    remaining -= u.row(rank).cwiseAbs2();
     remaining[pivot] = 0;
   }
-  root.conservativeResize(n, rank);
-  if (!trusted) {
-    Block rest = matrix;
-    kernel::times(root, Block(root.transpose()), rest, Update::subtract);
-    if (rest.cwiseAbs().maxCoeff() > 100 * noise) throw_indefinite();
-  }
-  return root;
+  return u.topRows(rank);
 }
+
+struct CholeskyRoot {
+  Block root;
+  /// Each variable's variance given all the others. Empty if the matrix is singular, or on request.
+  Vector partial_variances;
+};
 
 /// Throws if the matrix has a negative eigenvalue beyond its own rounding.
-inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance) {
-  constexpr double kSmallestRoot = 1e-6;
+inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance, bool with_partial_variances) {
   Block matrix = covariance.correlation(team);
   matrix.diagonal().setOnes();
-  const Eigen::LLT<Eigen::MatrixXd> plain(matrix);
-  if (plain.info() == Eigen::Success) {
-    const double smallest = plain.matrixLLT().diagonal().minCoeff();
-    if (smallest > kSmallestRoot) return {plain.matrixL(), true};
+  CholeskyRoot result;
+  Block u = matrix;
+  if (plain_cholesky(u)) {
+    Vector pivots;
+    if (with_partial_variances && invert_positive(matrix, pivots))
+      result.partial_variances = matrix.diagonal().cwiseInverse();
+  } else {
+    const double noise = 4 * static_cast<double>(covariance.size()) * kEpsilon + 8 * covariance.precision();
+    u = pivoted_cholesky(matrix, noise);
+    kernel::cross(u, u, matrix, Update::subtract);
+    if (!covariance.is_gram() && matrix.cwiseAbs().maxCoeff() > 100 * noise) throw_indefinite();
   }
-  matrix.diagonal() = covariance.diagonal();
-  const double noise = 4 * static_cast<double>(covariance.size()) * kEpsilon + 8 * covariance.precision();
-  return {pivoted_cholesky(matrix, noise, covariance.is_gram()), false};
-}
-
-/// Each variable's variance given all the others, from a regular root.
-inline Vector partial_variances(const Block& root) {
-  Eigen::MatrixXd inverse = Eigen::MatrixXd::Identity(root.rows(), root.rows());
-  root.triangularView<Eigen::Lower>().solveInPlace(inverse);
-  return inverse.colwise().squaredNorm().cwiseInverse().transpose();
+  result.root = transpose(u);
+  kernel::scale_rows(result.root, covariance.diagonal().data(), result.root);
+  return result;
 }
 
 }  // namespace factorfit::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "../errors.hpp"
+#include "../kernel/small.hpp"
 #include "../kernel/tall.hpp"
 
 namespace factorfit::detail {
@@ -75,7 +76,8 @@ class Covariance {
       const double variance = variances[i];
       if (!is_finite(variance)) throw_not_finite(i, i, variance);
       if (variance < 0)
-        throw InputError(Fault::negative_variance, "variance " + std::to_string(i) + " is negative", i, i, variance);
+        throw InputError(Fault::negative_variance, "variance " + std::to_string(i) + " is negative", i, i,
+                         variance);
       if (variance > 0 && variance < kSmallestVariance) throw_out_of_range(i);
     }
     scale_ = variances.cwiseSqrt();
@@ -85,7 +87,8 @@ class Covariance {
 
   [[noreturn]] static void throw_out_of_range(Index i) {
     throw InputError(Fault::out_of_range,
-                     "the variance of variable " + std::to_string(i) + " does not fit a double; rescale it", -1, i);
+                     "the variance of variable " + std::to_string(i) + " does not fit a double; rescale it",
+                     -1, i);
   }
 
   /// Leaves room for a noise variance that is a billionth of it.

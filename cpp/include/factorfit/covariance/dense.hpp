@@ -55,15 +55,16 @@ class DenseCovariance final : public Covariance {
         return kernel::scale_rows(out, inverse_scale_.data(), out);
       }
     }
-    stream_product(team, matrix_, false, right, out,
-                   [](View<const Scalar> tile, Index, Index, [[maybe_unused]] View<T> buffer) -> View<const T> {
-                     if constexpr (std::is_same_v<T, Scalar>) {
-                       return tile;
-                     } else {
-                       FACTORFIT_KERNEL(widen(tile, buffer));
-                       return buffer;
-                     }
-                   });
+    stream_product(
+        team, matrix_, false, right, out,
+        [](View<const Scalar> tile, Index, Index, [[maybe_unused]] View<T> buffer) -> View<const T> {
+          if constexpr (std::is_same_v<T, Scalar>) {
+            return tile;
+          } else {
+            FACTORFIT_KERNEL(widen(tile, buffer));
+            return buffer;
+          }
+        });
     scale_rows(team, out, inverse_scale_.data(), out);
   }
 
@@ -82,7 +83,8 @@ class DenseCovariance final : public Covariance {
       if (!is_finite(row_sums[i])) find_not_finite(i);
     row_sums.array() *= inverse_scale_.array();
     fingerprint_ = row_sums.dot(weights);
-    if (!is_finite(fingerprint_) || (row_sums - column_sums).cwiseAbs().maxCoeff() > 1e-11) measure_asymmetry(team);
+    if (!is_finite(fingerprint_) || (row_sums - column_sums).cwiseAbs().maxCoeff() > 1e-11)
+      measure_asymmetry(team);
     Index worst;
     if (largest.cwiseProduct(inverse_scale_).maxCoeff(&worst) > 1 + kTolerance) throw_largest_in_row(worst);
     for (Index i = 0; i < n; ++i)
@@ -113,7 +115,8 @@ class DenseCovariance final : public Covariance {
     asymmetry_ = gaps.maxCoeff(&i);
     // The margin lets a table that was rounded to six places through.
     if (asymmetry_ > kTolerance * (1 + 1e-6))
-      fail(Fault::asymmetric, i, partners[i], asymmetry_, " differs from its mirror image; symmetrise the matrix");
+      fail(Fault::asymmetric, i, partners[i], asymmetry_,
+           " differs from its mirror image; symmetrise the matrix");
   }
 
   void throw_largest_in_row(Index i) const {
@@ -127,7 +130,8 @@ class DenseCovariance final : public Covariance {
     for (Index j = 0; j < size(); ++j) {
       const bool in_row = matrix_.row(i)[j] != 0;
       if (in_row || matrix_.row(j)[i] != 0)
-        fail(Fault::correlation, in_row ? i : j, in_row ? j : i, HUGE_VAL, " is not 0, though one of its variances is");
+        fail(Fault::correlation, in_row ? i : j, in_row ? j : i, HUGE_VAL,
+             " is not 0, though one of its variances is");
     }
   }
 

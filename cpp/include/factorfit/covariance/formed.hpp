@@ -18,7 +18,7 @@ class FormedCovariance final : public Covariance {
 
   bool is_gram() const override { return is_gram_; }
   bool is_stored() const override { return true; }
-  Block columns(Team&, const Positions& which) const override { return matrix_(Eigen::seqN(0, size()), which); }
+  Block columns(Team&, const Positions& which) const override { return columns_at(matrix_, which); }
   Block correlation(Team&) const override { return matrix_; }
 
  private:

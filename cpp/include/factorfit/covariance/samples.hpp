@@ -27,8 +27,10 @@ class Samples final : public Covariance {
     }
   }
 
-  double product_cost() const override { return 2.0 * static_cast<double>(observations()) * static_cast<double>(size()); }
-  double forming_cost() const override { return product_cost() * static_cast<double>(size() + kStrip) / 4; }
+  double product_cost() const override {
+    return 2.0 * static_cast<double>(observations()) * static_cast<double>(size());
+  }
+  double forming_cost() const override { return product_cost() * static_cast<double>(size() + kStrip) / 3; }
   bool has_rough_product() const override { return true; }
   bool is_gram() const override { return true; }
   Index root_width() const override { return observations(); }
@@ -39,54 +41,33 @@ class Samples final : public Covariance {
     for_panels(team, size(), 16 * observations(), [&](Index begin, Index end, int seat) {
       const Out rows = Out(result).row_range(begin, end);
       read(team, seat, {0, begin}, rows, true);
-      rows.eigen().array().rowwise() *= roots.transpose().array();
+      scale_columns(rows, roots);
     });
     return result;
   }
 
-  /// Observations are taken a slab at a time, packed in strips of variables, and the strips multiplied.
   Block correlation(Team& team) const override {
-    const Index n = size(), strips = ceil_div(n, kStrip);
-    const Index slab = std::min(observations(), kDepth * std::clamp<Index>(1024 / n, 2, 32));
-    const bool threaded = forming_cost() > 1e6;
-    const auto each = [&](Index tasks, auto&& body) {
-      if (threaded) return team.run(tasks, body);
-      for (Index task = 0; task < tasks; ++task) body(task, 0);
-    };
-    const Vector roots = shares_.cwiseSqrt();
-    const Out packed = team.halfway.view<double>(strips * slab, kStrip);
-    Block result = Block::Zero(n, n);
-    for (Index top = 0; top < observations(); top += slab) {
-      const Index depth = std::min(slab, observations() - top), pieces = ceil_div(depth, kDepth);
-      const auto piece_of = [&](Index strip, Index piece) {
-        return packed.block(strip * slab + piece * kDepth, 0, std::min(kDepth, depth - piece * kDepth),
-                            std::min(kStrip, n - strip * kStrip));
-      };
-      each(pieces * strips, [&](Index task, int seat) {
-        const Index piece = task / strips, strip = task % strips;
-        const Out tile = piece_of(strip, piece);
-        read(team, seat, {top + piece * kDepth, strip * kStrip}, tile, false);
-        kernel::scale_rows(tile, roots.data() + top + piece * kDepth, tile);
-      });
-      each(strips * strips, [&](Index task, int) {
-        const Index i = task / strips, j = task % strips;
-        for (Index piece = 0; piece < pieces && j <= i; ++piece) {
-          const In a = piece_of(i, piece), b = piece_of(j, piece);
-          const Out tile = Out(result).block(i * kStrip, j * kStrip, a.cols, b.cols);
-          i == j ? kernel::add_lower_cross(a, b, tile) : kernel::cross(a, b, tile, Update::add);
-        }
-      });
-    }
-    each(strips, [&](Index strip, int) {
-      for (Index i = strip * kStrip; i < n; ++i)
-        for (Index j = strip * kStrip; j < std::min(i, (strip + 1) * kStrip); ++j) result(j, i) = result(i, j);
+    const Index n = size(), rows = observations();
+    Block result(n, n);
+    // Threads that each sum their own observations share nothing, but need a matrix each.
+    Index tasks = 1;
+    while (tasks < 16 && 8 * tasks * std::max(n, kDepth) <= rows && tasks * 400'000 < rows * n * n)
+      tasks *= 2;
+    sum_tasks(team, tasks, result, [&](Index task, int seat, Out sum) {
+      Team alone = team.solo(seat);
+      add_lower_products(tasks == 1 && forming_cost() > 1e6 ? team : alone, rows * task / tasks,
+                         rows * (task + 1) / tasks, sum);
+    });
+    for_panels(team, n, 4 * n, [&](Index begin, Index end, int) {
+      for (Index i = begin + 1; i < n; ++i)
+        for (Index j = begin; j < std::min(i, end); ++j) result(j, i) = result(i, j);
     });
     result.diagonal() = diagonal_;
     return result;
   }
 
  private:
-  static constexpr Index kStrip = 48, kDepth = 128;
+  static constexpr Index kSlab = 48, kStrip = 48, kDepth = 128;
 
   struct Place {
     Index observation, variable;
@@ -95,33 +76,108 @@ class Samples final : public Covariance {
   Index observations() const { return column_major_ ? memory_.cols : memory_.rows; }
   Index variables() const { return column_major_ ? memory_.rows : memory_.cols; }
   double at(Place place) const {
-    return column_major_ ? memory_.row(place.variable)[place.observation] : memory_.row(place.observation)[place.variable];
+    return column_major_ ? memory_.row(place.variable)[place.observation]
+                         : memory_.row(place.observation)[place.variable];
   }
 
   template <class T>
   void standardise(View<const Scalar> tile, Index variable, View<T> out) const {
-    FACTORFIT_KERNEL(standardise(tile, {mean_.data() + variable, inverse_scale_.data() + variable, !column_major_}, out));
+    FACTORFIT_KERNEL(
+        standardise(tile, {mean_.data() + variable, inverse_scale_.data() + variable, !column_major_}, out));
   }
 
   /// Standardised data from `corner` on, with a row of `out` for each variable or for each observation.
   void read(Team& team, int seat, Place corner, Out out, bool row_per_variable) const {
     const Index i = column_major_ ? corner.variable : corner.observation;
     const Index j = column_major_ ? corner.observation : corner.variable;
-    if (row_per_variable == column_major_) return standardise(memory_.block(i, j, out.rows, out.cols), corner.variable, out);
+    if (row_per_variable == column_major_)
+      return standardise(memory_.block(i, j, out.rows, out.cols), corner.variable, out);
     const Out tile = team.scratch<double>(seat, out.cols, out.rows);
     standardise(memory_.block(i, j, out.cols, out.rows), corner.variable, tile);
     out.eigen() = tile.eigen().transpose();
   }
 
+  /// Observations are packed a slab at a time, in strips of variables, and the strips multiplied.
+  void add_lower_products(Team& team, Index first, Index last, Out sum) const {
+    const Index n = size(), strips = ceil_div(n, kStrip);
+    const Out packed = team.halfway.view<double>(strips * kDepth, kStrip);
+    for (Index top = first; top < last; top += kDepth) {
+      const Index depth = std::min(kDepth, last - top);
+      const auto strip_at = [&](Index strip) {
+        return packed.block(strip * kDepth, 0, depth, std::min(kStrip, n - strip * kStrip));
+      };
+      const Vector roots = shares_.segment(top, depth).cwiseSqrt();
+      team.run(strips, [&](Index strip, int seat) {
+        read(team, seat, {top, strip * kStrip}, strip_at(strip), false);
+        kernel::scale_rows(strip_at(strip), roots.data(), strip_at(strip));
+      });
+      team.run(strips, [&](Index task, int) {
+        // Long and short rows of the triangle alternate, so that any run of tasks is about equal work.
+        const Index i = task % 2 ? task / 2 : strips - 1 - task / 2;
+        for (Index j = 0; j <= i; ++j) {
+          const In a = strip_at(i), b = strip_at(j);
+          const Out tile = sum.block(i * kStrip, j * kStrip, a.cols, b.cols);
+          i == j ? kernel::add_lower_cross(a, b, tile) : kernel::cross(a, b, tile, Update::add);
+        }
+      });
+      team.poll();
+    }
+  }
+
   template <class T>
   void multiply_in(Team& team, In block, Out out) const {
+    constexpr Index kWidestSlab = 8192;
+    if (observations() >= 8 * kSlab && size() <= kWidestSlab) return multiply_by_slabs<T>(team, block, out);
     const auto prepare = [&](View<const Scalar> tile, Index i, Index j, View<T> buffer) -> View<const T> {
       standardise(tile, column_major_ ? i : j, buffer);
       return buffer;
     };
     const Out scores = team.halfway.view<double>(observations(), block.cols);
-    stream_product(team, memory_, column_major_, pack_right<T>(team, block, diagonal_.data()), scores, prepare);
+    stream_product(team, memory_, column_major_, pack_right<T>(team, block, diagonal_.data()), scores,
+                   prepare);
     stream_product(team, memory_, !column_major_, pack_right<T>(team, scores, shares_.data()), out, prepare);
+  }
+
+  /// Both halves of X'(XV) from one read: a slab of observations stays in cache between them.
+  template <class T>
+  void multiply_by_slabs(Team& team, In block, Out out) const {
+    // In float, sums are cut after this many terms and carried on in double.
+    constexpr Index kLongestSum = 1024;
+    const Index n = size(), width = block.cols, slabs = ceil_div(observations(), kSlab);
+    const View<const T> right = pack_right<T>(team, block, diagonal_.data());
+    const auto slab_at = [&](Index slab) {
+      const Index top = slab * kSlab, bottom = std::min(top + kSlab, observations());
+      return column_major_ ? memory_.col_range(top, bottom) : memory_.row_range(top, bottom);
+    };
+    Index tasks = 1;
+    while (tasks < 32 && 4 * tasks <= slabs && tasks * 400'000 < observations() * n * width) tasks *= 2;
+    sum_tasks(team, tasks, out, [&](Index task, int seat, Out sum) {
+      // The extra line keeps rows a power of two apart out of one cache set.
+      const View<T> packed = column_major_ ? team.scratch<T>(seat, n, kSlab)
+                                           : team.scratch<T>(seat, kSlab, round_up(n, 32) + 16);
+      const View<T> sums = team.second_scratch<T>(seat, n + kSlab, width);
+      const Index first = slabs * task / tasks, last = slabs * (task + 1) / tasks;
+      for (Index slab = first, run = 0; slab < last; ++slab) {
+        const View<const Scalar> raw = slab_at(slab);
+        const View<T> data = packed.block(0, 0, raw.rows, raw.cols);
+        const View<T> scores = sums.row_range(n, n + (column_major_ ? raw.cols : raw.rows));
+        standardise(raw, 0, data);
+        for (Index j = 0; j < n; j += kLongestSum) {
+          const Index end = std::min(n, j + kLongestSum);
+          kernel::product<T>(
+              column_major_ ? transposed(data.row_range(j, end)) : as_is(data.col_range(j, end)),
+              right.row_range(j, end), scores, j == 0 ? Update::assign : Update::add);
+        }
+        for (Index i = 0; i < scores.rows; ++i)
+          scores.eigen().row(i) *= static_cast<T>(shares_[slab * kSlab + i]);
+        kernel::product<T>(column_major_ ? as_is(data) : transposed(data), scores, sums.row_range(0, n),
+                           run == 0 ? Update::assign : Update::add);
+        if (++run == 16 || slab + 1 == last) {
+          FACTORFIT_KERNEL(add_to_doubles<T>(sums.row_range(0, n), sum));
+          run = 0;
+        }
+      }
+    });
   }
 
   /// One pass, about the heaviest row. A second is needed only if that row is a far outlier.
@@ -157,7 +213,9 @@ class Samples final : public Covariance {
     const Index n = variables(), rows = observations();
     const Vector checks = probe(rows);
     Block sums = Block::Zero(3, n);
-    const auto from = [](Out all, Index j) { return MomentSums{all.row(0) + j, all.row(1) + j, all.row(2) + j}; };
+    const auto from = [](Out all, Index j) {
+      return MomentSums{all.row(0) + j, all.row(1) + j, all.row(2) + j};
+    };
     constexpr Index kLongRun = 512;
     if (column_major_) {
       for_panels(team, n, 4 * rows, [&](Index begin, Index end, int) {
@@ -167,8 +225,9 @@ class Samples final : public Covariance {
     } else if (n >= 4 * kLongRun && n > rows) {
       team.run(ceil_div(n, kLongRun), [&](Index task, int) {
         const Index begin = task * kLongRun;
-        FACTORFIT_KERNEL(add_observations(memory_.col_range(begin, std::min(n, begin + kLongRun)), mean_.data() + begin,
-                                          shares_.data(), checks.data(), from(sums, begin)));
+        FACTORFIT_KERNEL(add_observations(memory_.col_range(begin, std::min(n, begin + kLongRun)),
+                                          mean_.data() + begin, shares_.data(), checks.data(),
+                                          from(sums, begin)));
       });
     } else {
       sum_panels(team, rows, 4 * n, sums, [&](Index begin, Index end, int, Out partial) {

@@ -28,7 +28,8 @@ class SchurComplement {
         free_(covariance.diagonal()) {
     for (Index j = 0; j < pinned_.cols(); ++j) {
       const Index zero = zeros_[j];
-      for (Index earlier = 0; earlier < j; ++earlier) pinned_.col(j) -= pinned_(zero, earlier) * pinned_.col(earlier);
+      for (Index earlier = 0; earlier < j; ++earlier)
+        pinned_.col(j) -= pinned_(zero, earlier) * pinned_.col(earlier);
       const double pivot = pinned_(zero, j);
       if (pivot < kSmallestPivot / 2) throw_dependent_zero(zero);
       pinned_.col(j).array() *= free_.array() / std::sqrt(pivot);
@@ -58,10 +59,7 @@ class SchurComplement {
   }
 
   /// The coefficients of each variable's regression on the zeros.
-  Block regressions() const {
-    const Eigen::MatrixXd corner = pinned_(zeros_, Eigen::seqN(0, pinned_.cols()));
-    return corner.triangularView<Eigen::Lower>().solve<Eigen::OnTheRight>(Eigen::MatrixXd(pinned_));
-  }
+  Block regressions() const { return product(pinned_, inverse(rows_at(pinned_, zeros_))); }
 
  private:
   const Covariance& covariance_;

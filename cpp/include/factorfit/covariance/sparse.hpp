@@ -37,21 +37,24 @@ class SparseSamples final : public Covariance {
   void multiply(Team& team, In block, Out out, Accuracy) const override {
     const Index width = round_up(block.cols, 8), rows = shares_.size(), n = size();
     const Index entries = by_variable_.starts.back();
-    const Out right = team.right_factor.view<double>(n, width), scores = team.halfway.view<double>(rows, width);
+    const Out right = team.right_factor.view<double>(n, width),
+              scores = team.halfway.view<double>(rows, width);
     Block shift(1, width), total(1, width);
     sum_panels(team, n, 8 * width, shift, [&](Index begin, Index end, int, Out sum) {
       const Out part = right.row_range(begin, end);
       part.col_range(block.cols, width).eigen().setZero();
-      kernel::scale_rows(block.row_range(begin, end), diagonal_.data() + begin, part.col_range(0, block.cols));
+      kernel::scale_rows(block.row_range(begin, end), diagonal_.data() + begin,
+                         part.col_range(0, block.cols));
       kernel::cross(In(offsets_.data() + begin, end - begin, 1, 1), part, sum, Update::add);
     });
-    sum_panels(team, rows, 4 * width * (entries / rows + 2), total, [&](Index begin, Index end, int, Out sum) {
-      const Out part = scores.row_range(begin, end);
-      FACTORFIT_KERNEL(sparse_product(by_observation_, begin, right, part));
-      part.eigen().rowwise() -= shift.row(0);
-      kernel::scale_rows(part, shares_.data() + begin, part);
-      sum.eigen() += part.eigen().colwise().sum();
-    });
+    sum_panels(team, rows, 4 * width * (entries / rows + 2), total,
+               [&](Index begin, Index end, int, Out sum) {
+                 const Out part = scores.row_range(begin, end);
+                 FACTORFIT_KERNEL(sparse_product(by_observation_, begin, right, part));
+                 part.eigen().rowwise() -= shift.row(0);
+                 kernel::scale_rows(part, shares_.data() + begin, part);
+                 sum.eigen() += part.eigen().colwise().sum();
+               });
     for_panels(team, n, 4 * width * (entries / n + 2), [&](Index begin, Index end, int seat) {
       const Out part = team.scratch<double>(seat, end - begin, width);
       FACTORFIT_KERNEL(sparse_product(by_variable_, begin, scores, part));
@@ -105,40 +108,46 @@ class SparseSamples final : public Covariance {
     const Index weighted_rows = (shares_.array() > 0).count();
     Vector variances(n), shifts(n), checksums(n);
     mean_.resize(n);
-    for_panels(team, n, 16 * (by_variable_.starts.back() / std::max<Index>(n, 1) + 1), [&](Index begin, Index end, int) {
-      for (Index j = begin; j < end; ++j) {
-        const Index first = by_variable_.starts[j], last = by_variable_.starts[j + 1];
-        double stored_share = 0, sum = 0, anchor = 0, squares = 0;
-        Index stored_rows = 0;
-        for (Index p = first; p < last; ++p) {
-          const double value = by_variable_.values[p], share = shares_[by_variable_.columns[p]];
-          if (!is_finite(value)) throw_not_finite(by_variable_.columns[p], j, value);
-          stored_share += share;
-          if (share > 0) ++stored_rows, anchor = value;
-        }
-        const bool full = stored_rows == weighted_rows;
-        if (!full) anchor = 0;
-        for (Index p = first; p < last; ++p) sum += shares_[by_variable_.columns[p]] * (by_variable_.values[p] - anchor);
-        mean_[j] = anchor + sum;
-        checksums[j] = 0;
-        for (Index p = first; p < last; ++p) {
-          const Index i = by_variable_.columns[p];
-          const double centred = by_variable_.values[p] - mean_[j];
-          squares += shares_[i] * centred * centred;
-          checksums[j] += shares_[i] * checks[i] * centred;
-        }
-        variances[j] = squares + (full ? 0 : std::max(0.0, 1 - stored_share) * mean_[j] * mean_[j]);
-        if (!is_finite(variances[j]) || (variances[j] == 0 && checksums[j] != 0)) throw_out_of_range(j);
-        shifts[j] = full ? mean_[j] : 0;
-      }
-    });
+    for_panels(team, n, 16 * (by_variable_.starts.back() / std::max<Index>(n, 1) + 1),
+               [&](Index begin, Index end, int) {
+                 for (Index j = begin; j < end; ++j) {
+                   const Index first = by_variable_.starts[j], last = by_variable_.starts[j + 1];
+                   double stored_share = 0, sum = 0, anchor = 0, squares = 0;
+                   Index stored_rows = 0;
+                   for (Index p = first; p < last; ++p) {
+                     const double value = by_variable_.values[p], share = shares_[by_variable_.columns[p]];
+                     if (!is_finite(value)) throw_not_finite(by_variable_.columns[p], j, value);
+                     stored_share += share;
+                     if (share > 0) ++stored_rows, anchor = value;
+                   }
+                   const bool full = stored_rows == weighted_rows;
+                   if (!full) anchor = 0;
+                   for (Index p = first; p < last; ++p)
+                     sum += shares_[by_variable_.columns[p]] * (by_variable_.values[p] - anchor);
+                   mean_[j] = anchor + sum;
+                   checksums[j] = 0;
+                   for (Index p = first; p < last; ++p) {
+                     const Index i = by_variable_.columns[p];
+                     const double centred = by_variable_.values[p] - mean_[j];
+                     squares += shares_[i] * centred * centred;
+                     checksums[j] += shares_[i] * checks[i] * centred;
+                   }
+                   variances[j] =
+                       squares + (full ? 0 : std::max(0.0, 1 - stored_share) * mean_[j] * mean_[j]);
+                   if (!is_finite(variances[j]) || (variances[j] == 0 && checksums[j] != 0))
+                     throw_out_of_range(j);
+                   shifts[j] = full ? mean_[j] : 0;
+                 }
+               });
     set_variances(variances);
     fingerprint_ = checksums.cwiseProduct(inverse_scale_).dot(probe(n));
     offsets_ = (mean_ - shifts).cwiseProduct(inverse_scale_);
     const auto rescale = [&](double& value, Index j) { value = (value - shifts[j]) * inverse_scale_[j]; };
     for (Index j = 0; j < n; ++j)
-      for (Index p = by_variable_.starts[j]; p < by_variable_.starts[j + 1]; ++p) rescale(by_variable_.values[p], j);
-    for (Index p = 0; p < by_observation_.starts.back(); ++p) rescale(by_observation_.values[p], by_observation_.columns[p]);
+      for (Index p = by_variable_.starts[j]; p < by_variable_.starts[j + 1]; ++p)
+        rescale(by_variable_.values[p], j);
+    for (Index p = 0; p < by_observation_.starts.back(); ++p)
+      rescale(by_observation_.values[p], by_observation_.columns[p]);
   }
 
   Vector shares_;

@@ -21,9 +21,11 @@ struct Simd<double> {
   FACTORFIT_TARGET static Vec load(const double* p) { return _mm256_loadu_pd(p); }
   FACTORFIT_TARGET static Vec load(const float* p) { return _mm256_cvtps_pd(_mm_loadu_ps(p)); }
   FACTORFIT_TARGET static Vec load_first(const double* p, int count) {
-    return _mm256_maskload_pd(p, _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3)));
+    return _mm256_maskload_pd(p,
+                              _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3)));
   }
   FACTORFIT_TARGET static void store(double* p, Vec v) { _mm256_storeu_pd(p, v); }
+  FACTORFIT_TARGET static void store(float* p, Vec v) { _mm_storeu_ps(p, _mm256_cvtpd_ps(v)); }
   // Masked stores are microcoded on AMD, and slower than these branches.
   FACTORFIT_TARGET static void store_first(double* p, Vec v, int count) {
     const __m128d low = _mm256_castpd256_pd128(v);
@@ -49,9 +51,13 @@ struct Simd<float> {
   FACTORFIT_TARGET static __m256i first(int count) {
     return _mm256_cmpgt_epi32(_mm256_set1_epi32(count), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
   }
-  FACTORFIT_TARGET static Vec load_first(const float* p, int count) { return _mm256_maskload_ps(p, first(count)); }
+  FACTORFIT_TARGET static Vec load_first(const float* p, int count) {
+    return _mm256_maskload_ps(p, first(count));
+  }
   FACTORFIT_TARGET static void store(float* p, Vec v) { _mm256_storeu_ps(p, v); }
-  FACTORFIT_TARGET static void store_first(float* p, Vec v, int count) { _mm256_maskstore_ps(p, first(count), v); }
+  FACTORFIT_TARGET static void store_first(float* p, Vec v, int count) {
+    _mm256_maskstore_ps(p, first(count), v);
+  }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_ps(a, b, c); }
 };
 

@@ -22,9 +22,14 @@ struct Simd<double> {
   FACTORFIT_TARGET static Vec broadcast(double x) { return _mm512_set1_pd(x); }
   FACTORFIT_TARGET static Vec load(const double* p) { return _mm512_loadu_pd(p); }
   FACTORFIT_TARGET static Vec load(const float* p) { return _mm512_maskz_cvtps_pd(0xff, _mm256_loadu_ps(p)); }
-  FACTORFIT_TARGET static Vec load_first(const double* p, int count) { return _mm512_maskz_loadu_pd(first(count), p); }
+  FACTORFIT_TARGET static Vec load_first(const double* p, int count) {
+    return _mm512_maskz_loadu_pd(first(count), p);
+  }
   FACTORFIT_TARGET static void store(double* p, Vec v) { _mm512_storeu_pd(p, v); }
-  FACTORFIT_TARGET static void store_first(double* p, Vec v, int count) { _mm512_mask_storeu_pd(p, first(count), v); }
+  FACTORFIT_TARGET static void store(float* p, Vec v) { _mm256_storeu_ps(p, _mm512_maskz_cvtpd_ps(0xff, v)); }
+  FACTORFIT_TARGET static void store_first(double* p, Vec v, int count) {
+    _mm512_mask_storeu_pd(p, first(count), v);
+  }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
   FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
   FACTORFIT_TARGET static double sum(Vec v) {
@@ -40,9 +45,13 @@ struct Simd<float> {
   static __mmask16 first(int count) { return static_cast<__mmask16>((1u << count) - 1); }
   FACTORFIT_TARGET static Vec broadcast(float x) { return _mm512_set1_ps(x); }
   FACTORFIT_TARGET static Vec load(const float* p) { return _mm512_loadu_ps(p); }
-  FACTORFIT_TARGET static Vec load_first(const float* p, int count) { return _mm512_maskz_loadu_ps(first(count), p); }
+  FACTORFIT_TARGET static Vec load_first(const float* p, int count) {
+    return _mm512_maskz_loadu_ps(first(count), p);
+  }
   FACTORFIT_TARGET static void store(float* p, Vec v) { _mm512_storeu_ps(p, v); }
-  FACTORFIT_TARGET static void store_first(float* p, Vec v, int count) { _mm512_mask_storeu_ps(p, first(count), v); }
+  FACTORFIT_TARGET static void store_first(float* p, Vec v, int count) {
+    _mm512_mask_storeu_ps(p, first(count), v);
+  }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_ps(a, b, c); }
 };
 

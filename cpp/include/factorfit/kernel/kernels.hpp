@@ -8,8 +8,8 @@
 #include "avx2.hpp"
 #include "avx512.hpp"
 
-#define FACTORFIT_KERNEL(...)                                                      \
-  (active_path().load(std::memory_order_relaxed) == Path::avx2 ? avx2::__VA_ARGS__ \
+#define FACTORFIT_KERNEL(...)                                                            \
+  (active_path().load(std::memory_order_relaxed) == Path::avx2     ? avx2::__VA_ARGS__   \
    : active_path().load(std::memory_order_relaxed) == Path::avx512 ? avx512::__VA_ARGS__ \
                                                                    : portable::__VA_ARGS__)
 #else
@@ -19,8 +19,8 @@
 namespace factorfit::detail::kernel {
 
 template <class T>
-void product(Left<T> a, View<const T> b, View<T> c, Update update, Lookahead ahead = {}) {
-  FACTORFIT_KERNEL(product<T>(a, b, c, update, false, ahead));
+void product(Left<T> a, View<const T> b, View<T> c, Update update) {
+  FACTORFIT_KERNEL(product<T>(a, b, c, update, false));
 }
 
 /// c (+)= a b
@@ -31,10 +31,12 @@ inline void cross(In a, In b, Out c, Update update = Update::assign) { product(t
 
 /// The lower triangle of c += a' b. Some entries above it change too.
 inline void add_lower_cross(In a, In b, Out c) {
-  FACTORFIT_KERNEL(product<double>(transposed(a), b, c, Update::add, true, {}));
+  FACTORFIT_KERNEL(product<double>(transposed(a), b, c, Update::add, true));
 }
 
-inline void scale_rows(In a, const double* weights, Out out) { FACTORFIT_KERNEL(scale_rows(a, weights, out)); }
+inline void scale_rows(In a, const double* weights, Out out) {
+  FACTORFIT_KERNEL(scale_rows(a, weights, out));
+}
 
 inline void row_dots(In a, In b, double* out, const double* column_weights = nullptr) {
   FACTORFIT_KERNEL(row_dots(a, b, column_weights, out));

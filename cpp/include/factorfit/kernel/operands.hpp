@@ -10,9 +10,13 @@
 
 #if defined(__GNUC__)
 #define FACTORFIT_UNROLL _Pragma("GCC unroll 16")
+#define FACTORFIT_INLINE inline __attribute__((always_inline))
+#define FACTORFIT_NOINLINE __attribute__((noinline))
 #define FACTORFIT_PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #else
 #define FACTORFIT_UNROLL
+#define FACTORFIT_INLINE inline
+#define FACTORFIT_NOINLINE
 #define FACTORFIT_PREFETCH(address) static_cast<void>(address)
 #endif
 
@@ -36,38 +40,6 @@ Left<std::remove_const_t<T>> transposed(View<T> matrix) {
 }
 
 enum class Update { assign, add, subtract };
-
-/// Rows of memory that the caller reads next. A product fetches them into cache while it computes.
-class Lookahead {
- public:
-  static constexpr Index kLine = 64;
-
-  Lookahead() = default;
-
-  template <class T>
-  explicit Lookahead(View<const T> next)
-      : row_(reinterpret_cast<std::uintptr_t>(next.data)),
-        rows_(next.rows),
-        bytes_(next.cols * Index{sizeof(T)}),
-        stride_(next.stride * Index{sizeof(T)}) {}
-
-  Index lines() const { return rows_ * ceil_div(bytes_, kLine); }
-
-  void fetch(Index count) {
-    for (; count > 0 && rows_ > 0; --count) {
-      FACTORFIT_PREFETCH(reinterpret_cast<const void*>(row_ + offset_));
-      if ((offset_ += kLine) >= bytes_) {
-        offset_ = 0;
-        row_ += stride_;
-        --rows_;
-      }
-    }
-  }
-
- private:
-  std::uintptr_t row_ = 0;
-  Index rows_ = 0, bytes_ = 0, stride_ = 0, offset_ = 0;
-};
 
 /// (x - shift) * scale for each variable. Variables run along the rows of memory, or down them.
 struct Standardisation {

@@ -22,7 +22,10 @@ struct PortableSimd {
       if (i < count) v[i] = p[i];
     return v;
   }
-  static void store(T* p, const Vec& v) { Eigen::Map<Vec>{p} = v; }
+  template <class Target>
+  static void store(Target* p, const Vec& v) {
+    Eigen::Map<Eigen::Array<Target, width, 1>>{p} = v.template cast<Target>();
+  }
   static void store_first(T* p, const Vec& v, int count) {
     for (int i = 0; i < width; ++i)
       if (i < count) p[i] = v[i];

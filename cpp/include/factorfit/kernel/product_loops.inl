@@ -19,36 +19,66 @@ constexpr int tile_rows(int vectors) {
   return std::min(8, Simd<T>::registers * 3 / 4 / vectors);
 }
 
+/// Adds one term of the depth to a tile: column `along` of its left rows times one right row.
+template <class T, int Rows, int Vectors, bool Partial>
+FACTORFIT_TARGET FACTORFIT_INLINE void add_term(typename Simd<T>::Vec (&sums)[Rows][Vectors],
+                                                const T* const (&left)[Rows], Index along, const T* right,
+                                                int tail) {
+  using S = Simd<T>;
+  typename S::Vec row[Vectors];
+  if constexpr (Rows < Vectors) {
+    // Holding the shorter side in registers leaves room for twelve sums.
+    typename S::Vec entries[Rows];
+    FACTORFIT_UNROLL for (int r = 0; r < Rows; ++r) entries[r] = S::broadcast(left[r][along]);
+    FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) {
+      row[0] =
+          v + 1 < Vectors ? S::load(right + v * S::width) : load_some<T, Partial>(right + v * S::width, tail);
+      FACTORFIT_UNROLL for (int r = 0; r < Rows; ++r) sums[r][v] = S::fma(entries[r], row[0], sums[r][v]);
+    }
+    return;
+  }
+  FACTORFIT_UNROLL for (int v = 0; v < Vectors - 1; ++v) row[v] = S::load(right + v * S::width);
+  row[Vectors - 1] = load_some<T, Partial>(right + (Vectors - 1) * S::width, tail);
+  FACTORFIT_UNROLL for (int r = 0; r < Rows; ++r) {
+    const typename S::Vec entry = S::broadcast(left[r][along]);
+    FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[r][v] = S::fma(entry, row[v], sums[r][v]);
+  }
+}
+
 /// One strip of columns, `Vectors` wide. With `Partial`, its last vector is not full.
 template <class T, int Vectors, bool Partial>
-FACTORFIT_TARGET void product_strip(Left<T> a, View<const T> b, View<T> c, Update update, Lookahead& ahead,
-                                    Index lines_per_run) {
+FACTORFIT_TARGET FACTORFIT_NOINLINE void product_strip(Left<T> a, View<const T> b, View<T> c, Update update) {
   using S = Simd<T>;
-  constexpr int kRows = tile_rows<T>(Vectors), kLast = Vectors - 1;
-  constexpr Index kRun = 16;
+  constexpr int kRows = tile_rows<T>(Vectors), kLast = Vectors - 1, kRun = 4;
   const int tail = static_cast<int>(c.cols) - kLast * S::width;
-  Lookahead next = ahead;
   for (Index top = 0; top < c.rows; top += kRows) {
     const Index rows = std::min<Index>(kRows, c.rows - top);
     const T* left[kRows];
-    typename S::Vec sums[kRows][Vectors], right[Vectors];
+    typename S::Vec sums[kRows][Vectors];
     FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
       // A short last tile repeats its final row, and stores only its own.
       left[r] = a.data + (top + std::min<Index>(r, rows - 1)) * a.row_stride;
       FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[r][v] = S::broadcast(0);
     }
-    for (Index p = 0, along = 0, down = 0; p < b.rows;) {
-      const Index stop = lines_per_run ? std::min(p + kRun, b.rows) : b.rows;
-      next.fetch(lines_per_run);
-      for (; p < stop; ++p, along += a.depth_stride, down += b.stride) {
-        FACTORFIT_UNROLL for (int v = 0; v < kLast; ++v) right[v] = S::load(b.data + down + v * S::width);
-        right[kLast] = load_some<T, Partial>(b.data + down + kLast * S::width, tail);
-        FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
-          const typename S::Vec entry = S::broadcast(left[r][along]);
-          FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[r][v] = S::fma(entry, right[v], sums[r][v]);
-        }
+    const T* right = b.data;
+    Index p = 0;
+    if (!Partial && a.depth_stride == 1) {
+      for (; p + kRun <= b.rows; p += kRun, right += kRun * b.stride) {
+        FACTORFIT_UNROLL for (int u = 0; u < kRun; ++u)
+            add_term<T, kRows, Vectors, Partial>(sums, left, p + u, right + u * b.stride, tail);
       }
     }
+    if (a.row_stride == 1 && rows == kRows) {
+      // One pointer serves all the rows.
+      for (const T* column = left[0] + p * a.depth_stride; p < b.rows;
+           ++p, column += a.depth_stride, right += b.stride) {
+        const T* adjacent[kRows];
+        FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) adjacent[r] = column + r;
+        add_term<T, kRows, Vectors, Partial>(sums, adjacent, 0, right, tail);
+      }
+    }
+    for (Index along = p * a.depth_stride; p < b.rows; ++p, along += a.depth_stride, right += b.stride)
+      add_term<T, kRows, Vectors, Partial>(sums, left, along, right, tail);
     const typename S::Vec sign = S::broadcast(update == Update::subtract ? -1 : 1);
     FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
       if (r >= rows) break;
@@ -64,37 +94,27 @@ FACTORFIT_TARGET void product_strip(Left<T> a, View<const T> b, View<T> c, Updat
       store_some<T, Partial>(last, sums[r][kLast], tail);
     }
   }
-  ahead = next;
 }
 
-template <class T, int Vectors = (Simd<T>::registers > 16 ? 4 : 3)>
-FACTORFIT_TARGET void any_strip(Left<T> a, View<const T> b, View<T> c, Update update, Lookahead& ahead,
-                                Index lines_per_run) {
+template <class T, int Vectors = 4>
+FACTORFIT_TARGET void any_strip(Left<T> a, View<const T> b, View<T> c, Update update) {
   if constexpr (Vectors > 1) {
-    if (c.cols <= (Vectors - 1) * Simd<T>::width)
-      return any_strip<T, Vectors - 1>(a, b, c, update, ahead, lines_per_run);
+    if (c.cols <= (Vectors - 1) * Simd<T>::width) return any_strip<T, Vectors - 1>(a, b, c, update);
   }
-  if (c.cols == Vectors * Simd<T>::width)
-    return product_strip<T, Vectors, false>(a, b, c, update, ahead, lines_per_run);
-  product_strip<T, Vectors, true>(a, b, c, update, ahead, lines_per_run);
+  if (c.cols == Vectors * Simd<T>::width) return product_strip<T, Vectors, false>(a, b, c, update);
+  product_strip<T, Vectors, true>(a, b, c, update);
 }
 
 /// c (+)= a b. With `lower`, entries above the diagonal of a square c may be skipped.
 template <class T>
-FACTORFIT_TARGET void product(Left<T> a, View<const T> b, View<T> c, Update update, bool lower, Lookahead ahead) {
-  constexpr Index kWidth = Simd<T>::width, kWidest = Simd<T>::registers > 16 ? 4 : 3;
-  Index vectors = ceil_div(c.cols, kWidth), strips = ceil_div(vectors, kWidest), lines_per_run = 0;
-  if (vectors == 0) return;
-  if (ahead.lines() > 0) {
-    const Index tiles = strips * ceil_div(c.rows, tile_rows<T>(static_cast<int>(vectors / strips)));
-    lines_per_run = ceil_div(ahead.lines(), std::max<Index>(1, tiles * ceil_div(b.rows, 16)));
-  }
-  for (Index begin = 0; strips > 0; --strips) {
-    // Strips of equal width: one that is a single vector wide would wait on its loads.
-    const Index taken = strips == 1 ? vectors : vectors == 4 ? 2 : std::min(kWidest, vectors - 2);
+FACTORFIT_TARGET void product(Left<T> a, View<const T> b, View<T> c, Update update, bool lower) {
+  constexpr Index kWidth = Simd<T>::width, kBest = Simd<T>::registers > 16 ? 4 : 3;
+  for (Index begin = 0, vectors = ceil_div(c.cols, kWidth); vectors > 0;) {
+    // One strip reads `a` once, at an even pace. A strip of a single vector would wait on its loads.
+    const Index taken = vectors <= 4 ? vectors : std::min(kBest, vectors - 2);
     const Index end = std::min(c.cols, begin + taken * kWidth), top = lower ? begin : 0;
     any_strip<T>({a.data + top * a.row_stride, a.row_stride, a.depth_stride}, b.col_range(begin, end),
-                 c.block(top, begin, c.rows - top, end - begin), update, ahead, lines_per_run);
+                 c.block(top, begin, c.rows - top, end - begin), update);
     vectors -= taken;
     begin = end;
   }
@@ -115,7 +135,8 @@ FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, In b, Out c) 
       FACTORFIT_UNROLL for (int j = 0; j < Vectors * S::width; j += 8) FACTORFIT_PREFETCH(soon + j);
       const double* const row = b.row(columns[p]);
       const typename S::Vec entry = S::broadcast(values[p]);
-      FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] = S::fma(entry, S::load(row + v * S::width), sums[v]);
+      FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] =
+          S::fma(entry, S::load(row + v * S::width), sums[v]);
     }
     FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) S::store(c.row(i) + v * S::width, sums[v]);
   }
@@ -125,6 +146,7 @@ FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, In b, Out c) 
 FACTORFIT_TARGET inline void sparse_product(const SparseRows& a, Index top, In b, Out c) {
   constexpr int kEight = 8 / Simd<double>::width;
   Index j = 0;
-  for (; j + 16 <= c.cols; j += 16) sparse_strip<2 * kEight>(a, top, b.col_range(j, j + 16), c.col_range(j, j + 16));
+  for (; j + 16 <= c.cols; j += 16)
+    sparse_strip<2 * kEight>(a, top, b.col_range(j, j + 16), c.col_range(j, j + 16));
   if (j < c.cols) sparse_strip<kEight>(a, top, b.col_range(j, j + 8), c.col_range(j, j + 8));
 }

@@ -39,21 +39,34 @@ FACTORFIT_TARGET inline void row_dots(In a, In b, const double* column_weights, 
 /// Centres and scales a tile of data in double, whatever it is stored in or wanted in.
 template <class Source, class T>
 FACTORFIT_TARGET void standardise(View<const Source> tile, Standardisation by, View<T> out) {
-  for (Index i = 0; i < tile.rows; ++i) {
-    const Source* __restrict const from = tile.row(i);
-    T* __restrict const to = out.row(i);
-    if (by.along_rows) {
-      for (Index j = 0; j < tile.cols; ++j) to[j] = static_cast<T>((from[j] - by.shift[j]) * by.scale[j]);
-    } else {
-      const double shift = by.shift[i], scale = by.scale[i];
-      for (Index j = 0; j < tile.cols; ++j) to[j] = static_cast<T>((from[j] - shift) * scale);
+  using S = Simd<double>;
+  const Index full = tile.cols - tile.cols % S::width;
+  Index i = 0;
+  // Four rows at once share their loads of the shifts and scales, and keep more lines in flight.
+  for (; by.along_rows && i + 4 <= tile.rows; i += 4) {
+    for (Index j = 0; j < full; j += S::width) {
+      const typename S::Vec shift = S::load(by.shift + j), scale = S::load(by.scale + j);
+      FACTORFIT_UNROLL for (int r = 0; r < 4; ++r)
+          S::store(out.row(i + r) + j, (S::load(tile.row(i + r) + j) - shift) * scale);
     }
   }
+  for (; i < tile.rows; ++i) {
+    for (Index j = 0; j < full; j += S::width) {
+      const typename S::Vec shift = by.along_rows ? S::load(by.shift + j) : S::broadcast(by.shift[i]);
+      const typename S::Vec scale = by.along_rows ? S::load(by.scale + j) : S::broadcast(by.scale[i]);
+      S::store(out.row(i) + j, (S::load(tile.row(i) + j) - shift) * scale);
+    }
+  }
+  for (i = 0; i < tile.rows; ++i)
+    for (Index j = full; j < tile.cols; ++j)
+      out.row(i)[j] = static_cast<T>((tile.row(i)[j] - by.shift[by.along_rows ? j : i]) *
+                                     by.scale[by.along_rows ? j : i]);
 }
 
-FACTORFIT_TARGET inline void add_widened(View<const float> a, Out sums) {
+template <class T>
+FACTORFIT_TARGET void add_to_doubles(View<const T> a, Out sums) {
   for (Index i = 0; i < a.rows; ++i) {
-    const float* const from = a.row(i);
+    const T* const from = a.row(i);
     double* const to = sums.row(i);
     Index j = 0;
     using S = Simd<double>;

@@ -45,9 +45,11 @@ FACTORFIT_TARGET void scan_rows(View<const Source> s, const double* scale, const
                                 double* column_sums) {
   Index i = 0;
   for (; i + 4 <= s.rows; i += 4)
-    scan_some_rows<4>(s.row_range(i, i + 4), scale, probe, row_weights + i, row_sums + i, largest + i, column_sums);
+    scan_some_rows<4>(s.row_range(i, i + 4), scale, probe, row_weights + i, row_sums + i, largest + i,
+                      column_sums);
   for (; i < s.rows; ++i)
-    scan_some_rows<1>(s.row_range(i, i + 1), scale, probe, row_weights + i, row_sums + i, largest + i, column_sums);
+    scan_some_rows<1>(s.row_range(i, i + 1), scale, probe, row_weights + i, row_sums + i, largest + i,
+                      column_sums);
 }
 
 /// Adds `Rows` observations, each a row of memory, to the sums of every variable.
@@ -61,7 +63,8 @@ FACTORFIT_TARGET void add_some_observations(View<const Source> x, const double* 
     typename S::Vec first = S::load(sums.first + j), second = S::load(sums.second + j);
     typename S::Vec checksum = S::load(sums.checksum + j);
     FACTORFIT_UNROLL for (int r = 0; r < Rows; ++r) {
-      const typename S::Vec value = S::load(x.row(r) + j) - centre, weighted = value * S::broadcast(weights[r]);
+      const typename S::Vec value = S::load(x.row(r) + j) - centre,
+                            weighted = value * S::broadcast(weights[r]);
       first = first + weighted;
       second = S::fma(weighted, value, second);
       checksum = S::fma(weighted, S::broadcast(probe[r]), checksum);
@@ -84,8 +87,10 @@ template <class Source>
 FACTORFIT_TARGET void add_observations(View<const Source> x, const double* shift, const double* weights,
                                        const double* probe, MomentSums sums) {
   Index i = 0;
-  for (; i + 4 <= x.rows; i += 4) add_some_observations<4>(x.row_range(i, i + 4), shift, weights + i, probe + i, sums);
-  for (; i < x.rows; ++i) add_some_observations<1>(x.row_range(i, i + 1), shift, weights + i, probe + i, sums);
+  for (; i + 4 <= x.rows; i += 4)
+    add_some_observations<4>(x.row_range(i, i + 4), shift, weights + i, probe + i, sums);
+  for (; i < x.rows; ++i)
+    add_some_observations<1>(x.row_range(i, i + 1), shift, weights + i, probe + i, sums);
 }
 
 /// The same sums where each row of memory is a variable.

@@ -14,7 +14,8 @@ View<const T> pack_right(Team& team, In block, const double* weights) {
       kernel::scale_rows(block.row_range(begin, end), weights + begin, packed.row_range(begin, end));
     } else {
       for (Index i = begin; i < end; ++i)
-        for (Index j = 0; j < block.cols; ++j) packed.row(i)[j] = static_cast<T>(block.row(i)[j] * weights[i]);
+        for (Index j = 0; j < block.cols; ++j)
+          packed.row(i)[j] = static_cast<T>(block.row(i)[j] * weights[i]);
     }
   });
   return packed;
@@ -27,8 +28,8 @@ View<const T> pack_right(Team& team, In block, const double* weights) {
 template <class T, class Source, class Prepare>
 void stream_product(Team& team, View<const Source> m, bool transpose, View<const T> right, Out out,
                     Prepare&& prepare) {
-  // Tiles are long in the direction of memory, and fit the second-level cache with the next one.
-  const Index height = transpose ? 256 : 24, depth_step = transpose ? 48 : 4096 / sizeof(T);
+  // Tiles are long in the direction of memory, and fit the second-level cache.
+  const Index height = transpose ? 256 : 24, depth_step = transpose ? 48 : 8192 / sizeof(T);
   const Index depth = right.rows, width = right.cols;
   const Index bands = ceil_div(out.rows, height), steps = ceil_div(depth, depth_step);
   const Index wanted = std::clamp<Index>(out.rows * depth * (width + 4) / 400'000, 1, 1024);
@@ -51,26 +52,24 @@ void stream_product(Team& team, View<const Source> m, bool transpose, View<const
     const Index first_step = steps * split / splits, last_step = steps * (split + 1) / splits;
     const Out target = partial(split);
     // The extra line keeps rows a power of two apart out of one cache set.
-    const Index tile_rows = transpose ? depth_step : height, tile_cols = (transpose ? height : depth_step) + 16;
-    const View<T> buffer = team.scratch<T>(seat, tile_rows + ceil_div(height * width, tile_cols), tile_cols);
+    const View<T> buffer =
+        team.scratch<T>(seat, transpose ? depth_step : height, (transpose ? height : depth_step) + 16);
     target.row_range(first * height, std::min(out.rows, last * height)).eigen().setZero();
     for (Index step = first_step; step < last_step; ++step) {
       for (Index band = first; band < last; ++band) {
         const View<const Source> tile = tile_at(band, step);
         const Index i = band * height, p = step * depth_step;
-        const View<const T> ready = prepare(tile, transpose ? p : i, transpose ? i : p, buffer.block(0, 0, tile.rows, tile.cols));
-        const Lookahead ahead = band + 1 < last        ? Lookahead(tile_at(band + 1, step))
-                                : step + 1 < last_step ? Lookahead(tile_at(first, step + 1))
-                                                       : Lookahead();
+        const View<const T> ready =
+            prepare(tile, transpose ? p : i, transpose ? i : p, buffer.block(0, 0, tile.rows, tile.cols));
         const Left<T> left = transpose ? transposed(ready) : as_is(ready);
         const View<const T> slice = right.row_range(p, std::min(depth, p + depth_step));
         const Out sums = target.row_range(i, std::min(out.rows, i + height));
         if constexpr (std::is_same_v<T, double>) {
-          kernel::product(left, slice, sums, Update::add, ahead);
+          kernel::product(left, slice, sums, Update::add);
         } else {
-          const View<T> rough(buffer.row(tile_rows), sums.rows, width, width);
-          kernel::product(left, slice, rough, Update::assign, ahead);
-          FACTORFIT_KERNEL(add_widened(rough, sums));
+          const View<T> rough = team.second_scratch<T>(seat, sums.rows, width);
+          kernel::product(left, slice, rough, Update::assign);
+          FACTORFIT_KERNEL(add_to_doubles<T>(rough, sums));
         }
       }
     }

@@ -13,15 +13,18 @@ constexpr Index kPanel = 96;
 /// A cut of `rows` rows, at `cost` multiply-adds each, into at most `most` chunks worth a task.
 class RowChunks {
  public:
-  RowChunks(Index rows, Index cost, Index most) : rows_(rows), units_(ceil_div(rows, kUnit)) {
-    constexpr Index kTaskCost = 100'000, kThreadCost = 400'000;
+  RowChunks(Index rows, Index cost, Index most, Index least_cost = 0)
+      : rows_(rows), units_(ceil_div(rows, kUnit)) {
+    constexpr Index kTaskCost = 80'000, kThreadCost = 200'000;
     if (rows * cost < kThreadCost) return;
     // A power of two divides evenly among the usual numbers of threads.
-    while (2 * count_ <= std::min({rows * cost / kTaskCost, units_, most})) count_ *= 2;
+    while (2 * count_ <= std::min({rows * cost / std::max(kTaskCost, least_cost), units_, most})) count_ *= 2;
   }
 
   Index count() const { return count_; }
-  Index begin(Index chunk) const { return count_ == 1 ? chunk * rows_ : std::min(rows_, units_ * chunk / count_ * kUnit); }
+  Index begin(Index chunk) const {
+    return count_ == 1 ? chunk * rows_ : std::min(rows_, units_ * chunk / count_ * kUnit);
+  }
 
   template <class Body>
   void each_panel(Index chunk, Body&& body) const {
@@ -43,25 +46,50 @@ void for_panels(Team& team, Index rows, Index cost, Body&& body) {
   });
 }
 
-/// Sets `total` to the sum of what body(begin, end, seat, sum) adds to `sum` on each panel.
+/// Sets `total` to the sum of what body(task, seat, sum) adds to `sum` in each task.
+template <class Body>
+void sum_tasks(Team& team, Index tasks, Out total, Body&& body) {
+  if (tasks == 1) {
+    for (Index i = 0; i < total.rows; ++i) std::fill_n(total.row(i), total.cols, 0.0);
+    return body(Index{0}, 0, total);
+  }
+  const Out memory = team.partials.view<double>(tasks * (total.rows + 2), total.cols);
+  // The spare rows keep two tasks off one cache line.
+  const auto partial = [&](Index task) {
+    return memory.block(task * (total.rows + 2), 0, total.rows, total.cols);
+  };
+  team.run(tasks, [&](Index task, int seat) {
+    std::fill_n(partial(task).data, total.rows * memory.stride, 0.0);
+    body(task, seat, partial(task));
+  });
+  for_panels(team, total.rows, 8 * tasks * total.cols, [&](Index begin, Index end, int) {
+    for (Index i = begin; i < end; ++i) std::copy_n(partial(0).row(i), total.cols, total.row(i));
+    for (Index task = 1; task < tasks; ++task)
+      FACTORFIT_KERNEL(
+          add_to_doubles<double>(partial(task).row_range(begin, end), total.row_range(begin, end)));
+  });
+}
+
+/// The same for body(begin, end, seat, sum) on panels that cover the rows.
 template <class Body>
 void sum_panels(Team& team, Index rows, Index cost, Out total, Body&& body) {
-  const RowChunks chunks(rows, cost, std::min<Index>(32, rows * cost / std::max<Index>(1, 256 * total.rows * total.cols)));
-  const Index size = round_up(total.rows * total.cols, 8) + 8;  // Chunks must not share a cache line.
-  double* const memory = team.partials.view<double>(chunks.count() - 1, size).data;
-  const auto partial = [&](Index chunk) {
-    return chunk == 0 ? total : Out(memory + (chunk - 1) * size, total.rows, total.cols, total.cols);
-  };
-  team.run(chunks.count(), [&](Index chunk, int seat) {
-    const Out sum = partial(chunk);
-    sum.eigen().setZero();
+  const RowChunks chunks(rows, cost, 32, 256 * total.rows * total.cols);
+  sum_tasks(team, chunks.count(), total, [&](Index chunk, int seat, Out sum) {
     chunks.each_panel(chunk, [&](Index begin, Index end) { body(begin, end, seat, sum); });
   });
-  for (Index chunk = 1; chunk < chunks.count(); ++chunk) total.eigen() += partial(chunk).eigen();
+}
+
+/// A small right factor on vector boundaries, if it will be used often enough to repay the copy.
+inline In aligned(Team& team, In small, Index rows) {
+  if (rows <= kPanel) return small;
+  const Out copy = team.right_factor.view<double>(small.rows, small.cols);
+  for (Index i = 0; i < small.rows; ++i) std::copy_n(small.row(i), small.cols, copy.row(i));
+  return copy;
 }
 
 /// out (+)= a small
 inline void times(Team& team, In a, In small, Out out, Update update = Update::assign) {
+  small = aligned(team, small, a.rows);
   for_panels(team, a.rows, a.cols * out.cols, [&](Index begin, Index end, int) {
     kernel::times(a.row_range(begin, end), small, out.row_range(begin, end), update);
   });
@@ -69,6 +97,7 @@ inline void times(Team& team, In a, In small, Out out, Update update = Update::a
 
 /// Replaces the first columns of `a` by a small.
 inline void transform(Team& team, Out a, In small) {
+  small = aligned(team, small, a.rows);
   for_panels(team, a.rows, a.cols * small.cols, [&](Index begin, Index end, int seat) {
     const Out result = team.scratch<double>(seat, end - begin, small.cols);
     kernel::times(a.row_range(begin, end), small, result);
@@ -92,9 +121,13 @@ inline void cross(Team& team, In a, const double* weights, In b, Out out) {
 /// The lower triangle of out = a' diag(weights) a.
 inline void lower_gram(Team& team, In a, const double* weights, Out out) {
   sum_panels(team, a.rows, a.cols * a.cols * 2 / 3, out, [&](Index begin, Index end, int seat, Out sum) {
-    const Out weighted = team.scratch<double>(seat, end - begin, a.cols);
-    kernel::scale_rows(a.row_range(begin, end), weights + begin, weighted);
-    kernel::add_lower_cross(a.row_range(begin, end), weighted, sum);
+    double roots[kPanel];
+    for (Index i = begin; i < end; ++i) roots[i - begin] = std::sqrt(weights[i]);
+    // An odd number of lines in a row spreads a column over the cache sets.
+    const Out weighted =
+        team.scratch<double>(seat, end - begin, round_up(a.cols, 8) | 8).col_range(0, a.cols);
+    kernel::scale_rows(a.row_range(begin, end), roots, weighted);
+    kernel::add_lower_cross(weighted, weighted, sum);
   });
 }
 

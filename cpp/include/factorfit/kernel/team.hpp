@@ -7,7 +7,9 @@
 #include <cstdlib>
 #include <exception>
 #include <functional>
+#include <memory>
 #include <mutex>
+#include <stdexcept>
 #include <system_error>
 #include <thread>
 
@@ -39,7 +41,8 @@ inline int default_threads() {
 class Team {
  public:
   /// `poll` runs now and then on the calling thread, and stops the work by throwing.
-  explicit Team(int threads = 1, std::function<void()> poll = {}) : limit_(threads), poll_(std::move(poll)) {}
+  explicit Team(int threads = 1, std::function<void()> poll = {})
+      : limit_(std::min(threads, kMostThreads)), poll_(std::move(poll)) {}
 
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;
@@ -63,7 +66,11 @@ class Team {
       return;
     }
     job_ = std::ref(body);
-    tasks_ = tasks;
+    const Index seats = static_cast<Index>(workers_.size()) + 1;
+    for (Index seat = 0; seat < seats; ++seat) {
+      seats_[seat].next = tasks * seat / seats;
+      seats_[seat].end = tasks * (seat + 1) / seats;
+    }
     unfinished_ = tasks;
     unclaimed_ = tasks;
     if (sleepers_ > 0) wake_sleepers();
@@ -81,29 +88,48 @@ class Team {
     next_poll_ = Clock::now() + kPollInterval;
   }
 
-  /// Whether a task of the present job has thrown, so that long ones can give up.
-  bool failed() const { return failed_; }
+  /// A team of one for a long task on `seat`. Its polls end the task once the job has failed or been stopped.
+  Team solo(int seat) {
+    return Team(1, [this, seat] {
+      if (seat == 0) poll();
+      if (failed_) throw std::runtime_error("another task has failed");
+    });
+  }
 
   /// Memory of a seat's own, good until the seat asks again.
   template <class T>
   View<T> scratch(int seat, Index rows, Index cols) {
-    return (seat == 0 ? own_scratch_ : scratch_[seat - 1]).view<T>(rows, cols);
+    return buffers(seat).first.view<T>(rows, cols);
+  }
+
+  template <class T>
+  View<T> second_scratch(int seat, Index rows, Index cols) {
+    return buffers(seat).second.view<T>(rows, cols);
   }
 
   /// Memory that outlives a job: for partial sums, and for the right factor and the middle of a product.
   Buffer partials, right_factor, halfway;
 
  private:
+  static constexpr int kMostThreads = 256;
   using Clock = std::chrono::steady_clock;
   static constexpr std::chrono::milliseconds kPollInterval{50};
   // Longer than the serial stretches of a fit: waking a sleeper costs more than many jobs take.
   static constexpr std::chrono::milliseconds kSpinTime{2};
 
+  struct alignas(64) Seat {
+    std::atomic<Index> next{0};
+    Index end = 0;
+    std::pair<Buffer, Buffer> scratch;
+  };
+
+  std::pair<Buffer, Buffer>& buffers(int seat) { return seat == 0 ? own_scratch_ : seats_[seat].scratch; }
+
   void recruit(Index tasks) {
-    if (limit_ == 0) limit_ = default_threads();
+    if (limit_ == 0) limit_ = std::min(default_threads(), kMostThreads);
     const auto wanted = static_cast<std::size_t>(std::min<Index>(limit_, tasks) - 1);
     if (workers_.size() >= wanted) return;
-    scratch_.resize(wanted);
+    if (!seats_) seats_ = std::make_unique<Seat[]>(limit_);
     try {
       while (workers_.size() < wanted)
         workers_.emplace_back([this, seat = static_cast<int>(workers_.size()) + 1] { serve(seat); });
@@ -134,9 +160,17 @@ class Team {
     do {
       if (left == 0) return false;
     } while (!unclaimed_.compare_exchange_weak(left, left - 1));
-    guarded([&] { job_(tasks_ - left, seat); });
+    guarded([&] { job_(take_task(seat), seat); });
     --unfinished_;
     return true;
+  }
+
+  /// A seat takes from its own run of tasks first, so that from job to job it finds its rows in its cache.
+  Index take_task(int seat) {
+    for (std::size_t owner = seat;; owner = (owner + 1) % (workers_.size() + 1)) {
+      const Index task = seats_[owner].next++;
+      if (task < seats_[owner].end) return task;
+    }
   }
 
   template <class Action>
@@ -158,11 +192,10 @@ class Team {
   std::function<void()> poll_;
   Clock::time_point next_poll_ = poll_ ? Clock::now() + kPollInterval : Clock::time_point{};
   std::vector<std::thread> workers_;
-  Buffer own_scratch_;
-  std::vector<Buffer> scratch_;
+  std::pair<Buffer, Buffer> own_scratch_;
+  std::unique_ptr<Seat[]> seats_;
 
   std::function<void(Index, int)> job_;
-  Index tasks_ = 0;
   std::atomic<Index> unclaimed_{0}, unfinished_{0};
   std::atomic<int> sleepers_{0};
   std::atomic<bool> closing_{false}, failed_{false};

@@ -12,7 +12,8 @@ namespace factorfit::detail {
 inline void seed_factors(Block& loadings, Index first, const Vector& noise, std::uint64_t seed) {
   const Out fresh = Out(loadings).col_range(first, loadings.cols());
   Random(seed).fill_signed(fresh);
-  kernel::scale_rows(fresh, Vector(0.1 * (noise / static_cast<double>(noise.size())).cwiseSqrt()).data(), fresh);
+  kernel::scale_rows(fresh, Vector(0.1 * (noise / static_cast<double>(noise.size())).cwiseSqrt()).data(),
+                     fresh);
 }
 
 /// The best loadings for `noise` that a few products find.
@@ -28,15 +29,20 @@ inline WarmStart spectral_start(Team& team, const Problem& problem, const Route&
 }
 
 /// The part of a warm start that the reduced problem keeps, cut or padded to `count` factors.
-inline WarmStart reduce(Team& team, const WarmStart& warm, const SchurComplement& schur, Index count, double floor,
-                        std::uint64_t seed) {
+inline WarmStart reduce(Team& team, const WarmStart& warm, const SchurComplement& schur, Index count,
+                        double floor, std::uint64_t seed) {
   constexpr double kReleasedNoise = 1e-3;
   WarmStart start{warm.loadings, (warm.noise.array() > 0).select(warm.noise, kReleasedNoise)};
   start.noise = start.noise.cwiseMax(floor).cwiseProduct(schur.free());
-  const Index k = warm.loadings.cols(), pins = std::min(k, static_cast<Index>(schur.zeros().size()));
-  if (pins > 0) {
-    const Eigen::MatrixXd rows = warm.loadings(schur.zeros(), Eigen::seqN(0, k)).transpose();
-    start.loadings = warm.loadings * Eigen::MatrixXd(rows.householderQr().householderQ()).rightCols(k - pins);
+  const Index k = warm.loadings.cols();
+  if (!schur.zeros().empty()) {
+    // What is left of the factors' space once the zeros' loadings are taken out of it.
+    const Block taken = orthonormal_rows(rows_at(warm.loadings, schur.zeros()));
+    Block rows(taken.rows() + k, k);
+    copy(taken, rows);
+    copy(Block(Block::Identity(k, k)), Out(rows).row_range(taken.rows(), rows.rows()));
+    rows = orthonormal_rows(rows);
+    start.loadings = product(warm.loadings, transpose(In(rows).row_range(taken.rows(), rows.rows())));
   }
   scale_rows(team, start.loadings, schur.free().data(), start.loadings);
   const Index have = start.loadings.cols();
@@ -45,11 +51,13 @@ inline WarmStart reduce(Team& team, const WarmStart& warm, const SchurComplement
     invert_noise(start.noise, weights);
     Block gram(have, have);
     lower_gram(team, start.loadings, weights.data(), gram);
-    SymmetricEigen<double> eigen;
+    SymmetricEigen eigen;
     eigen.compute(gram);
-    start.loadings = Block(start.loadings * eigen.vectors.leftCols(count));
+    start.loadings = product(start.loadings, In(eigen.vectors).col_range(0, count));
   } else if (have < count) {
-    start.loadings.conservativeResize(Eigen::NoChange, count);
+    Block wider(start.loadings.rows(), count);
+    copy(start.loadings, wider);
+    start.loadings.swap(wider);
     seed_factors(start.loadings, have, start.noise, seed);
   }
   return start;
@@ -68,31 +76,26 @@ inline Estimate alternate(Team& team, const Problem& problem, Method method, con
     if (last || (problem.tol > 0 && step.loading_residual(problem.tol) <= problem.tol)) {
       estimate.residual = std::max(step.loading_residual(), step.noise_residual());
       const bool converged = problem.tol > 0 && estimate.residual <= problem.tol;
-      estimate.stop_reason = converged ? StopReason::converged : monitor.stopped() ? StopReason::callback : StopReason::max_iter;
+      estimate.stop_reason = converged           ? StopReason::converged
+                             : monitor.stopped() ? StopReason::callback
+                                                 : StopReason::max_iter;
       if (last || converged) break;
     }
     step.advance(method);
     if (heavy || monitor.steps() % 16 == 0) team.poll();
   }
-  if (method == Method::lpd && step.factors() > 0) step.loadings *= Block(step.factor_cov.llt().matrixL());
+  if (method == Method::lpd) step.loadings = product(step.loadings, step.factor_root());
   estimate.loadings.resize(problem.size(), problem.k);
-  estimate.loadings.leftCols(schur.pinned().cols()) = schur.pinned();
-  estimate.loadings.rightCols(step.factors()) = step.loadings;
+  copy(schur.pinned(), estimate.loadings);
+  copy(step.loadings, Out(estimate.loadings).col_range(schur.pinned().cols(), problem.k));
   estimate.noise = std::move(step.noise);
   estimate.zeros = schur.zeros();
   estimate.history = std::move(monitor.history());
   return estimate;
 }
 
-/// Noise for a random start: between a twentieth of the variance and all of it, evenly in the logarithm.
-inline Vector random_noise(Index size, Random& random) {
-  Vector noise(size);
-  for (Index i = 0; i < size; ++i) noise[i] = std::exp(-3 * random.uniform());
-  return noise;
-}
-
-inline Estimate solve_alternating(Team& team, const Problem& problem, const Route& route, const WarmStart* warm,
-                                  const Options& options) {
+inline Estimate solve_alternating(Team& team, const Problem& problem, const Route& route,
+                                  const WarmStart* warm, const Options& options) {
   Random random(options.seed);
   Estimate best;
   OptimaMet optima;
@@ -103,10 +106,11 @@ inline Estimate solve_alternating(Team& team, const Problem& problem, const Rout
     const Vector noise = attempt == 0 ? route.start_noise(problem.k) : random_noise(problem.size(), random);
     const Index count = problem.k - static_cast<Index>(schur.zeros().size());
     Monitor monitor(options.callback);
-    Estimate estimate = alternate(team, problem, options.method, schur,
-                                  given ? reduce(team, *given, schur, count, problem.floor, options.seed)
-                                        : spectral_start(team, problem, route, noise, options.seed + attempt, products),
-                                  monitor);
+    Estimate estimate =
+        alternate(team, problem, options.method, schur,
+                  given ? reduce(team, *given, schur, count, problem.floor, options.seed)
+                        : spectral_start(team, problem, route, noise, options.seed + attempt, products),
+                  monitor);
     products += estimate.products;
     if (estimate.stop_reason == StopReason::converged) optima.add(estimate.objective);
     if (attempt == 0 || beats(estimate.objective, problem.is_unbounded(estimate.noise), best.objective,

@@ -21,32 +21,39 @@ inline Start first_start(Team& team, const Problem& problem, const Route& route,
 }
 
 /// Descends until a certificate agrees that the first-order conditions hold, or nothing more helps.
-inline Estimate certify(Team& team, const Problem& problem, Descent& descent, StopReason reason, Monitor& monitor) {
+inline Estimate certify(Team& team, const Problem& problem, Descent& descent, StopReason reason,
+                        Monitor& monitor) {
   constexpr int kMostRepairs = 6;
   const bool exact = descent.basis().is_exact();
   Index products = 0;
   double aim = problem.tol;
   for (int repairs = 0;; ++repairs) {
     // A Newton step on a root is cheap and squares the residual, so it may as well end far inside.
-    if (reason == StopReason::converged) reason = descent.run(team, exact && problem.size() <= 100 ? aim / 100 : aim, monitor);
-    if (exact && reason != StopReason::callback && descent.at().residual(problem.floor) <= problem.tol) reason = StopReason::converged;
+    if (reason == StopReason::converged)
+      reason = descent.run(team, exact && problem.size() <= 100 ? aim / 100 : aim, monitor);
+    if (exact && reason != StopReason::callback && descent.at().residual <= problem.tol)
+      reason = StopReason::converged;
     Certificate certificate(team, problem, descent.at(), descent.zeros(), !exact);
     const double magnification = descent.at().weights.maxCoeff();
-    const double excuse = repairs < 2 ? 0 : std::min(1e-3, 100 * problem.covariance.precision() * magnification);
-    const bool holds = certificate.residual <= std::max(problem.tol, excuse) && certificate.escapes.cols() == 0;
+    const double excuse =
+        repairs < 2 ? 0 : std::min(1e-3, 100 * problem.covariance.precision() * magnification);
+    const bool holds =
+        certificate.residual <= std::max(problem.tol, excuse) && certificate.escapes.cols() == 0;
     const bool may_go_on = reason == StopReason::converged || reason == StopReason::stalled;
     if (exact || holds || !may_go_on || repairs == kMostRepairs) {
       Estimate estimate = certificate.conclude();
       estimate.products = products + certificate.products + descent.products();
-      estimate.stop_reason = exact || !may_go_on ? reason : holds ? StopReason::converged : StopReason::stalled;
-      if (exact) estimate.residual = descent.at().residual(problem.floor);
+      estimate.stop_reason = exact || !may_go_on ? reason
+                             : holds             ? StopReason::converged
+                                                 : StopReason::stalled;
+      if (exact) estimate.residual = descent.at().residual;
       return estimate;
     }
     products += certificate.products;
     if (certificate.escapes.cols() > 0) {
       descent.learn(team, certificate.escapes);
     } else if (repairs > 0 || descent.allowance() > 0) {
-      descent.rebuild(team, repairs > 0);
+      descent.rebuild(team);
     }
     descent.distrust_residuals();
     reason = StopReason::converged;
@@ -70,13 +77,13 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, const Route&
   const Estimate empty = independence(problem);
   if (problem.k == 0 || empty.objective <= 0) return empty;
   // A warm start of the same size is a request to stay near it.
-  const bool searches = options.n_starts ? *options.n_starts > 1 : !warm || warm->loadings.cols() != problem.k;
+  const bool searches =
+      options.n_starts ? *options.n_starts > 1 : !warm || warm->loadings.cols() != problem.k;
   Monitor monitor(options.callback);
   Descent descent(team, problem, route.root(), first_start(team, problem, route, warm), options.seed);
   monitor.record(descent.at().objective + descent.allowance());
-  Search search(team, problem, route, options.seed);
-  StopReason reason = StopReason::converged;
-  if (searches) search.improve(descent, reason, monitor, options.n_starts.value_or(1) - 1);
+  Search search(team, problem, route, options.seed, descent, monitor);
+  const StopReason reason = searches ? search.run(options.n_starts.value_or(1) - 1) : StopReason::converged;
   Estimate estimate = certify(team, problem, descent, reason, monitor);
   if (estimate.objective > empty.objective - 1e-11 * empty.objective && problem.forced_zeros.empty() &&
       estimate.stop_reason == StopReason::converged) {

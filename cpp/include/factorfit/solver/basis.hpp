@@ -1,6 +1,5 @@
 #pragma once
 
-#include <Eigen/LU>
 #include <utility>
 
 #include "../covariance/schur.hpp"
@@ -14,16 +13,18 @@ namespace factorfit::detail {
 /// releasing one, is a reflection of the columns, and costs no product.
 class Basis {
  public:
-  static Basis of_root(Block root, const Vector& diagonal) {
+  /// The root must outlive the basis, which copies it only when a zero is set.
+  static Basis of_root(const Block& root, const Vector& diagonal) {
     Basis basis(diagonal);
     basis.size_ = root.cols();
-    basis.y_ = std::move(root);
+    basis.shared_ = &root;
     basis.exact_ = true;
     return basis;
   }
 
   /// An empty basis, to be extended.
-  explicit Basis(const Vector& diagonal) : variances_(diagonal) {}
+  explicit Basis(const Vector& diagonal)
+      : y_(diagonal.size(), 0), v_(diagonal.size(), 0), variances_(diagonal) {}
 
   bool is_exact() const { return exact_; }
   Index rows() const { return variances_.size(); }
@@ -36,15 +37,15 @@ class Basis {
 
   In pinned() const { return y(0, pins()); }
   In free() const { return y(pins(), size_); }
-  In y(Index begin, Index end) const { return {y_.data() + begin, rows(), end - begin, y_.cols()}; }
-  Out y(Index begin, Index end) { return {y_.data() + begin, rows(), end - begin, y_.cols()}; }
-  Out v(Index begin, Index end) { return {v_.data() + begin, rows(), end - begin, v_.cols()}; }
+  In y(Index begin, Index end) const { return In(shared_ ? *shared_ : y_).col_range(begin, end); }
+  Out y(Index begin, Index end) { return Out(y_).col_range(begin, end); }
+  Out v(Index begin, Index end) { return Out(v_).col_range(begin, end); }
 
   void reserve(Index columns) {
     if (columns <= y_.cols()) return;
     for (Block* const block : {&y_, &v_}) {
       Block wider(rows(), round_up(columns, 4));
-      if (size_ > 0) wider.leftCols(size_) = block->leftCols(size_);
+      if (size_ > 0) copy(In(*block).col_range(0, size_), wider);
       block->swap(wider);
     }
   }
@@ -61,10 +62,12 @@ class Basis {
   }
 
   bool can_pin(Index i) const {
-    return variances_[i] > kSmallestPivot && size_ > pins() && std::abs(unexplained(i)) <= 1e-7 * variances_[i];
+    return variances_[i] > kSmallestPivot && size_ > pins() &&
+           std::abs(unexplained(i)) <= 1e-7 * variances_[i];
   }
 
   void pin(Team& team, Index i) {
+    if (shared_) y_ = *std::exchange(shared_, nullptr);
     reflector_ = reflector_onto(free_row(i).transpose(), 0);
     reflect(team, pins(), reflector_);
     const Index column = pins();
@@ -91,9 +94,7 @@ class Basis {
   }
 
   /// The inverse of the pinned columns' rows at the zeros.
-  Eigen::MatrixXd inverse_corner() const {
-    return Eigen::MatrixXd(y_(zeros_, Eigen::seqN(0, pins()))).partialPivLu().inverse();
-  }
+  Block inverse_corner() const { return inverse(rows_at(pinned(), zeros_)); }
 
  private:
   Eigen::Map<const Eigen::RowVectorXd> free_row(Index i) const { return {free().row(i), size_ - pins()}; }
@@ -123,6 +124,7 @@ class Basis {
     zeros_.erase(zeros_.begin() + slot);
   }
 
+  const Block* shared_ = nullptr;
   Block y_, v_;
   Index size_ = 0;
   bool exact_ = false;

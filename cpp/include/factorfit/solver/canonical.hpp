@@ -1,10 +1,7 @@
 // The one form of H that the default solver returns, out of all that give the same model.
 #pragma once
 
-#include <Eigen/QR>
-
 #include "estimate.hpp"
-#include "small.hpp"
 
 namespace factorfit::detail {
 
@@ -19,7 +16,7 @@ inline void absorb_lone_factors(const Problem& problem, Estimate& estimate) {
     const bool pinned = j < static_cast<Index>(estimate.zeros.size());
     if (column.squaredNorm() - largest <= 1e-14 * largest && !problem.is_forced(owner) &&
         (pinned || estimate.noise[owner] > 0)) {
-      estimate.noise += column.cwiseAbs2().cwiseProduct(Vector::Unit(problem.size(), owner));
+      estimate.noise[owner] += largest;
       column.setZero();
       emptied.push_back(j);
     } else {
@@ -29,7 +26,7 @@ inline void absorb_lone_factors(const Problem& problem, Estimate& estimate) {
   }
   if (emptied.empty()) return;
   kept.insert(kept.end(), emptied.begin(), emptied.end());
-  estimate.loadings = Block(estimate.loadings(Eigen::seqN(0, problem.size()), kept));
+  estimate.loadings = columns_at(estimate.loadings, kept);
   estimate.zeros = zeros;
 }
 
@@ -38,7 +35,7 @@ inline void order_columns(Team& team, Out columns, const Vector& weights) {
   if (columns.cols < 2) return;
   Block gram(columns.cols, columns.cols);
   lower_gram(team, columns, weights.data(), gram);
-  SymmetricEigen<double> eigen;
+  SymmetricEigen eigen;
   eigen.compute(gram);
   transform(team, columns, eigen.vectors);
 }
@@ -55,8 +52,8 @@ inline void make_canonical(Team& team, const Problem& problem, Estimate& estimat
   invert_noise(estimate.noise, weights);
   order_columns(team, Out(loadings).col_range(pins, filled), weights);
   order_columns(team, Out(loadings).col_range(0, pins), problem.covariance.diagonal());
-  const Eigen::RowVectorXd sums = Vector::Ones(problem.size()).transpose() * loadings;
-  loadings.array().rowwise() *= 1 - 2 * (sums.array() < 0).cast<double>();
+  const Block sums = cross_product(In(problem.covariance.diagonal().data(), problem.size(), 1, 1), loadings);
+  scale_columns(loadings, sums.transpose().unaryExpr([](double sum) { return sum < 0 ? -1.0 : 1.0; }));
 }
 
 }  // namespace factorfit::detail

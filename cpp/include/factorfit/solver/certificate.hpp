@@ -15,7 +15,7 @@ class Certificate {
         step_(team, schur_, problem.floor, at.loadings(filled_factors(at)), at.noise) {
     objective = step_.evaluate();
     products = (step_.factors() > 0) + (!zeros.empty() && !problem.covariance.is_stored());
-    residual = std::max(step_.loading_residual(), step_.noise_residual());
+    residual = std::max(step_.loading_residual(), at.residual);
     if (check_zeros && zeros.size() > problem.forced_zeros.size()) find_wrong_zeros(team);
   }
 
@@ -30,8 +30,8 @@ class Certificate {
     }
     Estimate estimate;
     estimate.loadings.setZero(problem_.size(), problem_.k);
-    estimate.loadings.leftCols(schur_.pinned().cols()) = schur_.pinned();
-    estimate.loadings.middleCols(schur_.pinned().cols(), step_.factors()) = step_.loadings;
+    copy(schur_.pinned(), estimate.loadings);
+    copy(step_.loadings, Out(estimate.loadings).col_range(schur_.pinned().cols(), problem_.k));
     estimate.noise = step_.noise;
     estimate.zeros = schur_.zeros();
     estimate.objective = objective;
@@ -46,7 +46,9 @@ class Certificate {
 
  private:
   /// A factor this weak changes the objective by less than 1e-10, and is reported as empty.
-  static Index filled_factors(const Profile& at) { return (at.eigen.values.head(at.active).array() > 1 + 1e-5).count(); }
+  static Index filled_factors(const Profile& at) {
+    return (at.eigen.values.head(at.active).array() > 1 + 1e-5).count();
+  }
 
   void find_wrong_zeros(Team& team) {
     const Block regressions = schur_.regressions(), directions = step_.solve(regressions);
@@ -59,7 +61,7 @@ class Certificate {
       if (problem_.is_forced(schur_.zeros()[slot]) || curvature < kEpsilon) continue;
       if (1 - directions.col(slot).dot(images.col(slot)) / curvature < -2 * kZeroSlope) wrong.push_back(slot);
     }
-    escapes = directions(Eigen::seqN(0, directions.rows()), wrong);
+    escapes = columns_at(directions, wrong);
   }
 
   const Problem& problem_;

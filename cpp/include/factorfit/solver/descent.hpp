@@ -21,14 +21,13 @@ struct Start {
 /// the noise. Otherwise it is a round: one product to grow the basis, then Newton steps inside it.
 class Descent {
  public:
-  /// Sees the descent after each step, and returns true to abandon it.
-  using Watch = std::function<bool(const Descent&)>;
+  /// Runs after each step, and returns true to abandon the descent.
+  using Watch = std::function<bool()>;
 
   /// Without a `root`, the descent grows a subspace.
   Descent(Team& team, const Problem& problem, const Block* root, const Start& start, std::uint64_t seed)
       : problem_(&problem), subspace_(problem, seed), inner_(problem, first_basis(team, root, start)) {
     settle(team, start.zeros, start.noise);
-    if (!root && start.directions.cols() == 0) cold_rounds_ = 1;
   }
 
   const Profile& at() const { return inner_.at; }
@@ -40,7 +39,9 @@ class Descent {
   bool is_unbounded() const { return problem_->is_unbounded(at().noise); }
 
   /// Whether `at().objective` can be off by more than a double's rounding, and by how much.
-  double allowance() const { return tainted_ ? 4 * std::numeric_limits<float>::epsilon() * at().weights.sum() : 0; }
+  double allowance() const {
+    return tainted_ ? 4 * std::numeric_limits<float>::epsilon() * at().weights.sum() : 0;
+  }
 
   /// Steps until the first-order conditions seem to hold. A `watch` that fires counts as a callback.
   StopReason run(Team& team, double tol, Monitor& monitor, const Watch& watch = {}) {
@@ -60,14 +61,15 @@ class Descent {
         return StopReason::max_iter;
       } else if (needs_products()) {
         finished = !round(team, tol);
-      } else if (!inner_.improve(team, 0.1)) {
+      } else if (!inner_.improve(team,
+                                 std::min(0.1, std::max(0.3 * std::sqrt(residual), tol / residual / 4)))) {
         finished = true;
         continue;
       }
       gain_ = before - at().objective;
       monitor.record(at().objective + allowance());
       team.poll();
-      if (watch && watch(*this)) return StopReason::callback;
+      if (watch && watch()) return StopReason::callback;
     }
   }
 
@@ -79,16 +81,14 @@ class Descent {
     inner_.refresh(team);
   }
 
-  /// Starts the basis afresh from its leading directions, with an exact product. That removes whatever
-  /// rounding has done to V'SV = I. Later products only make small corrections, and may stay rough.
-  void rebuild(Team& team, bool stay_exact) {
-    const Accuracy later = stay_exact ? Accuracy::exact : subspace_.accuracy;
+  /// Starts the basis afresh from its leading directions, with exact products from now on. That removes
+  /// whatever rounding has done to V'SV = I.
+  void rebuild(Team& team) {
     const Block directions = subspace_.leading_directions(team, basis(), at());
     const Positions pinned = zeros();
     inner_.basis = Basis(problem_->covariance.diagonal());
     subspace_.accuracy = Accuracy::exact;
     inner_.basis = subspace_.open(team, pinned, directions, at().weights);
-    subspace_.accuracy = later;
     tainted_ = false;
     settle(team, pinned, Vector(at().noise));
   }
@@ -112,14 +112,18 @@ class Descent {
     if (root) return Basis::of_root(*root, diagonal);
     const Vector weights = diagonal.cwiseQuotient(start.noise.cwiseMax(1e-3));
     if (start.noise.minCoeff() < 1 / kRoughLimit) subspace_.accuracy = Accuracy::exact;
-    Basis basis = subspace_.open(team, start.zeros, In(start.directions.data(), diagonal.size(), start.directions.cols(), start.directions.cols()), weights);
+    Basis basis = subspace_.open(
+        team, start.zeros,
+        In(start.directions.data(), diagonal.size(), start.directions.cols(), start.directions.cols()),
+        weights);
     tainted_ = subspace_.accuracy == Accuracy::rough;
     return basis;
   }
 
   void settle(Team& team, const Positions& pinned, Vector noise) {
     for (const Index zero : pinned) {
-      if (basis().variances()[zero] > kSmallestPivot && basis().free().cols > 0 && basis().pins() < problem_->k) {
+      if (basis().variances()[zero] > kSmallestPivot && basis().free().cols > 0 &&
+          basis().pins() < problem_->k) {
         inner_.basis.pin(team, zero);
       } else if (problem_->is_forced(zero)) {
         throw_dependent_zero(zero);
@@ -144,18 +148,26 @@ class Descent {
   /// Returns false if more rounds would be in vain.
   bool round(Team& team, double tol) {
     const double before = at().objective;
-    if (subspace_.accuracy == Accuracy::rough && at().weights.cwiseQuotient(at().own_share).maxCoeff() > kRoughLimit) {
-      rebuild(team, true);
+    if (subspace_.accuracy == Accuracy::rough &&
+        at().weights.cwiseQuotient(at().own_share).maxCoeff() > kRoughLimit) {
+      rebuild(team);
     } else {
       grow(team);
-      if (has_drifted()) rebuild(team, true);
+      if (has_drifted()) rebuild(team);
     }
     const Positions pinned = zeros();
-    for (int step = 0; step < 2 && inner_.residual() > tol / 4 && inner_.improve(team, 0.1); ++step) {
+    for (int step = 0;
+         step < 2 && inner_.residual() > std::max(tol / 4, step * 3 * std::min(1.0, loadings_residual())) &&
+         inner_.improve(team, 0.1);
+         ++step) {
     }
     if (pinned != zeros()) residuals_ = {};
-    const bool advanced = before - at().objective > at().rounding || residuals_.last < 0.9 * residuals_.earlier;
+    const bool advanced =
+        before - at().objective > at().rounding || residuals_.last < 0.9 * residuals_.earlier;
     idle_rounds_ = advanced ? 0 : idle_rounds_ + 1;
+    constexpr double kRoughResidual = 3e-5;
+    if (tainted_ && residuals_.last < kRoughResidual && residuals_.last > 0.7 * residuals_.earlier)
+      return false;
     return idle_rounds_ < 3;
   }
 
@@ -172,7 +184,7 @@ class Descent {
   NoiseDescent inner_;
   Residuals residuals_;
   double gain_ = 0;
-  int idle_rounds_ = 0, cold_rounds_ = 0;
+  int idle_rounds_ = 0;
 };
 
 }  // namespace factorfit::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "../random.hpp"
 #include "../result.hpp"
 #include "problem.hpp"
 
@@ -33,6 +34,13 @@ inline Positions starting_zeros(const Problem& problem, const WarmStart* warm) {
   return zeros;
 }
 
+/// Noise for a random start: between a twentieth of the variance and all of it, evenly in the logarithm.
+inline Vector random_noise(Index size, Random& random) {
+  Vector noise(size);
+  for (Index i = 0; i < size; ++i) noise[i] = std::exp(-3 * random.uniform());
+  return noise;
+}
+
 /// Whether one optimum is better than another. Any bounded one beats any that is not.
 inline bool beats(double objective, bool unbounded, double other, bool other_unbounded, double margin) {
   return unbounded != other_unbounded ? other_unbounded : objective < other - margin;
@@ -41,11 +49,13 @@ inline bool beats(double objective, bool unbounded, double other, bool other_unb
 /// The distinct optima that descents have reached, told apart by their objectives.
 class OptimaMet {
  public:
-  void add(double objective) {
-    const double gap = 1e-6 + 1e-8 * std::abs(objective);
+  /// `doubt` is how far the descents may have stopped from their optima. Returns whether this one is new.
+  bool add(double objective, double doubt = 0) {
+    const double gap = 1e-6 + 1e-8 * std::abs(objective) + doubt;
     for (const double known : objectives_)
-      if (std::abs(known - objective) < gap) return;
+      if (std::abs(known - objective) < gap) return false;
     objectives_.push_back(objective);
+    return true;
   }
 
   Index count() const { return std::max<Index>(1, static_cast<Index>(objectives_.size())); }

@@ -4,65 +4,95 @@
 
 namespace factorfit::detail {
 
-/// The Newton step of a profile, by preconditioned conjugate gradients. A step x is relative: it
-/// takes d to d (1 + x). The Hessian is a diagonal plus a sum over pairs of eigenvectors, never formed.
+/// The Newton step of a profile within a box, by preconditioned conjugate gradients. A step x is relative:
+/// it takes d to d (1 + x). The Hessian is a diagonal plus a sum over pairs of eigenvectors, never formed.
 class Newton {
  public:
-  /// One step divides a noise variance by at most this, or multiplies it by as much.
-  static constexpr double kReach = 50;
+  /// One step leaves at least this much of a noise variance, unless it sets a zero.
+  static constexpr double kLeastRatio = 0.05;
 
-  /// Solves until the preconditioned gradient has fallen by `forcing`, or further near the optimum.
-  void solve(Team& team, const Basis& basis, const Profile& at, double floor, double forcing) {
-    prepare(basis, at, floor);
+  /// `radius` bounds each x_i (1 - leverage_i), the change against the variance given the others.
+  /// Ends when the preconditioned gradient has fallen by `forcing`.
+  void solve(Team& team, const Basis& basis, const Profile& at, double floor, double radius, double forcing) {
+    prepare(basis, at, floor, radius);
     residual_ = -at.gradient;
-    if (step.squaredNorm() > 0) {
-      hessian_times(team, basis, at, step);
-      residual_ -= image_;
-    }
     direction_ = residual_.cwiseProduct(preconditioner_);
     double rho = residual_.dot(direction_);
-    const double target = rho * std::min(forcing * forcing, basis.is_exact() ? std::sqrt(rho) : 1.0);
-    constexpr int kMostIterations = 40;
-    for (int iteration = 0; iteration < kMostIterations && rho > target; ++iteration) {
+    const double target = rho * forcing * forcing;
+    constexpr int kMostIterations = 40, kMostBlocks = 4;
+    constexpr double kStride = 0.3;
+    for (int iteration = 0, blocks = 0; iteration < kMostIterations && rho > target; ++iteration) {
       hessian_times(team, basis, at, direction_);
       const double curvature = direction_.dot(image_);
-      if (curvature <= 1e-8 * rho) return follow_negative_curvature(iteration == 0);
-      step += rho / curvature * direction_;
-      residual_ -= rho / curvature * image_;
+      const bool convex = curvature > 1e-8 * rho;
+      const auto [room, blocking] = room_along_direction();
+      if (!convex) {
+        // The model has no minimum this way, and is only trusted for a modest stride.
+        const double stride =
+            kStride * std::min(radius, 1.0) / direction_.cwiseProduct(spread).cwiseAbs().maxCoeff();
+        step += std::min(room, stride) * direction_;
+        return;
+      }
+      const double length = std::min(rho / curvature, room);
+      step += length * direction_;
+      residual_ -= length * image_;
+      const bool blocked = length == room;
+      if (blocked) preconditioner_[blocking] = 0;
+      if (blocked && ++blocks > kMostBlocks) return finish_by_scoring();
       const double next = residual_.cwiseAbs2().dot(preconditioner_);
-      direction_ = residual_.cwiseProduct(preconditioner_) + next / rho * direction_;
+      direction_ = residual_.cwiseProduct(preconditioner_) + (blocked ? 0 : next / rho) * direction_;
       rho = next;
     }
   }
 
   Vector step;
-  /// The step of each variable if the others stood still.
-  Vector scoring;
+  /// 1 - leverage, kept away from 0: the root of the Hessian's diagonal at an optimum.
+  Vector spread;
 
  private:
-  void prepare(const Basis& basis, const Profile& at, double floor) {
+  void prepare(const Basis& basis, const Profile& at, double floor, double radius) {
     const Index n = at.noise.size(), m = basis.free().cols, q = at.active, width = at.components().cols;
-    preconditioner_ = (1 - at.leverage.array()).max(0.01 * at.own_share.array()).square().inverse();
-    scoring = -at.gradient.cwiseProduct(preconditioner_);
-    step.setZero(n);
+    for (Vector* const vector : {&spread, &preconditioner_, &diagonal_, &lower_, &upper_, &image_})
+      vector->resize(n);
     for (Index i = 0; i < n; ++i) {
-      // A variable that is headed past the floor goes as far as it may, and the others adjust to that.
-      if (at.noise[i] == 0 || (at.gradient[i] > 0 && at.noise[i] * (1 + scoring[i]) <= floor)) {
-        step[i] = at.noise[i] == 0 ? 0 : std::max(floor * at.weights[i], 1 / kReach) - 1;
-        preconditioner_[i] = 0;
-      }
+      spread[i] = std::max(1 - at.leverage[i], 0.01 * at.own_share[i]);
+      const double inverse = 1 / spread[i];
+      const bool held = at.noise[i] == 0 || (at.noise[i] <= floor && at.gradient[i] > 0);
+      preconditioner_[i] = held ? 0 : inverse * inverse;
+      upper_[i] = radius * inverse;
+      lower_[i] = std::max(-upper_[i], std::max(floor * at.weights[i], kLeastRatio) - 1);
+      // Exact as the leverage nears 1. At low leverage it gives the exact minimiser of log d + e / d instead.
+      diagonal_[i] = 1 - 2 * at.gradient[i] * at.leverage[i];
     }
-    // Exact as the leverage nears 1. At low leverage it gives the exact minimiser of log d + e / d instead.
-    diagonal_ = 1 - 2 * at.gradient.cwiseProduct(at.leverage).array();
+    step.setZero(n);
     const Vector& values = at.eigen.values;
     couplings_.setZero(m, width);
-    for (Index l = 0; l < m; ++l)
-      for (Index j = 0; j < q; ++j)
-        couplings_(l, j) = l < q ? -1 / (values[j] * values[l])
-                                 : 2 * (1 / values[j] - 1) / std::max(values[j] - values[l], 1e-10);
+    for (Index j = 0; j < q; ++j) {
+      const double inverse = 1 / values[j];
+      for (Index l = 0; l < m; ++l)
+        couplings_(l, j) =
+            l < q ? -inverse / values[l] : 2 * (inverse - 1) / std::max(values[j] - values[l], 1e-10);
+    }
     mixed_.resize(m, width);
     rotated_.resize(m, width);
-    image_.resize(n);
+  }
+
+  /// How far the step can go before a variable leaves the box, and which one that is.
+  std::pair<double, Index> room_along_direction() const {
+    double room = 1e30;
+    Index blocking = 0;
+    for (Index i = 0; i < step.size(); ++i) {
+      const double end = step[i] + room * direction_[i];
+      if (direction_[i] == 0 || (end >= lower_[i] && end <= upper_[i])) continue;
+      room = std::max(0.0, ((direction_[i] > 0 ? upper_[i] : lower_[i]) - step[i]) / direction_[i]);
+      blocking = i;
+    }
+    return {room, blocking};
+  }
+
+  /// When many variables meet the box, one iteration for each would cost more than the next step.
+  void finish_by_scoring() {
+    step = (step + residual_.cwiseProduct(preconditioner_)).cwiseMax(lower_).cwiseMin(upper_);
   }
 
   void hessian_times(Team& team, const Basis& basis, const Profile& at, const Vector& x) {
@@ -72,21 +102,16 @@ class Newton {
     kernel::cross(at.eigen.vectors, mixed_, rotated_);
     rotated_.array() *= couplings_.array();
     kernel::times(at.eigen.vectors, rotated_, mixed_);
+    const In mixed = aligned(team, mixed_, y.rows);
     for_panels(team, y.rows, (y.cols + 4) * t.cols, [&](Index begin, Index end, int seat) {
       const Out product = team.scratch<double>(seat, end - begin, t.cols);
-      kernel::times(y.row_range(begin, end), mixed_, product);
+      kernel::times(y.row_range(begin, end), mixed, product);
       kernel::row_dots(product, t.row_range(begin, end), image_.data() + begin);
       for (Index i = begin; i < end; ++i) image_[i] = image_[i] * at.weights[i] + diagonal_[i] * x[i];
     });
   }
 
-  void follow_negative_curvature(bool first) {
-    const double length = direction_.cwiseAbs().maxCoeff();
-    const double wanted = std::min(0.5, std::max(first ? 4 * length : length, 2 * step.cwiseAbs().maxCoeff()));
-    step += std::max(1.0, wanted / length) * direction_;
-  }
-
-  Vector preconditioner_, diagonal_, residual_, direction_, image_;
+  Vector preconditioner_, diagonal_, lower_, upper_, residual_, direction_, image_;
   Block couplings_, mixed_, rotated_;
 };
 

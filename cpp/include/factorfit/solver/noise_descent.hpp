@@ -22,17 +22,29 @@ class NoiseDescent {
   }
 
   /// To be called when the basis has changed.
-  void refresh(Team& team) { at.evaluate(team, basis, problem_->k); }
+  void refresh(Team& team) { at.evaluate(team, basis, *problem_); }
 
-  double residual() const { return at.residual(problem_->floor); }
+  double residual() const { return at.residual; }
 
-  /// One Newton step, which may set a zero. Returns false if nothing lowers the objective.
+  /// One step, which may set a zero. Returns false if nothing lowers the objective.
   bool improve(Team& team, double forcing) {
-    newton_.solve(team, basis, at, problem_->floor, forcing);
-    if (try_zero(team)) return true;
-    // The last direction is that of the paper's own step, which always descends.
-    return line_search(team, newton_.step, 4) || line_search(team, newton_.scoring, 3) ||
-           line_search(team, -at.gradient, 1);
+    if (is_far() && try_step(team, rescaling(), 1)) return true;
+    for (int attempt = 0; attempt < 3; ++attempt) {
+      newton_.solve(team, basis, at, problem_->floor, radius_, forcing);
+      const double length = newton_.step.cwiseProduct(newton_.spread).cwiseAbs().maxCoeff();
+      if (length == 0) break;
+      if (try_zero(team)) return true;
+      if (try_step(team, newton_.step, 1)) {
+        radius_ = std::min(kLargestRadius, std::max(radius_, 3 * length));
+        return true;
+      }
+      radius_ = std::max(kShrink * length, 1e-3);
+      if (try_step(team, newton_.step, kShrink)) return true;
+      radius_ = 0.1 * length;
+    }
+    radius_ = kFirstRadius;
+    // The direction of the paper's own step, which always descends.
+    return try_step(team, -at.gradient, 1);
   }
 
   /// Releases the zero whose derivative is most negative, if there is one.
@@ -49,7 +61,7 @@ class NoiseDescent {
     double noise = std::min(-slopes[slot] / curvatures[slot], basis.variances()[variable] / 2);
     for (int attempt = 0; attempt < 4; ++attempt, noise /= 8) {
       trial_.noise[variable] = std::max(noise, problem_->floor);
-      trial_.evaluate(team, basis, problem_->k);
+      trial_.evaluate(team, basis, *problem_);
       if (trial_.objective < at.objective) break;
     }
     std::swap(at, trial_);
@@ -60,27 +72,33 @@ class NoiseDescent {
   Profile at;
 
  private:
-  void move(const Vector& step, double length) {
-    const auto ratio = (1 + length * step.array()).max(1 / Newton::kReach).min(Newton::kReach);
-    trial_.noise = at.noise.array() * ratio;
-    // A step that was aimed at the floor must land on it, not an epsilon above.
-    const double floor = problem_->floor;
-    trial_.noise = (trial_.noise.array() > floor * (1 + 1e-9) || at.noise.array() == 0).select(trial_.noise, floor);
+  static constexpr double kFirstRadius = 1, kLargestRadius = 10, kShrink = 0.4;
+
+  /// Whether most variances are so far off that a quadratic model would mislead.
+  bool is_far() const { return at.gradient.squaredNorm() > 0.1 * (1 - at.leverage.array()).square().sum(); }
+
+  /// The step that sets each variance to what the factors leave of it, allowing for the leverage.
+  Vector rescaling() const {
+    return (-at.gradient.array() / (1 - at.leverage.array()).max(at.own_share.array())).max(1e-3 - 1);
   }
 
-  bool line_search(Team& team, const Vector& step, int attempts) {
-    const double longest = step.cwiseAbs().maxCoeff();
-    for (double length = 1; attempts > 0 && longest > 0; --attempts, length = 0.4 * std::min(length, 2 / longest)) {
-      move(step, length);
-      trial_.evaluate(team, basis, problem_->k);
-      const double gain = at.objective - trial_.objective;
-      // Where rounding hides the gain, the gradient still shows progress.
-      if (gain > at.rounding || (gain > -at.rounding && trial_.residual(problem_->floor) < 0.9 * residual())) {
-        std::swap(at, trial_);
-        return true;
-      }
+  void move(const Vector& step, double length) {
+    trial_.noise.resize(step.size());
+    for (Index i = 0; i < step.size(); ++i) {
+      const double noise = at.noise[i] * (1 + length * step[i]), floor = problem_->floor;
+      // A step that was aimed at the floor must land on it, not an epsilon above.
+      trial_.noise[i] = noise > floor * (1 + 1e-9) || at.noise[i] == 0 ? noise : floor;
     }
-    return false;
+  }
+
+  bool try_step(Team& team, const Vector& step, double length) {
+    move(step, length);
+    trial_.evaluate(team, basis, *problem_);
+    const double gain = at.objective - trial_.objective;
+    // Where rounding hides the gain, the gradient still shows progress.
+    const bool better = gain > at.rounding || (gain > -at.rounding && trial_.residual < 0.9 * residual());
+    if (better) std::swap(at, trial_);
+    return better;
   }
 
   /// The variable with the most leverage among those that the step takes to zero, or -1.
@@ -90,9 +108,10 @@ class NoiseDescent {
     if (!problem_->allows_zeros() || at.active == 0) return best;
     for (Index i = 0; i < at.noise.size(); ++i) {
       if (at.leverage[i] < kHighLeverage || at.gradient[i] <= 0) continue;
-      const bool headed = newton_.step[i] <= 1 / Newton::kReach - 1 &&
+      const bool headed = newton_.step[i] <= Newton::kLeastRatio - 1 + 1e-9 &&
                           std::find(released_.begin(), released_.end(), i) == released_.end();
-      if ((headed || at.own_share[i] < kAllButZero) && basis.can_pin(i) && (best < 0 || at.leverage[i] > at.leverage[best]))
+      if ((headed || at.own_share[i] < kAllButZero) && basis.can_pin(i) &&
+          (best < 0 || at.leverage[i] > at.leverage[best]))
         best = i;
     }
     return best;
@@ -102,14 +121,15 @@ class NoiseDescent {
     const Index variable = zero_candidate();
     if (variable < 0) return false;
     basis.pin(team, variable);
-    for (const double length : {1 / std::max(1.0, -newton_.step[variable]), 0.0}) {
+    for (const double length : {1.0, 0.0}) {
       move(newton_.step, length);
       trial_.noise[variable] = 0;
-      trial_.evaluate(team, basis, problem_->k);
+      trial_.evaluate(team, basis, *problem_);
       if (trial_.objective < at.objective + at.rounding) {
         std::swap(at, trial_);
         return true;
       }
+      if (at.own_share[variable] > 1e-2) break;
     }
     basis.undo_pin(team);
     return false;
@@ -120,7 +140,7 @@ class NoiseDescent {
   std::pair<Vector, Vector> zero_slopes(Team& team) const {
     const Index count = basis.pins(), m = basis.free().cols;
     Block regressions(basis.rows(), count), overlap(m, count), rotated(m, count), own(count, count);
-    times(team, basis.pinned(), Block(basis.inverse_corner()), regressions);
+    times(team, basis.pinned(), basis.inverse_corner(), regressions);
     cross(team, basis.free(), at.weights.data(), regressions, overlap);
     cross(team, regressions, at.weights.data(), regressions, own);
     kernel::cross(at.eigen.vectors, overlap, rotated);
@@ -128,7 +148,8 @@ class NoiseDescent {
     for (Index slot = 0; slot < count; ++slot) {
       double spread = 0;
       for (Index j = 0; j < m; ++j) {
-        const double square = rotated(j, slot) * rotated(j, slot), inverse = j < at.active ? 1 / at.eigen.values[j] : 1;
+        const double square = rotated(j, slot) * rotated(j, slot),
+                     inverse = j < at.active ? 1 / at.eigen.values[j] : 1;
         curvatures[slot] -= square * inverse * (1 - inverse);
         spread += square * inverse * inverse;
       }
@@ -141,6 +162,7 @@ class NoiseDescent {
   const Problem* problem_;
   Profile trial_;
   Newton newton_;
+  double radius_ = kFirstRadius;
   /// A zero that was released is not set again on the strength of a step alone.
   Positions released_;
 };

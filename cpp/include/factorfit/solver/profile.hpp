@@ -2,7 +2,6 @@
 
 #include "basis.hpp"
 #include "problem.hpp"
-#include "small.hpp"
 
 namespace factorfit::detail {
 
@@ -15,8 +14,10 @@ namespace factorfit::detail {
 class Profile {
  public:
   /// Evaluates at `noise`, which is 0 for the zeros and the constant variables.
-  void evaluate(Team& team, const Basis& basis, Index k) {
+  void evaluate(Team& team, const Basis& basis, const Problem& problem) {
     const In y = basis.free();
+    const Index k = problem.k;
+    const double floor = problem.floor;
     invert_noise(noise, weights);
     gram_.resize(y.cols, y.cols);
     lower_gram(team, y, weights.data(), gram_);
@@ -24,8 +25,13 @@ class Profile {
     active = 0;
     while (active < std::min(k - basis.pins(), y.cols) && eigen.values[active] > 1) ++active;
     measure_rows(team, basis);
+    residual = 0;
+    for (Index i = 0; i < y.rows; ++i)
+      if (std::abs(gradient[i]) > residual * own_share[i] && (noise[i] > floor || gradient[i] < 0))
+        residual = std::abs(gradient[i]) / own_share[i];
     const auto leading = eigen.values.head(active).array();
-    objective = basis.pinned_objective() + (sum_of_logs(noise) + errors_.sum() + (leading.log() + 1).sum()) / 2;
+    objective =
+        basis.pinned_objective() + (sum_of_logs(noise) + errors_.sum() + (leading.log() + 1).sum()) / 2;
     rounding = 8 * kEpsilon * (static_cast<double>(y.rows) + (active > 0 ? eigen.values[0] : 0));
   }
 
@@ -36,23 +42,19 @@ class Profile {
   Block loadings(Index count) const {
     Block result = Block::Zero(noise.size(), count);
     const Vector lengths = (1 - eigen.values.head(active).array().inverse()).sqrt();
-    result.leftCols(active) = components_.leftCols(active) * lengths.asDiagonal();
+    const Out filled = Out(result).col_range(0, std::min(active, count));
+    copy(components().col_range(0, filled.cols), filled);
+    scale_columns(filled, lengths);
     return result;
   }
 
-  /// The largest first-order residual of a noise variance that may move.
-  double residual(double floor) const {
-    double largest = 0;
-    for (Index i = 0; i < noise.size(); ++i)
-      if (noise[i] > floor || gradient[i] < 0) largest = std::max(largest, std::abs(gradient[i]) / own_share[i]);
-    return largest;
-  }
-
   Vector noise, weights;
-  SymmetricEigen<double> eigen;
+  SymmetricEigen eigen;
   /// The factors that are not empty: q.
   Index active = 0;
   double objective = 0;
+  /// The largest first-order residual of a noise variance that may move.
+  double residual = 0;
   /// How far rounding may have moved `objective`.
   double rounding = 0;
   /// Twice the derivative in log d.
@@ -67,37 +69,46 @@ class Profile {
     const In y = basis.free();
     const Index n = y.rows, width = round_up(active, 4);
     leading_.setZero(y.cols, width);
-    leading_.leftCols(active) = eigen.vectors.leftCols(active);
+    copy(In(eigen.vectors).col_range(0, active), leading_);
     powers_.setZero(2, width);
-    powers_.row(0).head(active) = eigen.values.head(active).cwiseInverse();
-    powers_.row(1) = powers_.row(0) - powers_.row(0).cwiseAbs2();
+    for (Index j = 0; j < active; ++j) {
+      powers_(0, j) = 1 / eigen.values[j];
+      powers_(1, j) = powers_(0, j) * (1 - powers_(0, j));
+    }
     back_ = leading_.transpose();
     components_.resize(n, width);
     for (Vector* const vector : {&gradient, &leverage, &own_share, &errors_}) vector->resize(n);
+    const In leading = aligned(team, leading_, n);
     for_panels(team, n, (y.cols + 12) * width, [&](Index begin, Index end, int seat) {
       const Out t = Out(components_).row_range(begin, end);
-      kernel::times(y.row_range(begin, end), leading_, t);
+      kernel::times(y.row_range(begin, end), leading, t);
       kernel::row_dots(t, t, errors_.data() + begin);
       kernel::row_dots(t, t, leverage.data() + begin, powers_.row(0).data());
       kernel::row_dots(t, t, own_share.data() + begin, powers_.row(1).data());
-      const auto part = [&](const Vector& vector) { return vector.segment(begin, end - begin).array(); };
-      const auto writable = [&](Vector& vector) { return vector.segment(begin, end - begin).array(); };
-      writable(leverage) *= part(weights);
-      writable(own_share) = (1 - part(own_share) * part(weights)).max(kEpsilon);
-      writable(errors_) = part(basis.variances()) - part(errors_);
-      // That difference is off by an epsilon, which the residual divides by d and by the own share.
-      constexpr double kMagnification = 1e5;
-      if ((part(weights) > kMagnification * part(own_share)).any()) {
+      bool cancels = false;
+      for (Index i = begin; i < end; ++i) {
+        leverage[i] *= weights[i];
+        own_share[i] = std::max(1 - own_share[i] * weights[i], kEpsilon);
+        errors_[i] = basis.variances()[i] - errors_[i];
+        cancels |= weights[i] > kMagnification * own_share[i];
+      }
+      if (cancels) {
         const Out rest = team.scratch<double>(seat, end - begin, y.cols);
-        rest.eigen() = y.row_range(begin, end).eigen();
+        copy(y.row_range(begin, end), rest);
         kernel::times(t, back_, rest, Update::subtract);
         kernel::row_dots(rest, rest, errors_.data() + begin);
         for (Index i = begin; i < end && !basis.is_exact(); ++i) errors_[i] += basis.unexplained(i);
       }
-      writable(errors_) *= part(weights);
-      for (Index i = begin; i < end; ++i) gradient[i] = noise[i] > 0 ? 1 - leverage[i] - errors_[i] : 0;
+      for (Index i = begin; i < end; ++i) {
+        errors_[i] *= weights[i];
+        gradient[i] = noise[i] > 0 ? 1 - leverage[i] - errors_[i] : 0;
+      }
     });
   }
+
+  /// The difference in e is off by an epsilon, which the residual divides by d and by the own share.
+  /// Past this factor, e is summed from the part of Y that the factors leave.
+  static constexpr double kMagnification = 1e5;
 
   Block gram_, leading_, back_, powers_, components_;
   Vector errors_;

@@ -12,8 +12,12 @@ namespace factorfit::detail {
 inline double newton_cost(Index n, Index m, Index k) {
   const double rows = static_cast<double>(n), columns = static_cast<double>(m);
   const double eigenproblem = 12 * columns * columns * (columns + 50);
-  return rows * (columns * (0.7 * columns + 7 * static_cast<double>(round_up(k, 4))) + 600) + eigenproblem + 2e4;
+  return rows * (columns * (0.7 * columns + 7 * static_cast<double>(round_up(k, 4))) + 600) + eigenproblem +
+         2e4;
 }
+
+/// The same for a round of the subspace, less its product.
+inline double round_cost(Index n, Index width, Index k) { return 2.5 * newton_cost(n, 5 * width / 2, k); }
 
 /// How a fit reaches S: by products with the input, by products with S formed once, or through an exact
 /// root. The choice counts operations, for a descent of the usual length.
@@ -24,11 +28,11 @@ class Route {
     const Index n = input.size(), width = accelerated ? round_up(k + 3, 4) : round_up(k, 4);
     const double columns = static_cast<double>(width) * (accelerated ? kRounds : 200);
     const double square = static_cast<double>(n) * static_cast<double>(n);
-    const double direct = columns * input.product_cost() * (accelerated && input.has_rough_product() ? 0.7 : 1.2);
+    const double direct = columns * input.product_cost() * (accelerated ? 1.1 : 1.8);
     const double forming = input.is_stored() ? 0 : input.forming_cost();
     // Forming must not take more memory than the data do.
     const bool forms = !input.is_stored() && input.root_width() >= n && forming + columns * square < direct;
-    const double subspace = (forms ? forming + columns * square : direct) + 2.5 * kRounds * newton_cost(n, 5 * width / 2, k);
+    const double subspace = (forms ? forming + columns * square : direct) + kRounds * round_cost(n, width, k);
 
     const Index rows = input.root_width();
     if (rows > 0 && rows < n && n > kTiny && kSteps * newton_cost(n, rows, k) < subspace &&
@@ -44,10 +48,11 @@ class Route {
       covariance_ = formed_.get();
       products = 1;
     }
-    if (exact_ || (covariance_->is_stored() && n <= (covariance_->is_gram() ? kClassicStart : kAlwaysChecked))) {
-      CholeskyRoot cholesky = cholesky_root(team, *covariance_);
-      if (cholesky.regular && (exact_ || n <= kClassicStart)) partial_variances_ = partial_variances(cholesky.root);
-      if (exact_) root_ = input.diagonal().asDiagonal() * cholesky.root;
+    if (exact_ ||
+        (covariance_->is_stored() && n <= (covariance_->is_gram() ? kClassicStart : kAlwaysChecked))) {
+      CholeskyRoot cholesky = cholesky_root(team, *covariance_, exact_ || n <= kClassicStart);
+      partial_variances_ = std::move(cholesky.partial_variances);
+      if (exact_) root_ = std::move(cholesky.root);
     }
   }
 
@@ -58,14 +63,15 @@ class Route {
   Vector start_noise(Index k) const {
     const Vector& diagonal = covariance_->diagonal();
     if (partial_variances_.size() == 0) return Vector::Constant(diagonal.size(), 0.5);
-    return (1 - static_cast<double>(k) / (2 * std::max(diagonal.sum(), static_cast<double>(k)))) * partial_variances_;
+    return (1 - static_cast<double>(k) / (2 * std::max(diagonal.sum(), static_cast<double>(k)))) *
+           partial_variances_;
   }
 
   /// Forming S, or a root of it from the data, counts as one product.
   Index products = 0;
 
  private:
-  static constexpr double kRounds = 14, kSteps = 8;
+  static constexpr double kRounds = 12, kSteps = 8;
   static constexpr Index kTiny = 32, kClassicStart = 128, kAlwaysChecked = 500;
   /// A root is a copy of the data. Past this many entries it may be no larger than a subspace would be.
   static constexpr Index kLargestRoot = 1 << 20;

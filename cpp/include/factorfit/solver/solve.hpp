@@ -14,7 +14,8 @@ inline Team make_team(const Options& options) {
 inline void check_options(const Covariance& covariance, Index k, const Options& options) {
   const Index n = covariance.size();
   if (k < 0 || k >= n)
-    throw InputError(Fault::argument, "k is " + std::to_string(k) + ", but must be in 0 <= k < " + std::to_string(n));
+    throw InputError(Fault::argument,
+                     "k is " + std::to_string(k) + ", but must be in 0 <= k < " + std::to_string(n));
   require(options.method >= Method::automatic && options.method <= Method::lpd, "method is not a Method");
   require(is_finite(options.tol) && options.tol >= 0, "tol must be finite and not negative");
   require(options.max_iter.value_or(0) >= 0, "max_iter must not be negative");
@@ -26,7 +27,8 @@ inline void check_options(const Covariance& covariance, Index k, const Options& 
   if (options.init_noise.size() == 0 && options.init_loadings.size() == 0) return;
   require(options.init_noise.size() == n && options.init_loadings.rows() == n,
           "a warm start needs a row of loadings and a noise variance for each variable");
-  require(all_finite(options.init_loadings) && all_finite(options.init_noise) && options.init_noise.minCoeff() >= 0,
+  require(all_finite(options.init_loadings) && all_finite(options.init_noise) &&
+              options.init_noise.minCoeff() >= 0,
           "a warm start must be finite, and its noise not negative");
 }
 
@@ -44,7 +46,8 @@ inline Positions forced_zeros(const Covariance& covariance, Index k, const Optio
 inline std::optional<WarmStart> warm_start(const Covariance& covariance, const Options& options) {
   if (options.init_noise.size() == 0) return {};
   const Vector& inverse = covariance.inverse_scale();
-  WarmStart warm{inverse.asDiagonal() * options.init_loadings, options.init_noise.cwiseProduct(inverse).cwiseProduct(inverse)};
+  WarmStart warm{inverse.asDiagonal() * options.init_loadings,
+                 options.init_noise.cwiseProduct(inverse).cwiseProduct(inverse)};
   constexpr double kFarthest = 1e30;
   require(warm.noise.maxCoeff() < kFarthest && warm.loadings.squaredNorm() < kFarthest,
           "the warm start is in other units than the input");
@@ -63,8 +66,8 @@ inline Positions dependent_variables(const Estimate& estimate) {
   for (Index i = 0; i < estimate.noise.size(); ++i)
     if (estimate.noise[i] > 0 && estimate.noise[i] <= kLowestNoise) dependent.push_back(i);
   if (pins > 0) {
-    const Eigen::MatrixXd corner = estimate.loadings(estimate.zeros, Eigen::seqN(0, pins));
-    const Eigen::MatrixXd regressions = estimate.loadings(dependent, Eigen::seqN(0, pins)) * corner.partialPivLu().inverse();
+    const In pinned = In(estimate.loadings).col_range(0, pins);
+    const Block regressions = product(rows_at(pinned, dependent), inverse(rows_at(pinned, estimate.zeros)));
     for (Index slot = 0; slot < pins; ++slot)
       if (regressions.col(slot).cwiseAbs().maxCoeff() > 1e-4) dependent.push_back(estimate.zeros[slot]);
   }
@@ -98,9 +101,14 @@ inline Result solve(Team& team, const Covariance& input, Index k, const Options&
   const bool automatic = options.method == Method::automatic;
   const std::optional<WarmStart> warm = warm_start(input, options);
   const Route route(team, input, k, automatic);
-  const Problem problem{route.covariance(), k, forced_zeros(input, k, options), std::max(options.min_uniqueness, kLowestNoise),
-                        options.tol, options.max_iter.value_or(automatic ? 500 : 10'000)};
-  Estimate estimate = (automatic ? solve_automatic : solve_alternating)(team, problem, route, warm ? &*warm : nullptr, options);
+  const Problem problem{route.covariance(),
+                        k,
+                        forced_zeros(input, k, options),
+                        std::max(options.min_uniqueness, kLowestNoise),
+                        options.tol,
+                        options.max_iter.value_or(automatic ? 500 : 10'000)};
+  Estimate estimate = (automatic ? solve_automatic : solve_alternating)(team, problem, route,
+                                                                        warm ? &*warm : nullptr, options);
   estimate.products += route.products;
   return to_result(problem, std::move(estimate));
 }

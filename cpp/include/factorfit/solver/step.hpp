@@ -4,7 +4,6 @@
 
 #include "../options.hpp"
 #include "problem.hpp"
-#include "small.hpp"
 
 namespace factorfit::detail {
 
@@ -45,7 +44,8 @@ class Step {
     const Index n = loadings.rows(), k = factors();
     const Out weighted = g_;  // G is not needed yet.
     sum_panels(team_, n, k * (k + 4), posterior_, [&](Index begin, Index end, int, Out sum) {
-      kernel::scale_rows(In(loadings).row_range(begin, end), weights_.data() + begin, weighted.row_range(begin, end));
+      kernel::scale_rows(In(loadings).row_range(begin, end), weights_.data() + begin,
+                         weighted.row_range(begin, end));
       kernel::cross(In(loadings).row_range(begin, end), weighted.row_range(begin, end), sum, Update::add);
     });
     posterior_ += prior_;
@@ -55,11 +55,18 @@ class Step {
     if (k > 0) covariance_.multiply(team_, b_, g_);
     sum_panels(team_, n, k * (k + 4), moment_, [&](Index begin, Index end, int, Out sum) {
       kernel::cross(In(b_).row_range(begin, end), In(g_).row_range(begin, end), sum, Update::add);
-      kernel::row_dots(In(loadings).row_range(begin, end), In(g_).row_range(begin, end), dots_.data() + begin);
+      kernel::row_dots(In(loadings).row_range(begin, end), In(g_).row_range(begin, end),
+                       dots_.data() + begin);
     });
     moment_ += posterior_;
-    const double trace = (covariance_.variances() - dots_).dot(weights_);
-    return covariance_.pinned_objective() + (sum_of_logs(noise) + sum_of_logs(pivots_) + log_det_factor_cov_ + trace) / 2;
+    // The short form passes an error in B on, divided by d. The long one squares it first.
+    constexpr double kTinyNoise = 1e-5;
+    const double trace =
+        weights_.maxCoeff() < 1 / kTinyNoise
+            ? (covariance_.variances() - dots_).dot(weights_)
+            : unexplained().dot(weights_) + (moment_ - posterior_).cwiseProduct(prior_).sum();
+    return covariance_.pinned_objective() +
+           (sum_of_logs(noise) + sum_of_logs(pivots_) + log_det_factor_cov_ + trace) / 2;
   }
 
   void advance(Method method) {
@@ -87,8 +94,9 @@ class Step {
     Block scaled;
     if (!factor_cov.isIdentity(0)) {
       // G is S Sigma^-1 L P, and H is L times a root of P.
-      const Eigen::MatrixXd root = factor_cov.llt().matrixL();
-      scaled = g_ * prior_ * root - loadings * root;
+      scaled = product(g_, prior_);
+      scaled -= loadings;
+      scaled = product(scaled, factor_root());
     }
     double largest = 0;
     for (Index i = 0; i < loadings.rows() && largest <= enough * enough; ++i) {
@@ -103,25 +111,22 @@ class Step {
   /// The largest |1 - (Sigma^-1 S Sigma^-1)_ii / (Sigma^-1)_ii| of a variable that may move that way.
   /// Unlike the derivative in log d, it does not vanish as d crawls toward zero.
   double noise_residual() const {
-    const Block explained = moment_ - posterior_;
-    Vector residuals(loadings.rows());
-    for_panels(team_, loadings.rows(), factors() * (factors() + 8), [&](Index begin, Index end, int seat) {
-      const In rows = In(loadings).row_range(begin, end);
-      const Out through = team_.scratch<double>(seat, end - begin, factors());
-      double quadratic[kPanel], leverage[kPanel];
-      kernel::times(rows, explained, through);
-      kernel::row_dots(rows, through, quadratic);
-      kernel::times(rows, posterior_, through);
-      kernel::row_dots(rows, through, leverage);
-      for (Index i = begin; i < end; ++i) {
-        const double own = std::max(1 - leverage[i - begin] * weights_[i], kEpsilon);
-        const double error = (covariance_.variances()[i] - 2 * dots_[i] + quadratic[i - begin]) * weights_[i];
-        const double slope = 1 - error / own, rounding = 16 * kEpsilon * weights_[i] / own;
-        const bool held = noise[i] == 0 || (noise[i] <= floor_ && slope > 0);
-        residuals[i] = held ? 0 : std::max(0.0, std::abs(slope) - std::min(rounding, 1e-4));
-      }
-    });
-    return residuals.maxCoeff();
+    const Vector errors = unexplained(), leverages = quadratic_forms(posterior_);
+    double largest = 0;
+    for (Index i = 0; i < loadings.rows(); ++i) {
+      const double own = std::max(1 - leverages[i] * weights_[i], kEpsilon);
+      const double slope = 1 - errors[i] * weights_[i] / own, rounding = 16 * kEpsilon * weights_[i] / own;
+      const bool held = noise[i] == 0 || (noise[i] <= floor_ && slope > 0);
+      if (!held) largest = std::max(largest, std::abs(slope) - std::min(rounding, 1e-4));
+    }
+    return largest;
+  }
+
+  /// The symmetric Q with P = Q'Q, so that H = LQ.
+  Block factor_root() const {
+    SymmetricEigen eigen;
+    eigen.compute(factor_cov);
+    return spectral_power(eigen, 0.5);
   }
 
   /// Sigma^-1 block, for the model last evaluated.
@@ -138,13 +143,31 @@ class Step {
   Block factor_cov;
 
  private:
+  /// The diagonal of L small L'.
+  Vector quadratic_forms(In small) const {
+    Vector forms(loadings.rows());
+    for_panels(team_, loadings.rows(), factors() * (factors() + 4), [&](Index begin, Index end, int seat) {
+      const In rows = In(loadings).row_range(begin, end);
+      const Out through = team_.scratch<double>(seat, end - begin, factors());
+      kernel::times(rows, small, through);
+      kernel::row_dots(rows, through, forms.data() + begin);
+    });
+    return forms;
+  }
+
+  /// The variance of each variable less its estimate from the factor scores: the diagonal of (I - LB') S (I -
+  /// BL').
+  Vector unexplained() const {
+    return covariance_.variances() - 2 * dots_ + quadratic_forms(Block(moment_ - posterior_));
+  }
+
   Team& team_;
   const Operator& covariance_;
   double floor_, log_det_factor_cov_ = 0;
   Block prior_, posterior_, moment_;  // P^-1, M^-1 and R
   Block b_, g_;
   Vector weights_, dots_, pivots_;
-  InverseRoot<double> root_;
+  InverseRoot root_;
 };
 
 }  // namespace factorfit::detail

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <Eigen/QR>
-
 #include "../random.hpp"
 #include "profile.hpp"
 
@@ -11,17 +9,18 @@ namespace factorfit::detail {
 class Subspace {
  public:
   Subspace(const Problem& problem, std::uint64_t seed)
-      : accuracy(problem.covariance.has_rough_product() ? Accuracy::rough : Accuracy::exact),
+      : accuracy(rough_pays(problem.covariance) ? Accuracy::rough : Accuracy::exact),
         problem_(&problem),
         random_(seed) {}
 
   /// A new basis that holds the zeros' unit vectors and `directions`, filled up with random ones.
   Basis open(Team& team, const Positions& zeros, In directions, const Vector& weights) {
-    const Index pins = static_cast<Index>(zeros.size()), width = std::max(problem_->block_width(), directions.cols);
+    const Index pins = static_cast<Index>(zeros.size()),
+                width = std::max(problem_->block_width(), directions.cols);
     Basis basis(problem_->covariance.diagonal());
     basis.reserve(std::max(kBlocks * problem_->block_width(), width) + pins);
     write_units(basis.v(0, pins), zeros);
-    basis.v(pins, pins + directions.cols).eigen() = directions.eigen();
+    copy(directions, basis.v(pins, pins + directions.cols));
     const Out filler = basis.v(pins + directions.cols, pins + width);
     random_.fill_signed(filler);
     scale_rows(team, filler, Vector(weights.cwiseSqrt()).data(), filler);
@@ -41,29 +40,27 @@ class Subspace {
     const Index width = std::min(problem_->block_width(), basis.free().cols);
     const Index count = width + static_cast<Index>(wanted.size());
     Block ritz = at.eigen.vectors.leftCols(width);
-    if (basis.free().cols + width > kBlocks * problem_->block_width()) trim(team, basis, ritz, held);
+    if (basis.free().cols + width > static_cast<Index>(held.size()) + kBlocks * problem_->block_width())
+      trim(team, basis, ritz, held);
     previous_ = ritz;
     previous_pins_ = basis.zeros();
 
     const Index size = basis.size();
     basis.reserve(size + count);
     write_residuals(team, basis, at, ritz);
-    if (!wanted.empty()) {
-      const Out units = basis.v(size + width, size + count);
-      write_units(units, wanted);
-      const Block overlap = basis.y(0, size).eigen()(wanted, Eigen::seqN(0, size)).transpose();
-      times(team, basis.v(0, size), overlap, units, Update::subtract);
-    }
+    write_units(basis.v(size + width, size + count), wanted);
+    // Before the product, so that the errors of old columns of Y are never carried into new ones.
+    project(team, basis, count);
     multiply(team, basis, count);
     const double residual = loading_residual(basis.y(size, size + at.active), at);
-    absorb(team, basis, count);
+    absorb(team, basis, count, wanted.empty());
     return residual;
   }
 
   /// Adds given directions, at one product.
   void add(Team& team, Basis& basis, In directions) {
     basis.reserve(basis.size() + directions.cols);
-    basis.v(basis.size(), basis.size() + directions.cols).eigen() = directions.eigen();
+    copy(directions, basis.v(basis.size(), basis.size() + directions.cols));
     multiply(team, basis, directions.cols);
     absorb(team, basis, directions.cols);
   }
@@ -82,7 +79,14 @@ class Subspace {
 
  private:
   static constexpr Index kBlocks = 3;
-  static constexpr double kHighLeverage = 0.6;
+  static constexpr double kHighLeverage = 0.3;
+
+  /// Only where products outweigh the rest of a round. That also leaves out data with very few rows, whose
+  /// null space lets V grow until a float cannot hold it.
+  static bool rough_pays(const Covariance& covariance) {
+    return covariance.has_rough_product() &&
+           covariance.product_cost() > 600 * static_cast<double>(covariance.size());
+  }
 
   static void write_units(Out block, const Positions& variables) {
     block.eigen().setZero();
@@ -92,7 +96,8 @@ class Subspace {
   /// D^-1 Y u / l - V u, which is S-orthogonal to the basis as it stands.
   void write_residuals(Team& team, Basis& basis, const Profile& at, const Block& ritz) const {
     const Index size = basis.size(), width = ritz.cols();
-    const Block shrunk = ritz * at.eigen.values.head(width).cwiseMax(1e-8).cwiseInverse().asDiagonal();
+    Block shrunk = ritz;
+    scale_columns(shrunk, at.eigen.values.head(width).cwiseMax(1e-8).cwiseInverse());
     const In y = basis.free(), v = basis.v(basis.pins(), size);
     const Out residuals = basis.v(size, size + width);
     for_panels(team, y.rows, 2 * y.cols * width, [&](Index begin, Index end, int) {
@@ -101,10 +106,13 @@ class Subspace {
       kernel::scale_rows(part, at.weights.data() + begin, part);
       kernel::times(v.row_range(begin, end), ritz, part, Update::subtract);
     });
-    if (basis.pins() == 0) return;
-    Block overlap(basis.pins(), width);
-    cross(team, basis.pinned(), nullptr, residuals, overlap);
-    times(team, basis.v(0, basis.pins()), overlap, residuals, Update::subtract);
+  }
+
+  static void project(Team& team, Basis& basis, Index count) {
+    const Index size = basis.size();
+    Block overlap(size, count);
+    cross(team, basis.y(0, size), nullptr, basis.v(size, size + count), overlap);
+    times(team, basis.v(0, size), overlap, basis.v(size, size + count), Update::subtract);
   }
 
   /// Up to the lengths of the factors, S times a residual is S Sigma^-1 H - H.
@@ -112,23 +120,24 @@ class Subspace {
     const Eigen::RowVectorXd lengths = 1 - at.eigen.values.head(images.cols).array().inverse();
     double largest = 0;
     for (Index i = 0; i < images.rows && images.cols > 0; ++i)
-      largest = std::max(largest, at.weights[i] * images.eigen().row(i).cwiseAbs2().cwiseProduct(lengths).maxCoeff());
+      largest = std::max(largest,
+                         at.weights[i] * images.eigen().row(i).cwiseAbs2().cwiseProduct(lengths).maxCoeff());
     return std::sqrt(largest);
   }
 
   /// Keeps the present and the previous Ritz vectors, as LOBPCG does, and the unit vectors still needed.
   void trim(Team& team, Basis& basis, Block& ritz, const Positions& held) const {
     const Index m = basis.free().cols, old = previous_pins_ == basis.zeros() ? previous_.cols() : 0;
-    Eigen::MatrixXd span = Eigen::MatrixXd::Zero(m, ritz.cols() + old + static_cast<Index>(held.size()));
-    span.leftCols(ritz.cols()) = ritz;
-    if (old > 0) span.block(0, ritz.cols(), previous_.rows(), old) = previous_;
-    span.rightCols(held.size()) = basis.free().eigen()(held, Eigen::seqN(0, m)).transpose();
-    const Index kept = std::min(m, span.cols());
-    const Block rotation = span.householderQr().householderQ() * Eigen::MatrixXd::Identity(m, kept);
+    const Index units = ritz.cols() + old;
+    Block span = Block::Zero(units + static_cast<Index>(held.size()), m);
+    copy(transpose(ritz), span);
+    if (old > 0) copy(transpose(previous_), Out(span).row_range(ritz.cols(), units));
+    copy(rows_at(basis.free(), held), Out(span).row_range(units, span.rows()));
+    const Block rotation = transpose(orthonormal_rows(std::move(span)));
     transform(team, basis.y(basis.pins(), basis.size()), rotation);
     transform(team, basis.v(basis.pins(), basis.size()), rotation);
-    basis.set_size(basis.pins() + kept);
-    ritz = rotation.transpose() * ritz;
+    basis.set_size(basis.pins() + rotation.cols());
+    ritz = cross_product(rotation, ritz);
   }
 
   void multiply(Team& team, Basis& basis, Index count) {
@@ -139,26 +148,27 @@ class Subspace {
   }
 
   /// Makes the `count` columns past the basis, W and SW, S-orthonormal to it and to each other.
-  void absorb(Team& team, Basis& basis, Index count) const {
+  void absorb(Team& team, Basis& basis, Index count, bool projected = false) const {
     const Index size = basis.size();
     for (int pass = 0; pass < 2 && count > 0; ++pass) {
+      const Index old = projected && pass == 0 ? 0 : size;
       const Out w = basis.v(size, size + count), image = basis.y(size, size + count);
-      Block inner(size + count + 1, count);
-      sum_panels(team, basis.rows(), (size + count) * count, inner, [&](Index begin, Index end, int, Out sum) {
-        kernel::cross(basis.y(0, size + count).row_range(begin, end), w.row_range(begin, end),
-                      sum.row_range(0, size + count), Update::add);
-        FACTORFIT_KERNEL(add_column_squares(w.row_range(begin, end), sum.row(size + count)));
+      Block inner(old + count + 1, count);
+      sum_panels(team, basis.rows(), (old + count) * count, inner, [&](Index begin, Index end, int, Out sum) {
+        kernel::cross(basis.y(size - old, size + count).row_range(begin, end), w.row_range(begin, end),
+                      sum.row_range(0, old + count), Update::add);
+        FACTORFIT_KERNEL(add_column_squares(w.row_range(begin, end), sum.row(old + count)));
       });
-      const auto overlap = inner.topRows(size);
-      Block gram = (inner.middleRows(size, count) + inner.middleRows(size, count).transpose()) / 2;
+      const In overlap = In(inner).row_range(0, old);
+      Block gram = inner.middleRows(old, count);
+      gram = (gram + transpose(gram)) / 2;
       const Vector before = gram.diagonal();
-      gram -= overlap.transpose() * overlap;
-      const bool overlaps = (overlap.colwise().squaredNorm().transpose().array() > 1e-26 * before.array()).any();
-      if (overlaps) {
-        times(team, basis.v(0, size), In(inner).row_range(0, size), w, Update::subtract);
-        times(team, basis.y(0, size), In(inner).row_range(0, size), image, Update::subtract);
+      if (old > 0) {
+        kernel::cross(overlap, overlap, gram, Update::subtract);
+        times(team, basis.v(0, size), overlap, w, Update::subtract);
+        times(team, basis.y(0, size), overlap, image, Update::subtract);
       }
-      const auto [whitening, growth] = whiten(gram, before, inner.bottomRows(1).transpose());
+      const auto [whitening, growth] = whiten(gram, before, inner.row(old + count).transpose());
       transform(team, w, whitening);
       transform(team, image, whitening);
       count = whitening.cols();
@@ -170,25 +180,30 @@ class Subspace {
 
   /// T with T' gram T = I, less the directions whose S-length is lost in the rounding of their product.
   /// Also returns how much T magnifies errors in `gram`, whose diagonal was `before` the projection.
-  std::pair<Block, double> whiten(const Block& gram, const Vector& before, const Vector& lengths) const {
+  std::pair<Block, double> whiten(Block gram, const Vector& before, const Vector& lengths) const {
     const Covariance& covariance = problem_->covariance;
     const double rough = std::numeric_limits<float>::epsilon();
     const double noise = 16 * (accuracy == Accuracy::rough && !covariance.is_gram() ? rough : kEpsilon);
     const Vector sizes = before.cwiseAbs() + noise * lengths;
     const Vector scales = (sizes.array() > 0).select(sizes.cwiseSqrt().cwiseInverse(), 0);
-    SymmetricEigen<double> eigen;
-    eigen.compute(scales.asDiagonal() * gram * scales.asDiagonal());
-    const Block directions = scales.asDiagonal() * eigen.vectors;
-    const Vector spans = directions.cwiseAbs2().transpose() * lengths;
+    SymmetricEigen eigen;
+    kernel::scale_rows(gram, scales.data(), gram);
+    scale_columns(gram, scales);
+    eigen.compute(gram);
+    Block& directions = eigen.vectors;
+    kernel::scale_rows(directions, scales.data(), directions);
+    const Block spans =
+        cross_product(In(lengths.data(), lengths.size(), 1, 1), Block(directions.cwiseAbs2()));
     Positions kept;
     for (Index j = 0; j < gram.cols(); ++j) {
       const double value = eigen.values[j];
-      if (value > std::max(accuracy == Accuracy::rough ? 100 * rough : 1e-11, 100 * noise * spans[j])) kept.push_back(j);
-      if (value < -1e-3 - 1e3 * covariance.precision() * spans[j] && !covariance.is_gram()) throw_indefinite();
+      if (value > std::max(accuracy == Accuracy::rough ? 100 * rough : 1e-11, 100 * noise * spans(0, j)))
+        kept.push_back(j);
+      if (value < -1e-3 - 1e3 * covariance.precision() * spans(0, j) && !covariance.is_gram())
+        throw_indefinite();
     }
-    const Vector values = eigen.values(kept);
-    return {directions(Eigen::seqN(0, gram.rows()), kept) * values.cwiseSqrt().cwiseInverse().asDiagonal(),
-            kept.empty() ? 0 : 1 / values.minCoeff()};
+    scale_columns(directions, eigen.values.cwiseMax(kEpsilon).cwiseSqrt().cwiseInverse());
+    return {columns_at(directions, kept), kept.empty() ? 0 : 1 / eigen.values[kept.back()]};
   }
 
   const Problem* problem_;
