@@ -15,8 +15,6 @@ class CallbackCovariance final : public Covariance {
 
   CallbackCovariance(Multiply multiply, const Vector& variances) : multiply_(std::move(multiply)) {
     set_variances(variances);
-    // The caller's arithmetic is unknown, and may be float.
-    precision_ = std::numeric_limits<float>::epsilon();
   }
 
   void multiply(Team& team, In block, Out out, Accuracy) const override {
@@ -28,6 +26,9 @@ class CallbackCovariance final : public Covariance {
     scale_rows(team, product, inverse_scale_.data(), out);
     require(is_finite(out.eigen().sum()), "the operator's product has an entry that is not finite");
   }
+
+  /// The caller's arithmetic is unknown.
+  bool may_be_float() const override { return true; }
 
  private:
   Multiply multiply_;

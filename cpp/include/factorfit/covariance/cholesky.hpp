@@ -50,8 +50,9 @@ struct CholeskyRoot {
   Vector partial_variances;
 };
 
-/// Throws if the matrix has a negative eigenvalue beyond its own rounding.
-inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance, bool with_partial_variances) {
+/// Throws if the matrix has a negative eigenvalue beyond rounding and the `entry_error` of forming it.
+inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance, double entry_error,
+                                  bool with_partial_variances) {
   Block matrix = covariance.correlation(team);
   matrix.diagonal().setOnes();
   CholeskyRoot result;
@@ -61,7 +62,7 @@ inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance, bool
     if (with_partial_variances && invert_positive(matrix, pivots))
       result.partial_variances = matrix.diagonal().cwiseInverse();
   } else {
-    const double noise = 4 * static_cast<double>(covariance.size()) * kEpsilon + 8 * covariance.precision();
+    const double noise = 4 * static_cast<double>(covariance.size()) * kEpsilon + 8 * entry_error;
     u = pivoted_cholesky(matrix, noise);
     kernel::cross(u, u, matrix, Update::subtract);
     if (!covariance.is_gram() && matrix.cwiseAbs().maxCoeff() > 100 * noise) throw_indefinite();

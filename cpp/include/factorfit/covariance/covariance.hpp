@@ -35,6 +35,8 @@ class Covariance {
   virtual double product_cost() const { return static_cast<double>(size()) * static_cast<double>(size()); }
   /// Multiply-adds to form the whole matrix.
   virtual double forming_cost() const { return product_cost() * static_cast<double>(size()); }
+  /// Whether even an exact product may be off by a float's rounding.
+  virtual bool may_be_float() const { return precision_ > kEpsilon; }
   virtual bool has_rough_product() const { return false; }
   /// Whether the matrix is semidefinite by construction.
   virtual bool is_gram() const { return false; }

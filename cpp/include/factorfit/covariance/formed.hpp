@@ -9,7 +9,10 @@ namespace factorfit::detail {
 class FormedCovariance final : public Covariance {
  public:
   FormedCovariance(Team& team, const Covariance& source)
-      : Covariance(source), matrix_(source.correlation(team)), is_gram_(source.is_gram()) {}
+      : Covariance(source), matrix_(source.correlation(team)), is_gram_(source.is_gram()) {
+    if (source.may_be_float())
+      precision_ = std::max<double>(precision_, std::numeric_limits<float>::epsilon());
+  }
 
   void multiply(Team& team, In block, Out out, Accuracy) const override {
     stream_product(team, In(matrix_), false, pack_right<double>(team, block, diagonal_.data()), out,

@@ -35,12 +35,13 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
       reason = StopReason::converged;
     Certificate certificate(team, problem, descent.at(), descent.zeros(), !exact);
     const double magnification = descent.at().weights.maxCoeff();
-    const double excuse =
-        repairs < 2 ? 0 : std::min(1e-3, 100 * problem.covariance.precision() * magnification);
+    const double excuse = repairs < 2 || !problem.covariance.may_be_float()
+                              ? 0
+                              : std::min(1e-3, 100 * std::numeric_limits<float>::epsilon() * magnification);
     const bool holds =
         certificate.residual <= std::max(problem.tol, excuse) && certificate.escapes.cols() == 0;
     const bool may_go_on = reason == StopReason::converged || reason == StopReason::stalled;
-    if (exact || holds || !may_go_on || repairs == kMostRepairs) {
+    if (exact || holds || !may_go_on || repairs == kMostRepairs || descent.has_broken_down()) {
       Estimate estimate = certificate.conclude();
       estimate.products = products + certificate.products + descent.products();
       estimate.stop_reason = exact || !may_go_on ? reason
@@ -72,7 +73,7 @@ inline Estimate independence(const Problem& problem) {
   return estimate;
 }
 
-inline Estimate solve_automatic(Team& team, const Problem& problem, const Route& route, const WarmStart* warm,
+inline Estimate solve_automatic(Team& team, const Problem& problem, Route& route, const WarmStart* warm,
                                 const Options& options) {
   const Estimate empty = independence(problem);
   if (problem.k == 0 || empty.objective <= 0) return empty;
@@ -80,11 +81,24 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, const Route&
   const bool searches =
       options.n_starts ? *options.n_starts > 1 : !warm || warm->loadings.cols() != problem.k;
   Monitor monitor(options.callback);
-  Descent descent(team, problem, route.root(), first_start(team, problem, route, warm), options.seed);
-  monitor.record(descent.at().objective + descent.allowance());
-  Search search(team, problem, route, options.seed, descent, monitor);
-  const StopReason reason = searches ? search.run(options.n_starts.value_or(1) - 1) : StopReason::converged;
-  Estimate estimate = certify(team, problem, descent, reason, monitor);
+  const auto descend = [&] {
+    Descent descent(team, problem, route.root(), first_start(team, problem, route, warm), options.seed);
+    monitor.record(descent.at().objective + descent.allowance());
+    Search search(team, problem, route, options.seed, descent, monitor);
+    const StopReason reason = searches ? search.run(options.n_starts.value_or(1) - 1) : StopReason::converged;
+    Estimate estimate = certify(team, problem, descent, reason, monitor);
+    estimate.products += search.products;
+    estimate.optima = search.optima.count();
+    return estimate;
+  };
+  Estimate estimate = descend();
+  if (estimate.stop_reason == StopReason::stalled && route.can_take_root() &&
+      monitor.steps() < problem.max_steps) {
+    route.take_root(team);
+    const Index spent = estimate.products;
+    estimate = descend();
+    estimate.products += spent;
+  }
   if (estimate.objective > empty.objective - 1e-11 * empty.objective && problem.forced_zeros.empty() &&
       estimate.stop_reason == StopReason::converged) {
     estimate.loadings = empty.loadings;
@@ -94,8 +108,6 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, const Route&
   make_canonical(team, problem, estimate);
   estimate.history = std::move(monitor.history());
   estimate.history.back() = estimate.objective;
-  estimate.products += search.products;
-  estimate.optima = search.optima.count();
   return estimate;
 }
 

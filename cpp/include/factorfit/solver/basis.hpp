@@ -58,12 +58,21 @@ class Basis {
     constexpr double kRounding = 1e-11;
     if (exact_) return 0;
     const double rest = variances_[i] - free_row(i).squaredNorm();
-    return std::abs(rest) < kRounding ? 0 : rest;
+    return rest < kRounding ? 0 : rest;
+  }
+
+  /// The most that YY' exceeds S by on the diagonal, over the noise. Only drift in V'SV makes it positive.
+  double overshoot(Team& team, const Vector& weights) const {
+    constexpr double kRounding = 1e-12;
+    Vector explained(rows());
+    for_panels(team, rows(), 2 * size_, [&](Index begin, Index end, int) {
+      kernel::row_dots(free().row_range(begin, end), free().row_range(begin, end), explained.data() + begin);
+    });
+    return ((explained - variances_).array() - kRounding).cwiseProduct(weights.array()).maxCoeff();
   }
 
   bool can_pin(Index i) const {
-    return variances_[i] > kSmallestPivot && size_ > pins() &&
-           std::abs(unexplained(i)) <= 1e-7 * variances_[i];
+    return variances_[i] > kSmallestPivot && size_ > pins() && unexplained(i) <= 1e-7 * variances_[i];
   }
 
   void pin(Team& team, Index i) {

@@ -38,9 +38,13 @@ class Descent {
   double gain() const { return gain_; }
   bool is_unbounded() const { return problem_->is_unbounded(at().noise); }
 
-  /// Whether `at().objective` can be off by more than a double's rounding, and by how much.
+  /// Whether rounding has spoilt the basis too often for more rounds to help.
+  bool has_broken_down() const { return drifts_ >= kMostDrifts; }
+
+  /// How far rough products may have taken `at().objective` below a true bound.
   double allowance() const {
-    return tainted_ ? 4 * std::numeric_limits<float>::epsilon() * at().weights.sum() : 0;
+    const bool rough = !basis().is_exact() && subspace_.accuracy == Accuracy::rough;
+    return rough ? 4 * std::numeric_limits<float>::epsilon() * at().weights.sum() : 0;
   }
 
   /// Steps until the first-order conditions seem to hold. A `watch` that fires counts as a callback.
@@ -81,15 +85,13 @@ class Descent {
     inner_.refresh(team);
   }
 
-  /// Starts the basis afresh from its leading directions, with exact products from now on. That removes
-  /// whatever rounding has done to V'SV = I.
-  void rebuild(Team& team) {
+  /// Starts the basis afresh from its leading directions. That removes whatever rounding has done to V.
+  void rebuild(Team& team, Accuracy accuracy = Accuracy::exact) {
     const Block directions = subspace_.leading_directions(team, basis(), at());
     const Positions pinned = zeros();
     inner_.basis = Basis(problem_->covariance.diagonal());
-    subspace_.accuracy = Accuracy::exact;
+    subspace_.accuracy = accuracy;
     inner_.basis = subspace_.open(team, pinned, directions, at().weights);
-    tainted_ = false;
     settle(team, pinned, Vector(at().noise));
   }
 
@@ -100,7 +102,6 @@ class Descent {
   }
 
   void distrust_residuals() { residuals_ = {}; }
-  Block leading_directions(Team& team) const { return subspace_.leading_directions(team, basis(), at()); }
 
  private:
   struct Residuals {
@@ -116,7 +117,6 @@ class Descent {
         team, start.zeros,
         In(start.directions.data(), diagonal.size(), start.directions.cols(), start.directions.cols()),
         weights);
-    tainted_ = subspace_.accuracy == Accuracy::rough;
     return basis;
   }
 
@@ -151,9 +151,15 @@ class Descent {
     if (subspace_.accuracy == Accuracy::rough &&
         at().weights.cwiseQuotient(at().own_share).maxCoeff() > kRoughLimit) {
       rebuild(team);
+    } else if (subspace_.is_swollen()) {
+      rebuild(team, subspace_.accuracy);
     } else {
       grow(team);
-      if (has_drifted()) rebuild(team);
+      constexpr double kHarmlessOvershoot = 1e-2;
+      if (basis().overshoot(team, at().weights) > kHarmlessOvershoot) {
+        ++drifts_;
+        rebuild(team);
+      }
     }
     const Positions pinned = zeros();
     for (int step = 0;
@@ -166,25 +172,22 @@ class Descent {
         before - at().objective > at().rounding || residuals_.last < 0.9 * residuals_.earlier;
     idle_rounds_ = advanced ? 0 : idle_rounds_ + 1;
     constexpr double kRoughResidual = 3e-5;
-    if (tainted_ && residuals_.last < kRoughResidual && residuals_.last > 0.7 * residuals_.earlier)
+    if (subspace_.accuracy == Accuracy::rough && residuals_.last < kRoughResidual &&
+        residuals_.last > 0.7 * residuals_.earlier)
       return false;
-    return idle_rounds_ < 3;
+    return idle_rounds_ < 3 && !has_broken_down();
   }
 
-  /// Loadings that explain more than all of a variance mean that V'SV has left the identity.
-  bool has_drifted() const { return (1 - at().leverage.array() - at().gradient.array()).minCoeff() < -1e-3; }
-
+  static constexpr int kMostDrifts = 3;
   /// How much a float's rounding may be magnified before products must be exact.
   static constexpr double kRoughLimit = 300;
 
   const Problem* problem_;
   Subspace subspace_;
-  /// Whether rough products make up the bulk of the loadings.
-  bool tainted_ = false;
   NoiseDescent inner_;
   Residuals residuals_;
   double gain_ = 0;
-  int idle_rounds_ = 0;
+  int idle_rounds_ = 0, drifts_ = 0;
 };
 
 }  // namespace factorfit::detail

@@ -22,13 +22,16 @@ class NoiseDescent {
   }
 
   /// To be called when the basis has changed.
-  void refresh(Team& team) { at.evaluate(team, basis, *problem_); }
+  void refresh(Team& team) {
+    at.evaluate(team, basis, *problem_);
+    may_rescale_ = true;
+  }
 
   double residual() const { return at.residual; }
 
   /// One step, which may set a zero. Returns false if nothing lowers the objective.
   bool improve(Team& team, double forcing) {
-    if (is_far() && try_step(team, rescaling(), 1)) return true;
+    if (try_floor_zero(team) || try_rescaling(team)) return true;
     for (int attempt = 0; attempt < 3; ++attempt) {
       newton_.solve(team, basis, at, problem_->floor, radius_, forcing);
       const double length = newton_.step.cwiseProduct(newton_.spread).cwiseAbs().maxCoeff();
@@ -74,12 +77,23 @@ class NoiseDescent {
  private:
   static constexpr double kFirstRadius = 1, kLargestRadius = 10, kShrink = 0.4;
 
-  /// Whether most variances are so far off that a quadratic model would mislead.
-  bool is_far() const { return at.gradient.squaredNorm() > 0.1 * (1 - at.leverage.array()).square().sum(); }
-
-  /// The step that sets each variance to what the factors leave of it, allowing for the leverage.
-  Vector rescaling() const {
-    return (-at.gradient.array() / (1 - at.leverage.array()).max(at.own_share.array())).max(1e-3 - 1);
+  /// While most variances are so far off that a quadratic model would mislead, sets each to what the
+  /// factors leave of it, allowing for the leverage. Once that gains little, it is not tried again.
+  bool try_rescaling(Team& team) {
+    if (!may_rescale_) return false;
+    Vector step(at.noise.size());
+    double squares = 0, room = 0;
+    for (Index i = 0; i < step.size(); ++i) {
+      const double spread = std::max(1 - at.leverage[i], at.own_share[i]);
+      const bool held = at.noise[i] <= problem_->floor && at.gradient[i] >= 0;
+      step[i] = held ? 0 : std::max(-at.gradient[i] / spread, 1e-3 - 1);
+      squares += held ? 0 : at.gradient[i] * at.gradient[i];
+      room += held ? 0 : spread * spread;
+    }
+    const double before = at.objective;
+    const bool moved = squares > 0.1 * room && try_step(team, step, 1);
+    may_rescale_ = moved && before - at.objective > 0.02 * std::min(squares, room);
+    return moved;
   }
 
   void move(const Vector& step, double length) {
@@ -108,8 +122,7 @@ class NoiseDescent {
     if (!problem_->allows_zeros() || at.active == 0) return best;
     for (Index i = 0; i < at.noise.size(); ++i) {
       if (at.leverage[i] < kHighLeverage || at.gradient[i] <= 0) continue;
-      const bool headed = newton_.step[i] <= Newton::kLeastRatio - 1 + 1e-9 &&
-                          std::find(released_.begin(), released_.end(), i) == released_.end();
+      const bool headed = newton_.step[i] <= Newton::kLeastRatio - 1 + 1e-9 && !was_released(i);
       if ((headed || at.own_share[i] < kAllButZero) && basis.can_pin(i) &&
           (best < 0 || at.leverage[i] > at.leverage[best]))
         best = i;
@@ -120,19 +133,29 @@ class NoiseDescent {
   bool try_zero(Team& team) {
     const Index variable = zero_candidate();
     if (variable < 0) return false;
+    return try_pin(team, variable, newton_.step) ||
+           (at.own_share[variable] < 1e-2 && try_pin(team, variable, Vector::Zero(at.noise.size())));
+  }
+
+  bool try_floor_zero(Team& team) {
+    const Index variable = at.active > 0 ? at.deepest_on_floor(*problem_) : -1;
+    return variable >= 0 && basis.can_pin(variable) && !was_released(variable) &&
+           try_pin(team, variable, Vector::Zero(at.noise.size()));
+  }
+
+  /// Sets a zero while the other variables take `step`, unless that raises the objective.
+  bool try_pin(Team& team, Index variable, const Vector& step) {
     basis.pin(team, variable);
-    for (const double length : {1.0, 0.0}) {
-      move(newton_.step, length);
-      trial_.noise[variable] = 0;
-      trial_.evaluate(team, basis, *problem_);
-      if (trial_.objective < at.objective + at.rounding) {
-        std::swap(at, trial_);
-        return true;
-      }
-      if (at.own_share[variable] > 1e-2) break;
-    }
-    basis.undo_pin(team);
-    return false;
+    move(step, 1);
+    trial_.noise[variable] = 0;
+    trial_.evaluate(team, basis, *problem_);
+    const bool better = trial_.objective < at.objective + at.rounding;
+    better ? std::swap(at, trial_) : basis.undo_pin(team);
+    return better;
+  }
+
+  bool was_released(Index variable) const {
+    return std::find(released_.begin(), released_.end(), variable) != released_.end();
   }
 
   /// With a the regression of the others on a zero and u = Sigma^-1 a, twice the derivative at the zero
@@ -163,6 +186,7 @@ class NoiseDescent {
   Profile trial_;
   Newton newton_;
   double radius_ = kFirstRadius;
+  bool may_rescale_ = true;
   /// A zero that was released is not set again on the strength of a step alone.
   Positions released_;
 };

@@ -48,6 +48,18 @@ class Profile {
     return result;
   }
 
+  /// Of the variables that an unbounded objective has taken to the floor, the one with the most leverage,
+  /// or -1. Pinning it frees the eigenproblem of their huge eigenvalue.
+  Index deepest_on_floor(const Problem& problem) const {
+    constexpr double kLeastLeverage = 1e-5;
+    Index deepest = -1;
+    for (Index i = 0; i < noise.size() && problem.allows_zeros(); ++i)
+      if (noise[i] == kLowestNoise && gradient[i] > 0 &&
+          leverage[i] > (deepest < 0 ? kLeastLeverage : leverage[deepest]))
+        deepest = i;
+    return deepest;
+  }
+
   Vector noise, weights;
   SymmetricEigen eigen;
   /// The factors that are not empty: q.

@@ -23,8 +23,7 @@ inline double round_cost(Index n, Index width, Index k) { return 2.5 * newton_co
 /// root. The choice counts operations, for a descent of the usual length.
 class Route {
  public:
-  /// `products` is how many the method expects to take, on blocks of `width` columns.
-  Route(Team& team, const Covariance& input, Index k, bool accelerated) : covariance_(&input) {
+  Route(Team& team, const Covariance& input, Index k, bool accelerated) : input_(input), covariance_(&input) {
     const Index n = input.size(), width = accelerated ? round_up(k + 3, 4) : round_up(k, 4);
     const double columns = static_cast<double>(width) * (accelerated ? kRounds : 200);
     const double square = static_cast<double>(n) * static_cast<double>(n);
@@ -35,25 +34,37 @@ class Route {
     const double subspace = (forms ? forming + columns * square : direct) + kRounds * round_cost(n, width, k);
 
     const Index rows = input.root_width();
-    if (rows > 0 && rows < n && n > kTiny && kSteps * newton_cost(n, rows, k) < subspace &&
-        (rows <= 6 * width || n * rows <= kLargestRoot)) {
-      root_ = input.root(team);
-      exact_ = true;
-      products = 1;
+    const bool wide = rows > 0 && rows < n && n > kTiny;
+    const bool small = n <= std::max(kTiny, 4 * width) || forming + kSteps * newton_cost(n, n, k) < subspace;
+    const bool thin = wide && kSteps * newton_cost(n, rows, k) < subspace &&
+                      (rows <= 6 * width || n * rows <= kLargestRoot);
+    if (small || thin) {
+      take_root(team);
       return;
     }
-    exact_ = n <= std::max(kTiny, 3 * width) || forming + kSteps * newton_cost(n, n, k) < subspace;
-    if (!input.is_stored() && (forms || exact_)) {
-      formed_ = std::make_unique<FormedCovariance>(team, input);
-      covariance_ = formed_.get();
-      products = 1;
+    if (forms) form(team);
+    if (covariance_->is_stored() && n <= (input.is_gram() ? kClassicStart : kAlwaysChecked))
+      partial_variances_ =
+          cholesky_root(team, *covariance_, forming_error(), n <= kClassicStart).partial_variances;
+  }
+
+  /// Whether a root is affordable as a last resort, for an input too ill-conditioned for a subspace.
+  bool can_take_root() const {
+    const Index n = input_.size(), width = input_.root_width() > 0 ? std::min(n, input_.root_width()) : n;
+    return !exact_ && width <= 1000 && n * width <= 32 * kLargestRoot;
+  }
+
+  void take_root(Team& team) {
+    exact_ = true;
+    if (input_.root_width() > 0 && input_.root_width() < input_.size() && input_.size() > kTiny) {
+      root_ = input_.root(team);
+      ++products;
+      return;
     }
-    if (exact_ ||
-        (covariance_->is_stored() && n <= (covariance_->is_gram() ? kClassicStart : kAlwaysChecked))) {
-      CholeskyRoot cholesky = cholesky_root(team, *covariance_, exact_ || n <= kClassicStart);
-      partial_variances_ = std::move(cholesky.partial_variances);
-      if (exact_) root_ = std::move(cholesky.root);
-    }
+    if (!covariance_->is_stored()) form(team);
+    CholeskyRoot cholesky = cholesky_root(team, *covariance_, forming_error(), true);
+    partial_variances_ = std::move(cholesky.partial_variances);
+    root_ = std::move(cholesky.root);
   }
 
   const Covariance& covariance() const { return *covariance_; }
@@ -72,10 +83,19 @@ class Route {
 
  private:
   static constexpr double kRounds = 12, kSteps = 8;
-  static constexpr Index kTiny = 32, kClassicStart = 128, kAlwaysChecked = 500;
+  static constexpr Index kTiny = 48, kClassicStart = 128, kAlwaysChecked = 500;
   /// A root is a copy of the data. Past this many entries it may be no larger than a subspace would be.
   static constexpr Index kLargestRoot = 1 << 20;
 
+  double forming_error() const { return formed_ ? formed_->precision() : 0; }
+
+  void form(Team& team) {
+    formed_ = std::make_unique<FormedCovariance>(team, input_);
+    covariance_ = formed_.get();
+    ++products;
+  }
+
+  const Covariance& input_;
   const Covariance* covariance_;
   std::unique_ptr<FormedCovariance> formed_;
   bool exact_ = false;

@@ -27,6 +27,7 @@ class Search {
   StopReason run(Index random_starts) {
     const StopReason reason = best_.run(team_, tolerance(), monitor_);
     if (reason == StopReason::callback || reason == StopReason::max_iter) return reason;
+    if (best_.has_broken_down()) return StopReason::stalled;
     remember(best_);
     const double first_cost = cost(monitor_.steps());
     const double size = std::max(1.0, static_cast<double>(problem_.size()) / kSmallSize);
@@ -152,7 +153,8 @@ class Search {
     log.record(descent.at().objective);
     const StopReason reason =
         descent.run(team, tolerance(), log, [&] { return is_hopeless(descent, log.steps()); });
-    trial.finished = reason == StopReason::converged || reason == StopReason::stalled;
+    trial.finished =
+        (reason == StopReason::converged || reason == StopReason::stalled) && !descent.has_broken_down();
     trial.steps = log.steps();
   }
 

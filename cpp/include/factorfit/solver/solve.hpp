@@ -100,15 +100,16 @@ inline Result solve(Team& team, const Covariance& input, Index k, const Options&
   check_options(input, k, options);
   const bool automatic = options.method == Method::automatic;
   const std::optional<WarmStart> warm = warm_start(input, options);
-  const Route route(team, input, k, automatic);
+  Route route(team, input, k, automatic);
   const Problem problem{route.covariance(),
                         k,
                         forced_zeros(input, k, options),
                         std::max(options.min_uniqueness, kLowestNoise),
                         options.tol,
                         options.max_iter.value_or(automatic ? 500 : 10'000)};
-  Estimate estimate = (automatic ? solve_automatic : solve_alternating)(team, problem, route,
-                                                                        warm ? &*warm : nullptr, options);
+  const WarmStart* const start = warm ? &*warm : nullptr;
+  Estimate estimate = automatic ? solve_automatic(team, problem, route, start, options)
+                                : solve_alternating(team, problem, route, start, options);
   estimate.products += route.products;
   return to_result(problem, std::move(estimate));
 }

@@ -84,8 +84,8 @@ class Step {
       kernel::row_dots(In(loadings).row_range(begin, end), other.row_range(begin, end), dots_.data() + begin);
     });
     noise = covariance_.variances() - dots_;
-    constexpr double kBeyondRounding = 1e-4;
-    if (noise.minCoeff() < -kBeyondRounding && !covariance_.whole().is_gram()) throw_indefinite();
+    const double beyond_rounding = covariance_.whole().is_stored() ? 10 * kLowestNoise : 1e-4;
+    if (noise.minCoeff() < -beyond_rounding && !covariance_.whole().is_gram()) throw_indefinite();
     noise = noise.cwiseMax(floor_).cwiseProduct(covariance_.free());
   }
 

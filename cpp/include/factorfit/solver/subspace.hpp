@@ -28,6 +28,8 @@ class Subspace {
     multiply(team, basis, pins + width);
     absorb(team, basis, pins + width);
     previous_.resize(0, 0);
+    rounds_ = 0;
+    usual_length_ = 0;
     return basis;
   }
 
@@ -37,6 +39,9 @@ class Subspace {
     Positions held, wanted;
     for (Index i = 0; i < basis.rows(); ++i)
       if (at.leverage[i] > kHighLeverage) (basis.unexplained(i) == 0 ? held : wanted).push_back(i);
+    const Index sunk = at.deepest_on_floor(*problem_);
+    if (sunk >= 0 && at.leverage[sunk] <= kHighLeverage)
+      (basis.unexplained(sunk) == 0 ? held : wanted).push_back(sunk);
     const Index width = std::min(problem_->block_width(), basis.free().cols);
     const Index count = width + static_cast<Index>(wanted.size());
     Block ritz = at.eigen.vectors.leftCols(width);
@@ -53,7 +58,8 @@ class Subspace {
     project(team, basis, count);
     multiply(team, basis, count);
     const double residual = loading_residual(basis.y(size, size + at.active), at);
-    absorb(team, basis, count, wanted.empty());
+    absorb(team, basis, count);
+    if (++rounds_ <= 2) usual_length_ = std::max(usual_length_, length_);
     return residual;
   }
 
@@ -72,6 +78,12 @@ class Subspace {
     times(team, basis.free(), In(at.eigen.vectors).col_range(0, width), directions);
     scale_rows(team, directions, at.weights.data(), directions);
     return directions;
+  }
+
+  /// Whether V has swollen. Where S is singular, nothing checks the part of V in its null space, and that
+  /// part multiplies the rounding of every product.
+  bool is_swollen() const {
+    return rounds_ > 4 && length_ > (accuracy == Accuracy::rough ? 20 : 200) * usual_length_;
   }
 
   Accuracy accuracy;
@@ -148,66 +160,87 @@ class Subspace {
   }
 
   /// Makes the `count` columns past the basis, W and SW, S-orthonormal to it and to each other.
-  void absorb(Team& team, Basis& basis, Index count, bool projected = false) const {
+  void absorb(Team& team, Basis& basis, Index count) {
     const Index size = basis.size();
     for (int pass = 0; pass < 2 && count > 0; ++pass) {
-      const Index old = projected && pass == 0 ? 0 : size;
       const Out w = basis.v(size, size + count), image = basis.y(size, size + count);
-      Block inner(old + count + 1, count);
-      sum_panels(team, basis.rows(), (old + count) * count, inner, [&](Index begin, Index end, int, Out sum) {
-        kernel::cross(basis.y(size - old, size + count).row_range(begin, end), w.row_range(begin, end),
-                      sum.row_range(0, old + count), Update::add);
-        FACTORFIT_KERNEL(add_column_squares(w.row_range(begin, end), sum.row(old + count)));
-      });
-      const In overlap = In(inner).row_range(0, old);
-      Block gram = inner.middleRows(old, count);
+      Block inner(size + count + 1, count);
+      sum_panels(team, basis.rows(), (size + count) * count, inner,
+                 [&](Index begin, Index end, int, Out sum) {
+                   kernel::cross(basis.y(0, size + count).row_range(begin, end), w.row_range(begin, end),
+                                 sum.row_range(0, size + count), Update::add);
+                   FACTORFIT_KERNEL(add_column_squares(w.row_range(begin, end), sum.row(size + count)));
+                 });
+      const In overlap = In(inner).row_range(0, size);
+      Block gram = inner.middleRows(size, count);
       gram = (gram + transpose(gram)) / 2;
-      const Vector before = gram.diagonal();
-      if (old > 0) {
-        kernel::cross(overlap, overlap, gram, Update::subtract);
-        times(team, basis.v(0, size), overlap, w, Update::subtract);
-        times(team, basis.y(0, size), overlap, image, Update::subtract);
+      const Vector before = gram.diagonal(), lengths = inner.row(size + count).transpose();
+      const Block shared = cross_product(overlap, overlap);
+      gram -= shared;
+      const bool projected = (shared.diagonal().array() <= 1e-12 * before.array().abs()).all();
+      Whitening whitening = whiten(gram, before, lengths, pass == 0 && projected);
+      const Block whitened_overlap = product(overlap, whitening.matrix);
+      transform(team, w, whitening.matrix);
+      transform(team, image, whitening.matrix);
+      count = whitening.matrix.cols();
+      if (whitened_overlap.size() > 0 && whitened_overlap.cwiseAbs().maxCoeff() > 100 * rounding()) {
+        times(team, basis.v(0, size), whitened_overlap, w.col_range(0, count), Update::subtract);
+        times(team, basis.y(0, size), whitened_overlap, image.col_range(0, count), Update::subtract);
       }
-      const auto [whitening, growth] = whiten(gram, before, inner.row(old + count).transpose());
-      transform(team, w, whitening);
-      transform(team, image, whitening);
-      count = whitening.cols();
+      if (pass == 0) length_ = whitening.longest;
       constexpr double kHarmlessGrowth = 1e4;
-      if (growth < kHarmlessGrowth) break;
+      if (whitening.growth < kHarmlessGrowth) break;
     }
     basis.set_size(size + count);
   }
 
+  double rounding() const {
+    return accuracy == Accuracy::rough ? std::numeric_limits<float>::epsilon() : kEpsilon;
+  }
+
+  struct Whitening {
+    Block matrix;
+    /// How much the matrix magnifies errors in the Gram matrix, and about how long it makes a column of V.
+    double growth = 0, longest = 0;
+  };
+
   /// T with T' gram T = I, less the directions whose S-length is lost in the rounding of their product.
-  /// Also returns how much T magnifies errors in `gram`, whose diagonal was `before` the projection.
-  std::pair<Block, double> whiten(Block gram, const Vector& before, const Vector& lengths) const {
+  /// The diagonal of `gram` was `before` the overlap was taken off, and W's columns have these squared
+  /// `lengths`. Only a `fresh` Gram matrix, which owes nothing to the basis, can prove S indefinite.
+  Whitening whiten(Block gram, const Vector& before, const Vector& lengths, bool fresh) const {
     const Covariance& covariance = problem_->covariance;
-    const double rough = std::numeric_limits<float>::epsilon();
-    const double noise = 16 * (accuracy == Accuracy::rough && !covariance.is_gram() ? rough : kEpsilon);
-    const Vector sizes = before.cwiseAbs() + noise * lengths;
-    const Vector scales = (sizes.array() > 0).select(sizes.cwiseSqrt().cwiseInverse(), 0);
-    SymmetricEigen eigen;
+    // Data are multiplied by halves, which keeps the square root of a tiny S-length accurate.
+    const double least_rayleigh =
+        covariance.is_gram() ? 1e3 * kEpsilon : std::max(1e5 * kEpsilon, 30 * covariance.precision());
+    const Vector sizes = before.cwiseAbs() + least_rayleigh * lengths;
+    const Vector scales = sizes.unaryExpr([](double size) { return size > 0 ? 1 / std::sqrt(size) : 0; });
     kernel::scale_rows(gram, scales.data(), gram);
     scale_columns(gram, scales);
+    SymmetricEigen eigen;
     eigen.compute(gram);
     Block& directions = eigen.vectors;
     kernel::scale_rows(directions, scales.data(), directions);
     const Block spans =
         cross_product(In(lengths.data(), lengths.size(), 1, 1), Block(directions.cwiseAbs2()));
+    Whitening result;
     Positions kept;
     for (Index j = 0; j < gram.cols(); ++j) {
       const double value = eigen.values[j];
-      if (value > std::max(accuracy == Accuracy::rough ? 100 * rough : 1e-11, 100 * noise * spans(0, j)))
-        kept.push_back(j);
-      if (value < -1e-3 - 1e3 * covariance.precision() * spans(0, j) && !covariance.is_gram())
-        throw_indefinite();
+      if (fresh && value < -1e-3 - 1e-5 * spans(0, j) && !covariance.is_gram()) throw_indefinite();
+      if (value <= std::max({1e-11, 100 * rounding(), least_rayleigh * spans(0, j)})) continue;
+      kept.push_back(j);
+      result.growth = 1 / value;
+      result.longest = std::max(result.longest, std::sqrt(spans(0, j) / value));
     }
     scale_columns(directions, eigen.values.cwiseMax(kEpsilon).cwiseSqrt().cwiseInverse());
-    return {columns_at(directions, kept), kept.empty() ? 0 : 1 / eigen.values[kept.back()]};
+    result.matrix = columns_at(directions, kept);
+    return result;
   }
 
   const Problem* problem_;
   Random random_;
+  Index rounds_ = 0;
+  double length_ = 0, usual_length_ = 0;
   Block previous_;
   Positions previous_pins_;
 };
