@@ -37,10 +37,10 @@ struct View {
   template <class Other>
   View(const View<Other>& other) : View(other.data, other.rows, other.cols, other.stride) {}
 
+  // An empty matrix has a null pointer, to which nothing may be added.
+  Scalar* at(Index i, Index j) const { return data ? data + i * stride + j : nullptr; }
   Scalar* row(Index i) const { return data + i * stride; }
-  View block(Index i, Index j, Index height, Index width) const {
-    return {row(i) + j, height, width, stride};
-  }
+  View block(Index i, Index j, Index height, Index width) const { return {at(i, j), height, width, stride}; }
   View row_range(Index begin, Index end) const { return block(begin, 0, end - begin, cols); }
   View col_range(Index begin, Index end) const { return block(0, begin, rows, end - begin); }
 

@@ -180,16 +180,20 @@ class Samples final : public Covariance {
     });
   }
 
-  /// One pass, about the heaviest row. A second is needed only if that row is a far outlier.
+  /// One pass, about the mean of a few rows. A second is needed only if that is far from the mean of all.
   void measure(Team& team) {
+    constexpr Index kFewRows = 12;
     const Index n = variables();
     Index heaviest;
     shares_.maxCoeff(&heaviest);
     mean_.resize(n);
     for (Index j = 0; j < n; ++j) mean_[j] = at({heaviest, j});
+    const Index few = std::min(kFewRows, observations());
+    if (const double share = shares_.head(few).sum(); share > kEpsilon)
+      mean_ += moment_sums(team, few).row(0).transpose() / share;
     Vector variances(n);
     for (int pass = 0; pass < 2; ++pass) {
-      const Block sums = moment_sums(team);
+      const Block sums = moment_sums(team, observations());
       bool cancelled = false;
       for (Index j = 0; j < n; ++j) {
         const double first = sums(0, j), second = sums(1, j), shift = mean_[j];
@@ -199,7 +203,7 @@ class Samples final : public Covariance {
         // The variance is about the mean as it was rounded, because that is what the tiles subtract.
         const double rounding = (mean_[j] - shift) - first;
         variances[j] = std::max(0.0, second - first * first) + rounding * rounding;
-        cancelled |= second > 1e3 * variances[j];
+        cancelled |= second > 20 * variances[j];
       }
       if (!cancelled || pass == 1) {
         set_variances(variances);
@@ -209,8 +213,10 @@ class Samples final : public Covariance {
     }
   }
 
-  Block moment_sums(Team& team) const {
-    const Index n = variables(), rows = observations();
+  /// Sums about `mean_` over the first `rows` observations.
+  Block moment_sums(Team& team, Index rows) const {
+    const Index n = variables();
+    const View<const Scalar> memory = column_major_ ? memory_.col_range(0, rows) : memory_.row_range(0, rows);
     const Vector checks = probe(rows);
     Block sums = Block::Zero(3, n);
     const auto from = [](Out all, Index j) {
@@ -219,19 +225,19 @@ class Samples final : public Covariance {
     constexpr Index kLongRun = 512;
     if (column_major_) {
       for_panels(team, n, 4 * rows, [&](Index begin, Index end, int) {
-        FACTORFIT_KERNEL(add_variables(memory_.row_range(begin, end), mean_.data() + begin, shares_.data(),
+        FACTORFIT_KERNEL(add_variables(memory.row_range(begin, end), mean_.data() + begin, shares_.data(),
                                        checks.data(), from(sums, begin)));
       });
     } else if (n >= 4 * kLongRun && n > rows) {
       team.run(ceil_div(n, kLongRun), [&](Index task, int) {
         const Index begin = task * kLongRun;
-        FACTORFIT_KERNEL(add_observations(memory_.col_range(begin, std::min(n, begin + kLongRun)),
+        FACTORFIT_KERNEL(add_observations(memory.col_range(begin, std::min(n, begin + kLongRun)),
                                           mean_.data() + begin, shares_.data(), checks.data(),
                                           from(sums, begin)));
       });
     } else {
       sum_panels(team, rows, 4 * n, sums, [&](Index begin, Index end, int, Out partial) {
-        FACTORFIT_KERNEL(add_observations(memory_.row_range(begin, end), mean_.data(), shares_.data() + begin,
+        FACTORFIT_KERNEL(add_observations(memory.row_range(begin, end), mean_.data(), shares_.data() + begin,
                                           checks.data() + begin, from(partial, 0)));
       });
     }

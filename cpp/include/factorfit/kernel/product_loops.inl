@@ -109,6 +109,11 @@ FACTORFIT_TARGET void any_strip(Left<T> a, View<const T> b, View<T> c, Update up
 template <class T>
 FACTORFIT_TARGET void product(Left<T> a, View<const T> b, View<T> c, Update update, bool lower) {
   constexpr Index kWidth = Simd<T>::width, kBest = Simd<T>::registers > 16 ? 4 : 3;
+  if (c.rows == 0 || b.rows == 0) {
+    for (Index i = 0; i < c.rows && update == Update::assign; ++i)
+      for (Index j = 0; j < c.cols; ++j) c.row(i)[j] = 0;
+    return;
+  }
   for (Index begin = 0, vectors = ceil_div(c.cols, kWidth); vectors > 0;) {
     // One strip reads `a` once, at an even pace. A strip of a single vector would wait on its loads.
     const Index taken = vectors <= 4 ? vectors : std::min(kBest, vectors - 2);

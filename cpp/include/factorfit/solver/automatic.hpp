@@ -48,6 +48,10 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
                              : holds             ? StopReason::converged
                                                  : StopReason::stalled;
       if (exact) estimate.residual = descent.at().residual;
+      // A root cannot drift, and gives the variance of a dependent variable as a sum of squares. A
+      // product gives it as a difference, whose rounding the floor would multiply by 1e9.
+      if (exact && reason == StopReason::converged && descent.is_unbounded())
+        estimate.objective = descent.at().objective;
       return estimate;
     }
     products += certificate.products;

@@ -101,11 +101,13 @@ inline Result solve(Team& team, const Covariance& input, Index k, const Options&
   const bool automatic = options.method == Method::automatic;
   const std::optional<WarmStart> warm = warm_start(input, options);
   Route route(team, input, k, automatic);
+  // A large float matrix is multiplied in float, and its entries do not hold more digits than that gives.
+  const bool single = automatic && !route.root() && input.is_stored() && input.has_rough_product();
   const Problem problem{route.covariance(),
                         k,
                         forced_zeros(input, k, options),
                         std::max(options.min_uniqueness, kLowestNoise),
-                        options.tol,
+                        single ? std::max(options.tol, 1e-5) : options.tol,
                         options.max_iter.value_or(automatic ? 500 : 10'000)};
   const WarmStart* const start = warm ? &*warm : nullptr;
   Estimate estimate = automatic ? solve_automatic(team, problem, route, start, options)

@@ -1,0 +1,93 @@
+"""Runs factorfit beside every peer that is installed, and writes docs/comparison.md with its figures."""
+
+import argparse
+import json
+import os
+import platform
+import re
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+
+from comparison import figures, inputs, report
+from comparison.growth import Point, measure_growth
+from comparison.runner import ALL_SOLVERS, Run, run_input
+
+from factorfit import _core
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def describe_setting(threads: int) -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    models = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
+    installed = {package.name: package.version for package in metadata.distributions()}
+    versions = [
+        f"{name} {installed[name]}" for name in ("numpy", "scikit-learn", "statsmodels") if name in installed
+    ]
+    processor = models[0] if models else platform.machine()
+    return f"This run had {threads} threads on {processor} ({_core.kernel_path()} kernels), with {', '.join(versions)}."
+
+
+def measure(options: argparse.Namespace) -> dict:
+    if options.cases.is_file():
+        os.environ["FACTORFIT_SKETCH"] = str(options.cases.resolve().parent / "design" / "sketch.py")
+        real = inputs.real_inputs(options.cases)
+    else:
+        print(f"{options.cases} is absent, so only shipped and generated cases run.")
+        real = inputs.shipped_inputs()
+    solvers = list(dict.fromkeys(["factorfit", *options.solvers]))
+    runs = []
+    for given in [*real, *inputs.generated_inputs()]:
+        if re.search(options.only, given.name):
+            for run in run_input(given, solvers, options.threads, options.limit):
+                print(
+                    f"{run.name}, k = {run.k}, {run.solver}: {run.status}, {run.seconds:.3g} s, {run.objective:.6f}",
+                    flush=True,
+                )
+                runs.append(asdict(run))
+    growth = [asdict(point) for point in measure_growth(options.threads, options.limit)]
+    return {
+        "setting": describe_setting(options.threads),
+        "limit": options.limit,
+        "runs": runs,
+        "growth": growth,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
+    )
+    parser.add_argument(
+        "--cases", type=Path, default=ROOT.parent / "shared" / "cases.py", help="the real cases"
+    )
+    parser.add_argument("--output", type=Path, default=ROOT / "docs", help="where the page and figures go")
+    parser.add_argument(
+        "--record", type=Path, default=ROOT / "build" / "comparison.json", help="every run, as JSON"
+    )
+    parser.add_argument("--redraw", action="store_true", help="use the record, and run nothing")
+    parser.add_argument(
+        "--solvers", nargs="+", choices=ALL_SOLVERS, default=ALL_SOLVERS, help="factorfit always runs"
+    )
+    parser.add_argument("--only", default="", help="a regular expression for the names of the inputs")
+    parser.add_argument("--threads", type=int, default=_core.default_threads(), help="for every solver")
+    parser.add_argument("--limit", type=float, default=8, help="seconds for one run")
+    options = parser.parse_args()
+
+    if not options.redraw:
+        options.record.parent.mkdir(parents=True, exist_ok=True)
+        options.record.write_text(json.dumps(measure(options)))
+    record = json.loads(options.record.read_text())
+    runs = [Run(**run) for run in record["runs"]]
+    pictures = options.output / "figures"
+    pictures.mkdir(parents=True, exist_ok=True)
+    (options.output / "comparison.md").write_text(
+        report.page(runs, record["setting"], record["limit"]), "utf-8"
+    )
+    figures.draw_accuracy(runs, pictures / "accuracy.png")
+    figures.draw_growth([Point(**point) for point in record["growth"]], pictures / "growth.png")
+
+
+if __name__ == "__main__":
+    main()

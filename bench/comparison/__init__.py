@@ -1,0 +1,1 @@
+"""factorfit beside its peers. `bench/compare.py` runs it."""

@@ -1,0 +1,106 @@
+"""Starts a process for each solver and input, and scores what it answers."""
+
+import os
+import queue
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .inputs import Input, standardised
+from .scoring import objective
+from .worker import SOLVERS
+
+R_SOLVERS = ("fad", "factanal", "psych")
+ALL_SOLVERS = (*SOLVERS, *R_SOLVERS)
+# The solvers that the targets name get every case and a long limit. On large input the rest get one k.
+MAIN_SOLVERS = ("factorfit", "one descent", "one thread", "sketch", "scikit-learn", "fad")
+TYPICAL_K, LONG_LIMIT, SECONDS_TO_LOAD = 10, 6, 120
+
+
+@dataclass
+class Run:
+    group: str
+    name: str
+    k: int
+    solver: str
+    status: str  # "ok", "missing", "unsupported", "failed" or "timed out"
+    best_known: float | None
+    seconds: float = np.nan
+    extra_bytes: float = np.nan
+    objective: float = np.nan
+
+
+def run_input(given: Input, solvers: list[str], threads: int, limit: float) -> Iterator[Run]:
+    values = standardised(np.ascontiguousarray(given.load(), dtype=float), given.kind)
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder) / "values"
+        values.tofile(source)
+        for solver in solvers:
+            is_main = solver in MAIN_SOLVERS
+            factors = [k for k in given.best_known if is_main or given.group == "published" or k == TYPICAL_K]
+            arguments = [solver, given.kind, source, *values.shape, folder, *factors]
+            seconds = limit * (LONG_LIMIT if is_main and given.group == "large" else 1)
+            for k, words in _answers(solver, arguments, factors, threads, seconds):
+                run = Run(given.group, given.name, k, solver, words[0], given.best_known[k])
+                if words[0] == "error":
+                    run.status = "failed"
+                elif words[0][0].isdigit():
+                    answer = np.fromfile(Path(folder) / str(k)).reshape(values.shape[1], -1)
+                    run.seconds, run.extra_bytes = map(float, words)
+                    run.objective = objective(values, given.kind, answer[:, :-1], answer[:, -1])
+                    run.status = "ok" if np.isfinite(run.objective) else "failed"
+                yield run
+
+
+def _answers(
+    solver: str, arguments: list, factors: list[int], threads: int, limit: float
+) -> list[tuple[int, list[str]]]:
+    """What the worker says of each k. Once it runs out of time or dies, so do the larger k."""
+    here = Path(__file__).parent
+    command = (
+        ["Rscript", str(here / "worker.R")]
+        if solver in R_SOLVERS
+        else [sys.executable, "-m", "comparison.worker"]
+    )
+    if not shutil.which(command[0]):
+        return [(k, ["missing"]) for k in factors]
+    environment = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+    for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        environment.pop(name, None)
+    answers: dict[int, list[str]] = {}
+    fate = "failed"
+    with subprocess.Popen(
+        [*command, *map(str, arguments)],
+        cwd=here.parent,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    ) as worker:
+        lines: queue.Queue[str] = queue.Queue()
+        reader = threading.Thread(target=lambda: [*map(lines.put, worker.stdout), lines.put("all failed")])
+        reader.start()
+        patience: float = SECONDS_TO_LOAD
+        while len(answers) < len(factors):
+            try:
+                first, *words = lines.get(timeout=patience).split() or [""]
+            except queue.Empty:
+                fate = "timed out"
+                break
+            if first == "all":
+                fate = words[0]
+                break
+            if first == "ready":
+                patience = limit
+            elif first.isdigit():
+                answers[int(first)] = words
+        worker.kill()
+        reader.join()
+    return [(k, answers.get(k, [fate])) for k in factors]

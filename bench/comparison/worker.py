@@ -1,0 +1,143 @@
+"""Runs one Python solver on one input, in a process of its own. worker.R is its twin.
+
+Arguments: solver, kind, the file of values, rows, columns, the folder for answers, then each k.
+For each k it writes the loadings and the noise to a file, and prints "k seconds extra_bytes" or "k error ...".
+"""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from .inputs import load_module
+from .memory import extra_memory
+
+Answer = tuple[np.ndarray, np.ndarray]
+Fit = Callable[[np.ndarray, int], Answer]
+
+SECONDS_OF_REPEATS, MOST_REPEATS = 0.4, 50
+
+
+def factorfit_solver(kind: str, **options: object) -> Fit:
+    import factorfit
+
+    def fit(values: np.ndarray, k: int) -> Answer:
+        model = (factorfit.fit if kind == "data" else factorfit.fit_cov)(values, k, **options)
+        return model.loadings, model.noise_variance
+
+    return fit
+
+
+def reference_solver(kind: str) -> Fit:
+    """Algorithm 1 in numpy from a random start, until a step gains less than 1e-9."""
+    from factorfit import reference
+
+    def fit(values: np.ndarray, k: int) -> Answer:
+        S = values.T @ values / len(values) if kind == "data" else values
+        H, d = 0.1 * np.random.default_rng(0).standard_normal((len(S), k)), np.full(len(S), 0.5)
+        for _ in range(400):
+            H, d, history = reference.iterate(S, H, d, 25)
+            if history[-2] - history[-1] < 1e-9:
+                break
+        return H, d
+
+    return fit
+
+
+def sklearn_solver(kind: str) -> Fit:
+    from sklearn.decomposition import FactorAnalysis
+
+    if kind != "data":
+        raise NotImplementedError
+
+    def fit(values: np.ndarray, k: int) -> Answer:
+        model = FactorAnalysis(k).fit(values)
+        return model.components_.T, model.noise_variance_
+
+    return fit
+
+
+def statsmodels_solver(kind: str) -> Fit:
+    from statsmodels.multivariate.factor import Factor
+
+    def fit(values: np.ndarray, k: int) -> Answer:
+        given = {"endog": values} if kind == "data" else {"corr": values}
+        result = Factor(n_factor=k, method="ml", **given).fit()
+        return np.asarray(result.loadings), np.asarray(result.uniqueness)
+
+    return fit
+
+
+def sketch_solver(kind: str) -> Fit:
+    """The numpy prototype of the default solver, which the shared folder holds."""
+    path = Path(os.environ.get("FACTORFIT_SKETCH", ""))
+    if not path.is_file():
+        raise ImportError
+    sketch = load_module(path)
+
+    def fit(values: np.ndarray, k: int) -> Answer:
+        if kind == "cov":
+            operator = sketch.Dense(values, exact=len(values) <= 100)
+        else:
+            operator = sketch.Samples(values.T / np.sqrt(len(values)), exact=len(values) <= 100)
+        result = sketch.fit(operator, k)
+        return result.loadings, result.noise
+
+    return fit
+
+
+SOLVERS: dict[str, Callable[[str], Fit]] = {
+    "factorfit": factorfit_solver,
+    "one descent": partial(factorfit_solver, n_starts=1),
+    "one thread": partial(factorfit_solver, n_threads=1),
+    "aml": partial(factorfit_solver, method="aml"),
+    "em": partial(factorfit_solver, method="em"),
+    "reference": reference_solver,
+    "sketch": sketch_solver,
+    "scikit-learn": sklearn_solver,
+    "statsmodels": statsmodels_solver,
+}
+
+
+def measure(fit: Callable[[], Answer]) -> tuple[Answer, float, float]:
+    """The answer, the least time of as many runs as fit in a moment, and the first run's extra memory."""
+    times: list[float] = []
+
+    def timed() -> Answer:
+        start = time.perf_counter()
+        answer = fit()
+        times.append(time.perf_counter() - start)
+        return answer
+
+    answer, extra = extra_memory(timed)
+    while len(times) < MOST_REPEATS and sum(times) < SECONDS_OF_REPEATS * (3 if len(times) < 3 else 1):
+        timed()
+    return answer, min(times), extra
+
+
+def main(solver: str, kind: str, source: str, rows: str, columns: str, folder: str, *factors: str) -> None:
+    try:
+        fit = SOLVERS[solver](kind)
+    except (ImportError, NotImplementedError) as error:
+        print("all", "missing" if isinstance(error, ImportError) else "unsupported")
+        return
+    warnings.simplefilter("ignore")
+    values = np.fromfile(source).reshape(int(rows), int(columns))
+    print("ready", flush=True)
+    for k in factors:
+        try:
+            (H, d), seconds, extra = measure(partial(fit, values, int(k)))
+        except Exception as error:
+            print(k, "error", type(error).__name__, flush=True)
+            continue
+        np.column_stack([H, d]).astype(float).tofile(Path(folder) / k)
+        print(k, seconds, extra, flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,20 @@
+# Makes Threads::Threads and Eigen3::Eigen exist, or says why not in the variable named by `problem`.
+# A project's own Eigen comes first, because a program must not hold two. Then comes the one in `bundled`.
+function(factorfit_find_dependencies bundled problem)
+  set(${problem} "" PARENT_SCOPE)
+  find_package(Threads QUIET)
+  if(NOT TARGET Threads::Threads)
+    set(${problem} "factorfit needs a thread library." PARENT_SCOPE)
+  elseif(TARGET Eigen3::Eigen)
+    return()
+  elseif(EXISTS "${bundled}/Eigen/Core")
+    add_library(Eigen3::Eigen INTERFACE IMPORTED)
+    set_target_properties(Eigen3::Eigen PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${bundled}")
+  else()
+    # Eigen's version file refuses a request for 3.4 when it is 5, so the version is checked here.
+    find_package(Eigen3 QUIET NO_MODULE)
+    if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
+      set(${problem} "factorfit needs Eigen 3.4 or later. Install it, or set Eigen3_DIR." PARENT_SCOPE)
+    endif()
+  endif()
+endfunction()

@@ -1,0 +1,16 @@
+# Sets FACTORFIT_PINNED_EIGEN to the Eigen that the build requirement eigency carries, and puts it in the wheel.
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c
+          "import importlib.util as u; print(u.find_spec('eigency').submodule_search_locations[0])"
+  OUTPUT_VARIABLE eigency OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+file(TO_CMAKE_PATH "${eigency}/eigen" FACTORFIT_PINNED_EIGEN)
+if(NOT EXISTS "${FACTORFIT_PINNED_EIGEN}/Eigen/Core")
+  message(FATAL_ERROR "Eigen is missing. Without build isolation, first install the build requirements of pyproject.toml.")
+endif()
+
+file(GLOB eigen_licences "${FACTORFIT_PINNED_EIGEN}/COPYING.*")
+install(DIRECTORY "${FACTORFIT_PINNED_EIGEN}/Eigen" DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(FILES ${eigen_licences} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/Eigen)
+install(FILES ${eigen_licences} DESTINATION "${SKBUILD_METADATA_DIR}/licenses/eigen")

@@ -1,0 +1,58 @@
+#include <factorfit/factorfit.h>
+
+#include "support.hpp"
+
+namespace c_tests {
+
+using namespace support;
+
+int multiply(void* context, int64_t n, int64_t columns, const double* block, double* product) {
+  if (!context) return 7;
+  Eigen::Map<MatrixXd>(product, n, columns) =
+      times(*static_cast<MatrixXd*>(context), Eigen::Map<const MatrixXd>(block, n, columns));
+  return 0;
+}
+
+TEST_CASE("the C functions give the results of the C++ ones") {
+  const MatrixXd data = planted_data(70, 9, 2);
+  MatrixXd s = covariance(data.topRows(60)), loadings(9, 2);
+  const Eigen::VectorXd diagonal = s.diagonal();
+  Eigen::VectorXd noise(9);
+  const int64_t zero = 4;
+  factorfit_options options;
+  factorfit_default_options(&options);
+  options.n_zeros = 1;
+  options.zero_uniqueness = &zero;
+  factorfit::Options same;
+  same.zero_uniqueness = {zero};
+  const factorfit::Result expected = factorfit::fit_cov(s, 2, same);
+  factorfit_report report;
+  const auto check = [&](int status) {
+    CHECK(status == FACTORFIT_OK);
+    CHECK(report.stop_reason == FACTORFIT_CONVERGED);
+    CHECK(report.n_heywood == static_cast<int64_t>(expected.heywood.size()));
+    CHECK(gap(loadings, expected.loadings) < 1e-6);
+    loadings.setZero();
+  };
+  check(factorfit_fit_cov(9, s.data(), 9, 2, &options, loadings.data(), noise.data(), &report));
+  check(factorfit_fit(60, 9, data.data(), 70, 2, &options, loadings.data(), noise.data(), &report));
+  check(factorfit_fit_operator(9, multiply, &s, diagonal.data(), 2, &options, loadings.data(), noise.data(),
+                               &report));
+}
+
+TEST_CASE("the C functions return a status and a message, and leave the output alone") {
+  const MatrixXd s = covariance(planted_data(30, 4, 1));
+  const Eigen::VectorXd diagonal = s.diagonal();
+  double loadings[4] = {}, noise[4] = {};
+  factorfit_report report;
+  CHECK(factorfit_fit_cov(4, s.data(), 3, 1, nullptr, loadings, noise, &report) == FACTORFIT_BAD_INPUT);
+  CHECK(std::string(report.message).find("leading dimension") != std::string::npos);
+  CHECK(factorfit_fit_cov(4, nullptr, 4, 1, nullptr, loadings, noise, nullptr) == FACTORFIT_BAD_INPUT);
+  CHECK(factorfit_fit_cov(4, s.data(), 4, 1, nullptr, nullptr, noise, &report) == FACTORFIT_BAD_INPUT);
+  CHECK(factorfit_fit_operator(4, multiply, nullptr, diagonal.data(), 1, nullptr, loadings, noise, &report) ==
+        FACTORFIT_OPERATOR_FAILED);
+  CHECK(std::string(report.message) == "the operator returned 7");
+  CHECK(std::count(noise, noise + 4, 0.0) == 4);
+}
+
+}  // namespace c_tests

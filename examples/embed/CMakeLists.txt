@@ -1,0 +1,27 @@
+# A project that uses an installed factorfit:
+#   cmake -S . -B build -Dfactorfit_DIR="$(python -c 'import factorfit; print(factorfit.get_cmake_dir())')"
+cmake_minimum_required(VERSION 3.21)
+project(embed LANGUAGES C CXX)
+
+option(SYSTEM_EIGEN "Use the system's Eigen, not the one in the wheel" OFF)
+set(FACTORFIT_SOURCE "" CACHE PATH "A checkout to build against, in place of an installed package")
+
+if(SYSTEM_EIGEN)
+  find_package(Eigen3 REQUIRED NO_MODULE)
+endif()
+if(FACTORFIT_SOURCE)
+  set(FACTORFIT_C ON)
+  add_subdirectory(${FACTORFIT_SOURCE} factorfit)
+else()
+  find_package(factorfit 0.1 REQUIRED COMPONENTS c)
+endif()
+
+add_executable(from_cpp from_cpp.cpp)
+target_link_libraries(from_cpp PRIVATE factorfit::factorfit)
+
+add_executable(from_c from_c.c)
+target_link_libraries(from_c PRIVATE factorfit::c)
+
+enable_testing()
+add_test(NAME from_cpp COMMAND from_cpp)
+add_test(NAME from_c COMMAND from_c)
