@@ -26,7 +26,8 @@ def describe_setting(threads: int) -> str:
         f"{name} {installed[name]}" for name in ("numpy", "scikit-learn", "statsmodels") if name in installed
     ]
     processor = models[0] if models else platform.machine()
-    return f"This run had {threads} threads on {processor} ({_core.kernel_path()} kernels), with {', '.join(versions)}."
+    machine = f"{threads} threads on {processor} ({_core.kernel_path()} kernels)"
+    return f"This run had {machine}, with {', '.join(versions)}."
 
 
 def measure(options: argparse.Namespace) -> dict:
@@ -42,7 +43,8 @@ def measure(options: argparse.Namespace) -> dict:
         if re.search(options.only, given.name):
             for run in run_input(given, solvers, options.threads, options.limit):
                 print(
-                    f"{run.name}, k = {run.k}, {run.solver}: {run.status}, {run.seconds:.3g} s, {run.objective:.6f}",
+                    f"{run.name}, k = {run.k}, {run.solver}:",
+                    f"{run.status}, {run.seconds:.3g} s, {run.objective:.6f}",
                     flush=True,
                 )
                 runs.append(asdict(run))

@@ -157,7 +157,7 @@ def test_ten_times_the_data(race, report, larger):
 
 
 def test_import(race, report):
-    script = "import time, numpy; start = time.perf_counter(); import factorfit; print(time.perf_counter() - start)"
+    script = "import numpy; from time import time; start = time(); import factorfit; print(time() - start)"
     seconds = []
     race(ours=lambda: seconds.append(float(subprocess.check_output([sys.executable, "-c", script]))), pause=0)
     assert min(seconds) > 0

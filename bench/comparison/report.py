@@ -12,6 +12,7 @@ TITLES = {"large": "Large real data", "published": "Published matrices", "genera
 # (group, our solver, the other, the least geometric mean, the least ratio on any case)
 TARGETS = [
     ("large", "factorfit", "scikit-learn", 10, 3),
+    ("large", "factorfit", "scikit-learn, one thread", 0, 0),
     ("large", "factorfit", "fad", 40, 0),
     ("published", "one descent", "factanal", 30, 0),
     ("published", "factorfit", "factanal", 3, 0),
@@ -28,10 +29,11 @@ least of up to 50 runs and includes input checks. Memory is how far the first ru
 One numpy scorer gives every objective, and a gap is its distance from the best that any solver or earlier
 search found. R's solvers hold each uniqueness above 0.005, which costs them where the optimum is lower.
 
-A run may take {limit:g} s. On large input, the solvers that no target names get only k = {typical}; on large real
-data the others get {long:g} s. "one descent" is factorfit with `n_starts=1`, and "one thread" with `n_threads=1`.
-"aml" and "em" are its plain methods, "reference" is Algorithm 1 in numpy, and "sketch" is a numpy prototype of
-the default solver. factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
+A run may take {limit:g} s. On large input, the solvers that no target names get only k = {typical};
+on large real data the others get {long:g} s. "one descent" is factorfit with `n_starts=1`, and "one thread"
+is factorfit on one. "aml" and "em" are its plain methods, "reference" is Algorithm 1 in numpy, and "sketch"
+is a numpy prototype of the default solver. scikit-learn also runs on one thread, which can be faster.
+factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Accuracy against time](figures/accuracy.png)
 
@@ -67,12 +69,21 @@ def _targets(runs: list[Run]) -> str:
             f"{ours} against {other}",
             f"{least_mean}×" + (f", and {least_each}× on each" if least_each else ""),
         ]
+        if not least_mean:
+            row[2] = "none"
         if not ratios:
             rows.append([*row, "-", "-", "not run"])
             continue
         mean, worst = geometric_mean(list(ratios.values())), min(ratios, key=ratios.__getitem__)
         verdict = "met" if mean >= least_mean and ratios[worst] >= least_each else "**missed**"
-        rows.append([*row, f"{_figure(mean)}×", f"{_figure(ratios[worst])}× ({worst})", verdict])
+        rows.append(
+            [
+                *row,
+                f"{_figure(mean)}×",
+                f"{_figure(ratios[worst])}× ({worst})",
+                verdict if least_mean else "-",
+            ]
+        )
     return _table(["Cases", "Solvers", "Target", "Geometric mean", "Worst case", "Verdict"], rows)
 
 
@@ -84,10 +95,11 @@ def _overview(cases: list[Case], same: float) -> str:
             continue
         done = [case for case in cases if case.finished(solver)]
         unfinished = Counter(run.status for run in tried if run.status != "ok")
+        reasons = "".join(f", {count} {status}" for status, count in unfinished.items())
         gaps = [case.gap(solver) for case in done]
         rows.append([
             solver,
-            f"{len(done)} of {len(tried)}" + "".join(f", {count} {status}" for status, count in unfinished.items()),
+            f"{len(done)} of {len(tried)}{reasons}",
             _figure(geometric_mean([1000 * case.runs[solver].seconds for case in done])),
             _figure(geometric_mean(list(speed_ratios(cases, "factorfit", solver).values()))),
             _figure(max((case.runs[solver].extra_bytes / 1e6 for case in done), default=np.nan)),

@@ -20,7 +20,15 @@ from .worker import SOLVERS
 R_SOLVERS = ("fad", "factanal", "psych")
 ALL_SOLVERS = (*SOLVERS, *R_SOLVERS)
 # The solvers that the targets name get every case and a long limit. On large input the rest get one k.
-MAIN_SOLVERS = ("factorfit", "one descent", "one thread", "sketch", "scikit-learn", "fad")
+MAIN_SOLVERS = (
+    "factorfit",
+    "one descent",
+    "one thread",
+    "sketch",
+    "scikit-learn",
+    "scikit-learn, one thread",
+    "fad",
+)
 TYPICAL_K, LONG_LIMIT, SECONDS_TO_LOAD = 10, 6, 120
 
 
@@ -47,7 +55,9 @@ def run_input(given: Input, solvers: list[str], threads: int, limit: float) -> I
             factors = [k for k in given.best_known if is_main or given.group == "published" or k == TYPICAL_K]
             arguments = [solver, given.kind, source, *values.shape, folder, *factors]
             seconds = limit * (LONG_LIMIT if is_main and given.group == "large" else 1)
-            for k, words in _answers(solver, arguments, factors, threads, seconds):
+            for k, words in _answers(
+                solver, arguments, factors, 1 if solver.endswith("one thread") else threads, seconds
+            ):
                 run = Run(given.group, given.name, k, solver, words[0], given.best_known[k])
                 if words[0] == "error":
                     run.status = "failed"

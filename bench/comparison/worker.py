@@ -1,7 +1,7 @@
 """Runs one Python solver on one input, in a process of its own. worker.R is its twin.
 
 Arguments: solver, kind, the file of values, rows, columns, the folder for answers, then each k.
-For each k it writes the loadings and the noise to a file, and prints "k seconds extra_bytes" or "k error ...".
+For each k it writes the loadings and the noise to a file, and prints "k seconds bytes" or "k error".
 """
 
 import os
@@ -94,12 +94,13 @@ def sketch_solver(kind: str) -> Fit:
 SOLVERS: dict[str, Callable[[str], Fit]] = {
     "factorfit": factorfit_solver,
     "one descent": partial(factorfit_solver, n_starts=1),
-    "one thread": partial(factorfit_solver, n_threads=1),
+    "one thread": factorfit_solver,
     "aml": partial(factorfit_solver, method="aml"),
     "em": partial(factorfit_solver, method="em"),
     "reference": reference_solver,
     "sketch": sketch_solver,
     "scikit-learn": sklearn_solver,
+    "scikit-learn, one thread": sklearn_solver,
     "statsmodels": statsmodels_solver,
 }
 

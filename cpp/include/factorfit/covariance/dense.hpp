@@ -56,7 +56,7 @@ class DenseCovariance final : public Covariance {
       }
     }
     stream_product(
-        team, matrix_, false, right, out,
+        team, matrix_, false, std::is_same_v<T, Scalar>, right, out,
         [](View<const Scalar> tile, Index, Index, [[maybe_unused]] View<T> buffer) -> View<const T> {
           if constexpr (std::is_same_v<T, Scalar>) {
             return tile;

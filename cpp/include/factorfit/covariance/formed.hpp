@@ -15,7 +15,7 @@ class FormedCovariance final : public Covariance {
   }
 
   void multiply(Team& team, In block, Out out, Accuracy) const override {
-    stream_product(team, In(matrix_), false, pack_right<double>(team, block, diagonal_.data()), out,
+    stream_product(team, In(matrix_), false, true, pack_right<double>(team, block, diagonal_.data()), out,
                    [](In tile, Index, Index, Out) { return tile; });
   }
 

@@ -126,16 +126,19 @@ class Samples final : public Covariance {
 
   template <class T>
   void multiply_in(Team& team, In block, Out out) const {
-    constexpr Index kWidestSlab = 8192;
-    if (observations() >= 8 * kSlab && size() <= kWidestSlab) return multiply_by_slabs<T>(team, block, out);
+    // Slabs cost a partial product for each task, so the wider they are, the more of them it takes to pay.
+    constexpr Index kWidestSlab = (1 << 17) / sizeof(T);
+    if (observations() >= kSlab * std::max<Index>(8, size() / 1024) && size() <= kWidestSlab)
+      return multiply_by_slabs<T>(team, block, out);
     const auto prepare = [&](View<const Scalar> tile, Index i, Index j, View<T> buffer) -> View<const T> {
       standardise(tile, column_major_ ? i : j, buffer);
       return buffer;
     };
     const Out scores = team.halfway.view<double>(observations(), block.cols);
-    stream_product(team, memory_, column_major_, pack_right<T>(team, block, diagonal_.data()), scores,
+    stream_product(team, memory_, column_major_, false, pack_right<T>(team, block, diagonal_.data()), scores,
                    prepare);
-    stream_product(team, memory_, !column_major_, pack_right<T>(team, scores, shares_.data()), out, prepare);
+    stream_product(team, memory_, !column_major_, false, pack_right<T>(team, scores, shares_.data()), out,
+                   prepare);
   }
 
   /// Both halves of X'(XV) from one read: a slab of observations stays in cache between them.

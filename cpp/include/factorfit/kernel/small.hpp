@@ -37,7 +37,7 @@ inline Block columns_at(In a, const Positions& which) {
 }
 
 inline void copy(In from, Out to) {
-  for (Index i = 0; i < from.rows; ++i) std::copy_n(from.row(i), from.cols, to.row(i));
+  for (Index i = 0; i < from.rows && from.cols > 0; ++i) std::copy_n(from.row(i), from.cols, to.row(i));
 }
 
 inline void scale_columns(Out a, const Vector& factors) {

@@ -24,12 +24,14 @@ View<const T> pack_right(Team& team, In block, const double* weights) {
 /// out = m right, or m' right with `transpose`, computed in T and summed over tiles in double.
 ///
 /// `prepare(tile, row, column, buffer)` returns the tile of m at (row, column) as the product should see
-/// it: the tile itself, or `buffer` after filling it.
+/// it: the tile itself if `in_place`, or else `buffer` after filling it.
 template <class T, class Source, class Prepare>
-void stream_product(Team& team, View<const Source> m, bool transpose, View<const T> right, Out out,
-                    Prepare&& prepare) {
-  // Tiles are long in the direction of memory, and fit the second-level cache.
-  const Index height = transpose ? 256 : 24, depth_step = transpose ? 48 : 8192 / sizeof(T);
+void stream_product(Team& team, View<const Source> m, bool transpose, bool in_place, View<const T> right,
+                    Out out, Prepare&& prepare) {
+  // Tiles are long in the direction of memory. One that is read twice must fit the second-level cache.
+  const bool read_once = in_place && right.cols <= 16;
+  const Index height = !transpose ? 24 : out.rows < 8192 ? 256 : 1024;
+  const Index depth_step = transpose ? 48 : read_once ? 2048 : 8192 / sizeof(T);
   const Index depth = right.rows, width = right.cols;
   const Index bands = ceil_div(out.rows, height), steps = ceil_div(depth, depth_step);
   const Index wanted = std::clamp<Index>(out.rows * depth * (width + 4) / 400'000, 1, 1024);
@@ -55,22 +57,28 @@ void stream_product(Team& team, View<const Source> m, bool transpose, View<const
     const View<T> buffer =
         team.scratch<T>(seat, transpose ? depth_step : height, (transpose ? height : depth_step) + 16);
     target.row_range(first * height, std::min(out.rows, last * height)).eigen().setZero();
-    for (Index step = first_step; step < last_step; ++step) {
+    // In float, sums are cut after about a thousand terms and carried on in double.
+    const Index run = std::max<Index>(1, 1024 / depth_step);
+    for (Index begin = first_step; begin < last_step; begin += run) {
       for (Index band = first; band < last; ++band) {
-        const View<const Source> tile = tile_at(band, step);
-        const Index i = band * height, p = step * depth_step;
-        const View<const T> ready =
-            prepare(tile, transpose ? p : i, transpose ? i : p, buffer.block(0, 0, tile.rows, tile.cols));
-        const Left<T> left = transpose ? transposed(ready) : as_is(ready);
-        const View<const T> slice = right.row_range(p, std::min(depth, p + depth_step));
+        const Index i = band * height;
         const Out sums = target.row_range(i, std::min(out.rows, i + height));
-        if constexpr (std::is_same_v<T, double>) {
-          kernel::product(left, slice, sums, Update::add);
-        } else {
-          const View<T> rough = team.second_scratch<T>(seat, sums.rows, width);
-          kernel::product(left, slice, rough, Update::assign);
-          FACTORFIT_KERNEL(add_to_doubles<T>(rough, sums));
+        const View<T> pending = [&] {
+          if constexpr (std::is_same_v<T, double>)
+            return sums;
+          else
+            return team.second_scratch<T>(seat, sums.rows, width);
+        }();
+        for (Index step = begin; step < std::min(begin + run, last_step); ++step) {
+          const View<const Source> tile = tile_at(band, step);
+          const Index p = step * depth_step;
+          const View<const T> ready =
+              prepare(tile, transpose ? p : i, transpose ? i : p, buffer.block(0, 0, tile.rows, tile.cols));
+          kernel::product(transpose ? transposed(ready) : as_is(ready),
+                          right.row_range(p, std::min(depth, p + depth_step)), pending,
+                          step == begin && !std::is_same_v<T, double> ? Update::assign : Update::add);
         }
+        if constexpr (!std::is_same_v<T, double>) FACTORFIT_KERNEL(add_to_doubles<T>(pending, sums));
       }
     }
   });

@@ -85,9 +85,7 @@ inline Estimate alternate(Team& team, const Problem& problem, Method method, con
     if (heavy || monitor.steps() % 16 == 0) team.poll();
   }
   if (method == Method::lpd) step.loadings = product(step.loadings, step.factor_root());
-  estimate.loadings.resize(problem.size(), problem.k);
-  copy(schur.pinned(), estimate.loadings);
-  copy(step.loadings, Out(estimate.loadings).col_range(schur.pinned().cols(), problem.k));
+  estimate.loadings = join_loadings(schur.pinned(), std::move(step.loadings), problem.k);
   estimate.noise = std::move(step.noise);
   estimate.zeros = schur.zeros();
   estimate.history = std::move(monitor.history());

@@ -33,6 +33,7 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
       reason = descent.run(team, exact && problem.size() <= 100 ? aim / 100 : aim, monitor);
     if (exact && reason != StopReason::callback && descent.at().residual <= problem.tol)
       reason = StopReason::converged;
+    descent.rest();
     Certificate certificate(team, problem, descent.at(), descent.zeros(), !exact);
     const double magnification = descent.at().weights.maxCoeff();
     const double excuse = repairs < 2 || !problem.covariance.may_be_float()
@@ -79,8 +80,8 @@ inline Estimate independence(const Problem& problem) {
 
 inline Estimate solve_automatic(Team& team, const Problem& problem, Route& route, const WarmStart* warm,
                                 const Options& options) {
-  const Estimate empty = independence(problem);
-  if (problem.k == 0 || empty.objective <= 0) return empty;
+  const double without_factors = problem.covariance.diagonal().sum() / 2;
+  if (problem.k == 0 || without_factors == 0) return independence(problem);
   // A warm start of the same size is a request to stay near it.
   const bool searches =
       options.n_starts ? *options.n_starts > 1 : !warm || warm->loadings.cols() != problem.k;
@@ -103,10 +104,10 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, Route& route
     estimate = descend();
     estimate.products += spent;
   }
-  if (estimate.objective > empty.objective - 1e-11 * empty.objective && problem.forced_zeros.empty() &&
+  if (estimate.objective > without_factors * (1 - 1e-11) && problem.forced_zeros.empty() &&
       estimate.stop_reason == StopReason::converged) {
-    estimate.loadings = empty.loadings;
-    estimate.noise = empty.noise;
+    estimate.loadings.setZero();
+    estimate.noise = problem.covariance.diagonal();
     estimate.zeros.clear();
   }
   make_canonical(team, problem, estimate);

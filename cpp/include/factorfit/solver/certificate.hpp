@@ -29,9 +29,7 @@ class Certificate {
       products += step_.factors() > 0;
     }
     Estimate estimate;
-    estimate.loadings.setZero(problem_.size(), problem_.k);
-    copy(schur_.pinned(), estimate.loadings);
-    copy(step_.loadings, Out(estimate.loadings).col_range(schur_.pinned().cols(), problem_.k));
+    estimate.loadings = join_loadings(schur_.pinned(), std::move(step_.loadings), problem_.k);
     estimate.noise = step_.noise;
     estimate.zeros = schur_.zeros();
     estimate.objective = objective;

@@ -101,6 +101,7 @@ class Descent {
     inner_.refresh(team);
   }
 
+  void rest() { inner_.rest(); }
   void distrust_residuals() { residuals_ = {}; }
 
  private:
@@ -113,11 +114,7 @@ class Descent {
     if (root) return Basis::of_root(*root, diagonal);
     const Vector weights = diagonal.cwiseQuotient(start.noise.cwiseMax(1e-3));
     if (start.noise.minCoeff() < 1 / kRoughLimit) subspace_.accuracy = Accuracy::exact;
-    Basis basis = subspace_.open(
-        team, start.zeros,
-        In(start.directions.data(), diagonal.size(), start.directions.cols(), start.directions.cols()),
-        weights);
-    return basis;
+    return subspace_.open(team, start.zeros, start.directions, weights);
   }
 
   void settle(Team& team, const Positions& pinned, Vector noise) {

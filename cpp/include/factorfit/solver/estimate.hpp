@@ -18,6 +18,15 @@ struct Estimate {
   Index products = 0, optima = 1;
 };
 
+/// The pinned columns, the reduced problem's, then zero columns up to k.
+inline Block join_loadings(const Block& pinned, Block reduced, Index k) {
+  if (reduced.cols() == k) return reduced;
+  Block loadings = Block::Zero(reduced.rows(), k);
+  copy(pinned, loadings);
+  copy(reduced, Out(loadings).col_range(pinned.cols(), k));
+  return loadings;
+}
+
 /// A model that the user starts from, on the unit-diagonal scale.
 struct WarmStart {
   Block loadings;

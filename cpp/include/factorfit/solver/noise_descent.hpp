@@ -27,6 +27,12 @@ class NoiseDescent {
     may_rescale_ = true;
   }
 
+  /// Frees the memory that only a step needs.
+  void rest() {
+    trial_ = {};
+    newton_ = {};
+  }
+
   double residual() const { return at.residual; }
 
   /// One step, which may set a zero. Returns false if nothing lowers the objective.

@@ -151,8 +151,9 @@ class Search {
     Monitor log;
     Descent& descent = trial.descent.emplace(team, problem_, route_.root(), start, seed_);
     log.record(descent.at().objective);
-    const StopReason reason =
-        descent.run(team, tolerance(), log, [&] { return is_hopeless(descent, log.steps()); });
+    const double first_distance = distance(descent);
+    const StopReason reason = descent.run(team, tolerance(), log,
+                                          [&] { return is_hopeless(descent, log.steps(), first_distance); });
     trial.finished =
         (reason == StopReason::converged || reason == StopReason::stalled) && !descent.has_broken_down();
     trial.steps = log.steps();
@@ -179,17 +180,22 @@ class Search {
            (route_.root() ? 0 : std::abs(best_.gain()) / 10 + best_.allowance() / 100);
   }
 
+  double distance(const Descent& trial) const { return (trial.at().noise - best_.at().noise).norm(); }
+
   /// A descent is cut short when it nears a known optimum, or slows down far above the best.
-  bool is_hopeless(const Descent& trial, Index steps) const {
+  bool is_hopeless(const Descent& trial, Index steps, double first_distance) const {
     if (trial.is_unbounded() && !best_.is_unbounded()) return true;
     const double objective = trial.at().objective;
     for (const Optimum& known : known_) {
       const auto excess = (trial.at().noise - known.noise).array().abs() - 0.1 * (known.noise.array() + 0.02);
       if (objective > known.objective - margin() && excess.maxCoeff() < 0) return true;
     }
-    // Small problems have long flat valleys, and cheap steps.
-    const double patience = problem_.size() > 100 ? 10 : 100;
-    return !best_.is_unbounded() && steps >= 2 && objective - best_.at().objective > patience * trial.gain();
+    const double excess = objective - best_.at().objective;
+    if (best_.is_unbounded() || excess < 0) return false;
+    // Small problems have long flat valleys and cheap steps. In large ones, a trial that turns back goes on
+    // back.
+    if (problem_.size() <= 100) return steps >= 2 && excess > 100 * trial.gain();
+    return (steps >= 2 && excess > 10 * trial.gain()) || distance(trial) < 0.5 * first_distance;
   }
 
   void remember(const Descent& descent) {
