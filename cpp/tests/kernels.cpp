@@ -22,8 +22,9 @@ template <class T, class Product>
 void check_products(Product&& product, double tolerance) {
   for (const auto& [rows, depth] : {std::pair<Index, Index>{1, 9}, {7, 0}, {13, 6}}) {
     for (const Index cols : {1, 3, 4, 7, 8, 12, 15, 16, 21, 24, 32, 41, 48, 63, 64, 70}) {
-      const BlockOf<T> a = random_block(rows, depth).cast<T>(), b = random_block(depth, cols, 2).cast<T>();
-      const BlockOf<T> flipped = a.transpose(), start = random_block(rows, cols, 3).cast<T>();
+      const BlockOf<T> a = random_block(rows, depth).template cast<T>(),
+                       b = random_block(depth, cols, 2).template cast<T>();
+      const BlockOf<T> flipped = a.transpose(), start = random_block(rows, cols, 3).template cast<T>();
       const MatrixXd expected = support::times(a.template cast<double>(), b.template cast<double>());
       BlockOf<T> assigned = start, subtracted = start;
       product(as_is(View<const T>(a)), b, assigned, Update::assign);
