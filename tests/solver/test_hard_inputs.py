@@ -10,17 +10,32 @@ pytestmark = pytest.mark.filterwarnings("ignore::factorfit.FactorFitWarning")
 sizes = pytest.mark.parametrize("n", [6, 40, 300])
 
 
+def textbook_objective(S, model):
+    """Noise of 1e-9 multiplies the rounding of doubles by 1e9, so small cases are eliminated in long ones."""
+    n = len(S)
+    if n > 50:
+        return dense_objective(S.astype(float), implied(model))
+    H = model.loadings.astype(np.longdouble)
+    both, log_det = np.hstack([H @ H.T + np.diag(model.noise_variance), S]), 0
+    for p in range(n):
+        log_det += np.log(both[p, p] / S[p, p])
+        both[p] /= both[p, p]
+        others = np.arange(n) != p
+        both[others] -= np.outer(both[others, p], both[p])
+    return float(log_det + np.trace(both[:, n:])) / 2
+
+
 def assert_sound(model, S):
     assert model.stop_reason in ("converged", "unbounded")
     assert np.isfinite(model.loadings).all()
     assert (model.noise_variance >= 0).all()
-    # With noise of 1e-9, the dense formula itself is only good to about 1e-6 for each variable.
+    # Each variable on the floor may add 1e-15 / 1e-9.
     margin = 1e-6 * (1 + len(model.heywood))
-    assert model.objective == pytest.approx(dense_objective(S, implied(model)), abs=margin, rel=1e-7)
+    assert model.objective == pytest.approx(textbook_objective(S, model), abs=margin, rel=1e-7)
 
 
 def covariance(X):
-    return np.cov(X, rowvar=False, bias=True)
+    return np.cov(X, rowvar=False, bias=True, dtype=np.longdouble if X.shape[1] <= 50 else float)
 
 
 @sizes

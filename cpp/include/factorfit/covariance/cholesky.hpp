@@ -48,11 +48,12 @@ struct CholeskyRoot {
   Block root;
   /// Each variable's variance given all the others. Empty if the matrix is singular, or on request.
   Vector partial_variances;
+  /// Whether the matrix is semidefinite only to the precision of its entries, not to that of a double.
+  bool is_approximate = false;
 };
 
-/// Throws if the matrix has a negative eigenvalue beyond rounding and the `entry_error` of forming it.
-inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance, double entry_error,
-                                  bool with_partial_variances) {
+/// Throws if the matrix has a negative eigenvalue beyond the precision of its entries.
+inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance, bool with_partial_variances) {
   Block matrix = covariance.correlation(team);
   matrix.diagonal().setOnes();
   CholeskyRoot result;
@@ -62,10 +63,13 @@ inline CholeskyRoot cholesky_root(Team& team, const Covariance& covariance, doub
     if (with_partial_variances && invert_positive(matrix, pivots))
       result.partial_variances = matrix.diagonal().cwiseInverse();
   } else {
-    const double noise = 4 * static_cast<double>(covariance.size()) * kEpsilon + 8 * entry_error;
+    const double rounding = 4 * static_cast<double>(covariance.size()) * kEpsilon;
+    const double noise = rounding + 8 * covariance.precision();
     u = pivoted_cholesky(matrix, noise);
     kernel::cross(u, u, matrix, Update::subtract);
-    if (!covariance.is_gram() && matrix.cwiseAbs().maxCoeff() > 100 * noise) throw_indefinite();
+    const double remainder = covariance.is_gram() ? 0 : matrix.cwiseAbs().maxCoeff();
+    if (remainder > 100 * noise) throw_indefinite();
+    result.is_approximate = remainder > 100 * rounding;
   }
   result.root = transpose(u);
   kernel::scale_rows(result.root, covariance.diagonal().data(), result.root);

@@ -44,8 +44,7 @@ class Route {
     }
     if (forms) form(team);
     if (covariance_->is_stored() && n <= (input.is_gram() ? kClassicStart : kAlwaysChecked))
-      partial_variances_ =
-          cholesky_root(team, *covariance_, forming_error(), n <= kClassicStart).partial_variances;
+      factorise(team, n <= kClassicStart);
   }
 
   /// Whether a root is affordable as a last resort, for an input too ill-conditioned for a subspace.
@@ -62,13 +61,18 @@ class Route {
       return;
     }
     if (!covariance_->is_stored()) form(team);
-    CholeskyRoot cholesky = cholesky_root(team, *covariance_, forming_error(), true);
-    partial_variances_ = std::move(cholesky.partial_variances);
-    root_ = std::move(cholesky.root);
+    root_ = factorise(team, true);
   }
 
   const Covariance& covariance() const { return *covariance_; }
   const Block* root() const { return exact_ ? &root_ : nullptr; }
+
+  /// A float matrix that is singular has eigenvalues of about -1e-7. Those only matter to noise as small.
+  void check_noise(const Vector& noise) const {
+    if (is_approximate_ && input_.is_stored() &&
+        (noise.array() > 0 && noise.array() < 1e3 * input_.precision()).any())
+      throw_indefinite();
+  }
 
   /// Joreskog's start where the inverse is at hand. Otherwise equal noise, which is principal components.
   Vector start_noise(Index k) const {
@@ -87,7 +91,12 @@ class Route {
   /// A root is a copy of the data. Past this many entries it may be no larger than a subspace would be.
   static constexpr Index kLargestRoot = 1 << 20;
 
-  double forming_error() const { return formed_ ? formed_->precision() : 0; }
+  Block factorise(Team& team, bool for_start) {
+    CholeskyRoot cholesky = cholesky_root(team, *covariance_, for_start);
+    partial_variances_ = std::move(cholesky.partial_variances);
+    is_approximate_ = cholesky.is_approximate;
+    return std::move(cholesky.root);
+  }
 
   void form(Team& team) {
     formed_ = std::make_unique<FormedCovariance>(team, input_);
@@ -98,7 +107,7 @@ class Route {
   const Covariance& input_;
   const Covariance* covariance_;
   std::unique_ptr<FormedCovariance> formed_;
-  bool exact_ = false;
+  bool exact_ = false, is_approximate_ = false;
   Block root_;
   Vector partial_variances_;
 };

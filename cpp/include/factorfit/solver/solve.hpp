@@ -112,6 +112,7 @@ inline Result solve(Team& team, const Covariance& input, Index k, const Options&
   const WarmStart* const start = warm ? &*warm : nullptr;
   Estimate estimate = automatic ? solve_automatic(team, problem, route, start, options)
                                 : solve_alternating(team, problem, route, start, options);
+  route.check_noise(estimate.noise);
   estimate.products += route.products;
   return to_result(problem, std::move(estimate));
 }
