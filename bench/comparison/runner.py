@@ -29,7 +29,7 @@ MAIN_SOLVERS = (
     "scikit-learn, one thread",
     "fad",
 )
-TYPICAL_K, LONG_LIMIT, SECONDS_TO_LOAD = 10, 6, 120
+TYPICAL_K, LONG_LIMIT, SECONDS_TO_LOAD = 10, 15, 120
 
 
 @dataclass

@@ -30,7 +30,7 @@ measure <- function(k) {
   if (linux) cat("5", file = "/proc/self/clear_refs")
   before <- if (linux) status_bytes("VmRSS") else NaN
   times <- c()
-  while (length(times) < 50 && sum(times) < 0.4 * (if (length(times) < 3) 3 else 1)) {
+  while (length(times) < 50 && sum(times) < 0.25 * (if (length(times) < 3) 3 else 1)) {
     start <- Sys.time()
     model <- suppressMessages(suppressWarnings(fit(k)))
     times <- c(times, as.numeric(Sys.time() - start, units = "secs"))

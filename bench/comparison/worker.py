@@ -20,7 +20,7 @@ from .memory import extra_memory
 Answer = tuple[np.ndarray, np.ndarray]
 Fit = Callable[[np.ndarray, int], Answer]
 
-SECONDS_OF_REPEATS, MOST_REPEATS = 0.4, 50
+SECONDS_OF_REPEATS, MOST_REPEATS = 0.25, 50
 
 
 def factorfit_solver(kind: str, **options: object) -> Fit:
