@@ -58,7 +58,8 @@ def prepare(scale: Floats, names: Names, options: Options) -> tuple[Start | None
             f"k must be less than the number of variables that vary, {varying}; got {k}. Ask for fewer "
             f"factors, as the fit leaves out the constant {describe(np.flatnonzero(scale == 0), names)}."
         )
-    require_memory(32.0 * n * k, "A fit with this many variables and factors")
+    # The solver holds about ten blocks of a few more columns than factors.
+    require_memory(80.0 * n * (k + 6), "A fit with this many variables and factors")
     zeros = []
     if options.zero_uniqueness is not None:
         zeros = locate(options.zero_uniqueness, names, n, "zero_uniqueness")

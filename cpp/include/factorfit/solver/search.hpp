@@ -192,8 +192,7 @@ class Search {
     }
     const double excess = objective - best_.at().objective;
     if (best_.is_unbounded() || excess < 0) return false;
-    // Small problems have long flat valleys and cheap steps. In large ones, a trial that turns back goes on
-    // back.
+    // Small problems have long flat valleys and cheap steps. In large ones, a trial seldom turns twice.
     if (problem_.size() <= 100) return steps >= 2 && excess > 100 * trial.gain();
     return (steps >= 2 && excess > 10 * trial.gain()) || distance(trial) < 0.5 * first_distance;
   }
