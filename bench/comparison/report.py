@@ -120,9 +120,10 @@ def _overview(cases: list[Case], same: float) -> str:
 
 def _lost(cases: list[Case]) -> str:
     lines = []
-    for peer in ("scikit-learn", "statsmodels", "fad", "factanal", "psych"):
+    for peer in ("scikit-learn", "scikit-learn, one thread", "statsmodels", "fad", "factanal", "psych"):
         lines += [
-            f"- {peer} is lower by {amount:.1e} on {label}." for label, amount in losses(cases, peer).items()
+            f"- `{peer}` is lower by {amount:.1e} on {label}."
+            for label, amount in losses(cases, peer).items()
         ]
         faster = {
             label: ratio for label, ratio in speed_ratios(cases, "factorfit", peer).items() if ratio < 1
@@ -130,7 +131,7 @@ def _lost(cases: list[Case]) -> str:
         if faster:
             worst = min(faster, key=faster.__getitem__)
             lines.append(
-                f"- {peer} is faster on {len(faster)}, by at most {1 / faster[worst]:.1f}× ({worst})."
+                f"- `{peer}` is faster on {len(faster)}, by at most {1 / faster[worst]:.2f}× ({worst})."
             )
     return (
         "Cases that factorfit loses:\n\n" + "\n".join(lines) + "\n"
@@ -151,7 +152,11 @@ def _each_case(cases: list[Case]) -> str:
     return _table(
         header,
         [
-            [case.label, f"{case.best:.4f}", *(cell for solver in solvers for cell in cells(case, solver))]
+            [
+                case.label,
+                f"{case.best:.4f}".replace("inf", "-"),
+                *(cell for solver in solvers for cell in cells(case, solver)),
+            ]
             for case in cases
         ],
     )
