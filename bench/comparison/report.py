@@ -38,6 +38,8 @@ factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 ![Accuracy against time](figures/accuracy.png)
 
 ![Growth with variables, factors, rows and threads](figures/growth.png)
+
+A point is absent where the solver ran out of time.
 """
 
 

@@ -124,11 +124,13 @@ class Samples final : public Covariance {
     }
   }
 
+  /// Each task holds a partial product. One that does not fit the cache takes more slabs to repay.
+  Index slabs_in_a_task() const { return size() <= 8192 ? 2 : 8; }
+
   template <class T>
   void multiply_in(Team& team, In block, Out out) const {
-    // Slabs cost a partial product for each task, so the wider they are, the more of them it takes to pay.
     constexpr Index kWidestSlab = (1 << 17) / sizeof(T);
-    if (observations() >= kSlab * std::max<Index>(8, size() / 1024) && size() <= kWidestSlab)
+    if (observations() >= 4 * slabs_in_a_task() * kSlab && size() <= kWidestSlab)
       return multiply_by_slabs<T>(team, block, out);
     const auto prepare = [&](View<const Scalar> tile, Index i, Index j, View<T> buffer) -> View<const T> {
       standardise(tile, column_major_ ? i : j, buffer);
@@ -153,7 +155,9 @@ class Samples final : public Covariance {
       return column_major_ ? memory_.col_range(top, bottom) : memory_.row_range(top, bottom);
     };
     Index tasks = 1;
-    while (tasks < 32 && 4 * tasks <= slabs && tasks * 400'000 < observations() * n * width) tasks *= 2;
+    while (tasks < 32 && 2 * slabs_in_a_task() * tasks <= slabs &&
+           tasks * 400'000 < observations() * n * width)
+      tasks *= 2;
     sum_tasks(team, tasks, out, [&](Index task, int seat, Out sum) {
       // The extra line keeps rows a power of two apart out of one cache set.
       const View<T> packed = column_major_ ? team.scratch<T>(seat, n, kSlab)

@@ -45,6 +45,7 @@ class Basis {
     if (columns <= y_.cols()) return;
     for (Block* const block : {&y_, &v_}) {
       Block wider(rows(), round_up(columns, 4));
+      prefer_huge_pages(wider.data(), wider.size() * Index{sizeof(double)});
       if (size_ > 0) copy(In(*block).col_range(0, size_), wider);
       block->swap(wider);
     }
