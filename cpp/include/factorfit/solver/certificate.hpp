@@ -22,9 +22,12 @@ class Certificate {
   /// Ends with a step of Algorithm 1, after which the model's diagonal is that of S. Near an optimum
   /// the step gains about the square of the residual, so its objective needs no further product.
   Estimate conclude() {
-    constexpr double kNegligible = 1e-5;
+    constexpr double kNegligible = 1e-5, kSmallMove = 1e-4;
+    const Vector before = step_.noise;
     step_.advance(Method::aml);
-    if (residual > kNegligible) {
+    // The residual of the noise comes from the basis, whose errors can outweigh a tiny variance.
+    const bool moved = ((step_.noise - before).array().abs() > kSmallMove * before.array()).any();
+    if (residual > kNegligible || moved) {
       objective = step_.evaluate();
       products += step_.factors() > 0;
     }
