@@ -12,13 +12,15 @@ class Newton {
   static constexpr double kLeastRatio = 0.05;
 
   /// `radius` bounds each x_i (1 - leverage_i), the change against the variance given the others.
-  /// Ends when the preconditioned gradient has fallen by `forcing`.
+  /// Aims to cut the preconditioned gradient by `forcing`, which is at most 0.1.
   void solve(Team& team, const Basis& basis, const Profile& at, double floor, double radius, double forcing) {
     prepare(basis, at, floor, radius);
     residual_ = -at.gradient;
     direction_ = residual_.cwiseProduct(preconditioner_);
     double rho = residual_.dot(direction_);
-    const double target = rho * forcing * forcing;
+    // The closing step by scoring needs no product, and stands in for about this much of the cut.
+    constexpr double kClosingCut = 3;
+    const double target = rho * (kClosingCut * forcing) * (kClosingCut * forcing);
     constexpr int kMostIterations = 40, kMostBlocks = 4;
     constexpr double kStride = 0.3;
     for (int iteration = 0, blocks = 0; iteration < kMostIterations && rho > target; ++iteration) {
@@ -38,11 +40,13 @@ class Newton {
       residual_ -= length * image_;
       const bool blocked = length == room;
       if (blocked) preconditioner_[blocking] = 0;
-      if (blocked && ++blocks > kMostBlocks) return finish_by_scoring();
+      // When many variables meet the box, one iteration for each would cost more than the next step.
+      if (blocked && ++blocks > kMostBlocks) break;
       const double next = residual_.cwiseAbs2().dot(preconditioner_);
       direction_ = residual_.cwiseProduct(preconditioner_) + (blocked ? 0 : next / rho) * direction_;
       rho = next;
     }
+    step = (step + residual_.cwiseProduct(preconditioner_)).cwiseMax(lower_).cwiseMin(upper_);
   }
 
   Vector step;
@@ -88,11 +92,6 @@ class Newton {
       blocking = i;
     }
     return {room, blocking};
-  }
-
-  /// When many variables meet the box, one iteration for each would cost more than the next step.
-  void finish_by_scoring() {
-    step = (step + residual_.cwiseProduct(preconditioner_)).cwiseMax(lower_).cwiseMin(upper_);
   }
 
   void hessian_times(Team& team, const Basis& basis, const Profile& at, const Vector& x) {
