@@ -75,7 +75,7 @@ class Team {
     unclaimed_ = tasks;
     if (sleepers_ > 0) wake_sleepers();
     while (work(0)) guarded([&] { poll(); });
-    while (unfinished_ > 0) {
+    while (!comes_true_soon([&] { return unfinished_ == 0; })) {
       std::this_thread::yield();
       guarded([&] { poll(); });
     }
@@ -138,10 +138,24 @@ class Team {
     }
   }
 
+  /// Most waits last a microsecond or two, which is what one yield to the system takes.
+  template <class Condition>
+  static bool comes_true_soon(Condition&& holds) {
+    for (int look = 0; look < 256; ++look) {
+      if (holds()) return true;
+#if defined(__x86_64__) && defined(__GNUC__)
+      __builtin_ia32_pause();
+#endif
+    }
+    return false;
+  }
+
   void serve(int seat) {
     auto idle_since = Clock::now();
     while (!closing_) {
-      if (work(seat)) {
+      if (comes_true_soon([&] { return unclaimed_ > 0; })) {
+        while (work(seat)) {
+        }
         idle_since = Clock::now();
       } else if (Clock::now() - idle_since < kSpinTime) {
         std::this_thread::yield();
