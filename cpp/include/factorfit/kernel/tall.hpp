@@ -2,7 +2,7 @@
 // so a result does not depend on the number of threads or on their timing.
 #pragma once
 
-#include "kernels.hpp"
+#include "small.hpp"
 #include "team.hpp"
 
 namespace factorfit::detail {
@@ -63,7 +63,7 @@ void sum_tasks(Team& team, Index tasks, Out total, Body&& body) {
     body(task, seat, partial(task));
   });
   for_panels(team, total.rows, 8 * tasks * total.cols, [&](Index begin, Index end, int) {
-    for (Index i = begin; i < end; ++i) std::copy_n(partial(0).row(i), total.cols, total.row(i));
+    copy(partial(0).row_range(begin, end), total.row_range(begin, end));
     for (Index task = 1; task < tasks; ++task)
       FACTORFIT_KERNEL(
           add_to_doubles<double>(partial(task).row_range(begin, end), total.row_range(begin, end)));
@@ -82,9 +82,9 @@ void sum_panels(Team& team, Index rows, Index cost, Out total, Body&& body) {
 /// A small right factor on vector boundaries, if it will be used often enough to repay the copy.
 inline In aligned(Team& team, In small, Index rows) {
   if (rows <= kPanel) return small;
-  const Out copy = team.right_factor.view<double>(small.rows, small.cols);
-  for (Index i = 0; i < small.rows; ++i) std::copy_n(small.row(i), small.cols, copy.row(i));
-  return copy;
+  const Out moved = team.right_factor.view<double>(small.rows, small.cols);
+  copy(small, moved);
+  return moved;
 }
 
 /// out (+)= a small
@@ -101,7 +101,7 @@ inline void transform(Team& team, Out a, In small) {
   for_panels(team, a.rows, a.cols * small.cols, [&](Index begin, Index end, int seat) {
     const Out result = team.scratch<double>(seat, end - begin, small.cols);
     kernel::times(a.row_range(begin, end), small, result);
-    for (Index i = begin; i < end; ++i) std::copy_n(result.row(i - begin), small.cols, a.row(i));
+    copy(result, a.row_range(begin, end));
   });
 }
 
