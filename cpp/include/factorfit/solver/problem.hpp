@@ -7,6 +7,9 @@ namespace factorfit::detail {
 /// Where noise stops when the objective is unbounded below.
 constexpr double kLowestNoise = 1e-9;
 
+/// Columns of one product of the default solver: the factors and a few more, in whole vectors.
+inline Index block_width_for(Index k) { return round_up(k + 3, 4); }
+
 /// What every descent of one fit shares. All of it is on the unit-diagonal scale.
 struct Problem {
   const Covariance& covariance;
@@ -26,8 +29,7 @@ struct Problem {
   bool is_unbounded(const Vector& noise) const {
     return allows_zeros() && (noise.array() > 0 && noise.array() <= kLowestNoise).any();
   }
-  /// Columns of one product: the factors and a few more, in whole vectors.
-  Index block_width() const { return std::min(size(), round_up(k + 3, 4)); }
+  Index block_width() const { return std::min(size(), block_width_for(k)); }
 };
 
 /// 1 / noise, and 0 for a variable that is outside the reduced problem.

@@ -24,7 +24,7 @@ inline double round_cost(Index n, Index width, Index k) { return 2.5 * newton_co
 class Route {
  public:
   Route(Team& team, const Covariance& input, Index k, bool accelerated) : input_(input), covariance_(&input) {
-    const Index n = input.size(), width = accelerated ? round_up(k + 3, 4) : round_up(k, 4);
+    const Index n = input.size(), width = accelerated ? block_width_for(k) : round_up(k, 4);
     const double columns = static_cast<double>(width) * (accelerated ? kRounds : 200);
     const double square = static_cast<double>(n) * static_cast<double>(n);
     const double direct = columns * input.product_cost() * (accelerated ? 1.1 : 1.8);
