@@ -12,12 +12,10 @@
 #define FACTORFIT_UNROLL _Pragma("GCC unroll 16")
 #define FACTORFIT_INLINE inline __attribute__((always_inline))
 #define FACTORFIT_NOINLINE __attribute__((noinline))
-#define FACTORFIT_PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #else
 #define FACTORFIT_UNROLL
 #define FACTORFIT_INLINE inline
 #define FACTORFIT_NOINLINE
-#define FACTORFIT_PREFETCH(address) static_cast<void>(address)
 #endif
 
 namespace factorfit::detail {

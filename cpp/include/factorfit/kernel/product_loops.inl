@@ -128,16 +128,12 @@ FACTORFIT_TARGET void product(Left<T> a, View<const T> b, View<T> c, Update upda
 template <int Vectors>
 FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, In b, Out c) {
   using S = Simd<double>;
-  constexpr Index kAhead = 8;
-  const Index count = a.starts.back();
   const std::int32_t* const columns = a.columns.data();
   const double* const values = a.values.data();
   for (Index i = 0; i < c.rows; ++i) {
     typename S::Vec sums[Vectors];
     FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] = S::broadcast(0);
     for (Index p = a.starts[top + i], end = a.starts[top + i + 1]; p < end; ++p) {
-      const double* const soon = b.row(columns[std::min(p + kAhead, count - 1)]);
-      FACTORFIT_UNROLL for (int j = 0; j < Vectors * S::width; j += 8) FACTORFIT_PREFETCH(soon + j);
       const double* const row = b.row(columns[p]);
       const typename S::Vec entry = S::broadcast(values[p]);
       FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] =
