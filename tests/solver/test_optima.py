@@ -87,3 +87,13 @@ def test_the_search_beats_one_descent_and_counts_the_optima():
     assert single.objective > searched.objective + 1e-3
     assert wider.objective <= searched.objective + 1e-9
     assert single.n_optima == 1 < searched.n_optima <= wider.n_optima
+
+
+@pytest.mark.parametrize(("name", "k"), [("ap_news", 12), ("coil20", 8), ("pbmc", 12), ("usps", 8)])
+def test_random_starts_on_many_variables_do_as_well_as_separate_descents(cases, name, k):
+    X = cases.load(name, "data")[:1000, :250]
+    X = X[:, X.std(axis=0) > 0]
+    rng, n = np.random.default_rng(0), X.shape[1]
+    starts = [(rng.normal(size=(n, k)), X.var(axis=0) * np.exp(rng.uniform(-3, 0, n))) for _ in range(10)]
+    separate = min(factorfit.fit(X, k, init=start, n_starts=1).objective for start in starts)
+    assert factorfit.fit(X, k, n_starts=30).objective < separate + 1e-6

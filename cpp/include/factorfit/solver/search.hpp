@@ -60,6 +60,9 @@ class Search {
   static constexpr double kEscapeShare = 0.5;
   /// The barrier leaves out how the other factors would give way, so it is only held to a part of 1.
   static constexpr double kNearTie = 0.93, kLeastBarrier = 0.3;
+  /// A swap that has come back to this share of its first distance from the best nearly always ends there.
+  /// Other starts are far from every optimum, so their first steps near the best wherever they lead.
+  static constexpr double kTurnedBack = 0.7;
   /// A trial holds a second basis, which doubles the memory of a fit. Past this size it must be asked for.
   static constexpr Index kLargestSpareBlock = 1 << 20;
   static constexpr Index kRescueStarts = 8, kUsualSteps = 4;
@@ -92,7 +95,8 @@ class Search {
     const std::vector<Moves::Swap> swaps = moves.swaps(least_promise, least_barrier, most);
     if (swaps.empty()) return false;
     budget_ = std::max(budget_, cost(kUsualSteps));
-    return try_each(static_cast<Index>(swaps.size()), true, [&](Index i) { return moves.swapped(swaps[i]); });
+    const auto start = [&](Index i) { return moves.swapped(swaps[i]); };
+    return try_each(static_cast<Index>(swaps.size()), true, start, kTurnedBack);
   }
 
   /// Optima differ mostly in which variables are at zero. This changes one at a time until nothing helps,
@@ -127,18 +131,18 @@ class Search {
 
   /// Descends from start(0), start(1), ... while the budget lasts. Returns whether the best has improved.
   template <class MakeStart>
-  bool try_each(Index count, bool until_better, MakeStart&& start) {
+  bool try_each(Index count, bool until_better, MakeStart&& start, double turned_back = 0) {
     bool improved = false;
     for (Index next = 0; next < count && !(improved && until_better) && !monitor_.stopped();) {
       const double affordable = std::min(static_cast<double>(batch_size()), budget_ / cost(kUsualSteps));
       if (affordable < 1) break;
       std::vector<Trial> trials(std::min(count - next, static_cast<Index>(affordable)));
       if (trials.size() == 1) {
-        descend(team_, start(next), trials[0]);
+        descend(team_, start(next), turned_back, trials[0]);
       } else {
         team_.run(static_cast<Index>(trials.size()), [&](Index i, int seat) {
           Team alone = team_.solo(seat);
-          descend(alone, start(next + i), trials[i]);
+          descend(alone, start(next + i), turned_back, trials[i]);
         });
       }
       for (Trial& trial : trials) improved |= judge(trial);
@@ -147,13 +151,13 @@ class Search {
     return improved;
   }
 
-  void descend(Team& team, const Start& start, Trial& trial) const {
+  void descend(Team& team, const Start& start, double turned_back, Trial& trial) const {
     Monitor log;
     Descent& descent = trial.descent.emplace(team, problem_, route_.root(), start, seed_);
     log.record(descent.at().objective);
-    const double first_distance = distance(descent);
+    const double least_distance = turned_back * distance(descent);
     const StopReason reason = descent.run(team, tolerance(), log,
-                                          [&] { return is_hopeless(descent, log.steps(), first_distance); });
+                                          [&] { return is_hopeless(descent, log.steps(), least_distance); });
     trial.finished =
         (reason == StopReason::converged || reason == StopReason::stalled) && !descent.has_broken_down();
     trial.steps = log.steps();
@@ -183,7 +187,7 @@ class Search {
   double distance(const Descent& trial) const { return (trial.at().noise - best_.at().noise).norm(); }
 
   /// A descent is cut short when it nears a known optimum, or slows down far above the best.
-  bool is_hopeless(const Descent& trial, Index steps, double first_distance) const {
+  bool is_hopeless(const Descent& trial, Index steps, double least_distance) const {
     if (trial.is_unbounded() && !best_.is_unbounded()) return true;
     const double objective = trial.at().objective;
     for (const Optimum& known : known_) {
@@ -194,7 +198,7 @@ class Search {
     if (best_.is_unbounded() || excess < 0) return false;
     // Small problems have long flat valleys and cheap steps. In large ones, a trial seldom turns twice.
     if (problem_.size() <= 100) return steps >= 2 && excess > 100 * trial.gain();
-    return (steps >= 2 && excess > 10 * trial.gain()) || distance(trial) < 0.5 * first_distance;
+    return (steps >= 2 && excess > 10 * trial.gain()) || distance(trial) < least_distance;
   }
 
   void remember(const Descent& descent) {
