@@ -130,6 +130,15 @@ def test_the_history_of_a_descent_falls_to_the_objective(shape, seed):
     assert model.history[-1] == model.objective
 
 
+@seeds
+def test_clear_factors_take_no_more_products_in_float32(seed):
+    loadings, noise = planted(3000, 10, seed)
+    S = loadings @ loadings.T / 5 + np.diag(noise)
+    single = factorfit.fit_cov(S.astype(np.float32), 10)
+    np.testing.assert_allclose(single.noise_variance, noise, rtol=1e-4)
+    assert single.n_products <= factorfit.fit_cov(S, 10).n_products
+
+
 def test_a_warm_start_takes_a_few_products():
     X = planted_data(1500, 800, 5)
     model = factorfit.fit_cov(covariance(X), 5)

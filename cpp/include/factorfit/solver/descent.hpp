@@ -136,7 +136,9 @@ class Descent {
   double loadings_residual() const {
     if (!needs_products()) return 0;
     if (residuals_.earlier >= HUGE_VAL || residuals_.last >= residuals_.earlier) return residuals_.last;
-    return residuals_.last * std::min(1.0, 2 * residuals_.last / residuals_.earlier);
+    // The fall from a random start is never repeated, and a certificate that fails costs more than a round.
+    constexpr double kFastestFall = 0.01;
+    return residuals_.last * std::clamp(2 * residuals_.last / residuals_.earlier, kFastestFall, 1.0);
   }
 
   /// The residual below which rounding in the eigenvectors takes over.
