@@ -61,7 +61,7 @@ class Search {
   /// The barrier leaves out how the other factors would give way, so it is only held to a part of 1.
   static constexpr double kNearTie = 0.93, kLeastBarrier = 0.3;
   /// A swap that has come back to this share of its first distance from the best nearly always ends there.
-  /// Other starts are far from every optimum, so their first steps near the best wherever they lead.
+  /// Other trials can come as near and still win: a random start nears the best wherever it leads.
   static constexpr double kTurnedBack = 0.7;
   /// A trial holds a second basis, which doubles the memory of a fit. Past this size it must be asked for.
   static constexpr Index kLargestSpareBlock = 1 << 20;
@@ -186,7 +186,7 @@ class Search {
 
   double distance(const Descent& trial) const { return (trial.at().noise - best_.at().noise).norm(); }
 
-  /// A descent is cut short when it nears a known optimum, or slows down far above the best.
+  /// A descent is cut short when it nears a known optimum, slows down far above the best, or turns back.
   bool is_hopeless(const Descent& trial, Index steps, double least_distance) const {
     if (trial.is_unbounded() && !best_.is_unbounded()) return true;
     const double objective = trial.at().objective;
