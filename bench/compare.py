@@ -13,7 +13,7 @@ from comparison import figures, inputs, report
 from comparison.growth import Point, measure_growth
 from comparison.runner import ALL_SOLVERS, Run, run_input
 
-from factorfit import _core
+from factorfit._ground import _core
 
 ROOT = Path(__file__).resolve().parents[1]
 

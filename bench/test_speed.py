@@ -10,7 +10,8 @@ import pytest
 from comparison.inputs import load_module, planted_covariance, planted_data
 
 import factorfit
-from factorfit import _core, reference
+from factorfit import reference
+from factorfit._ground import _core
 
 HERE = Path(__file__).resolve().parent
 

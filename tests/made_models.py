@@ -3,7 +3,7 @@
 import numpy as np
 
 from factorfit import FactorModel
-from factorfit._sample import Sample
+from factorfit._input.sample import Sample
 
 
 def made_model(H, D, **fields):

@@ -5,9 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-
 from factorfit._lowrank import LowRankPlusDiagonal, SingularModelError
+from numpy.testing import assert_allclose
 
 rational = np.vectorize(Fraction, otypes=[object])
 

@@ -8,8 +8,8 @@ from support import assert_same_fit, implied, peak_bytes, planted, planted_data,
 
 import factorfit
 from factorfit import fit, fit_cov
-from factorfit._missing.gapped import Gapped
-from factorfit._missing.steps import Point, Steps
+from factorfit._fit.gaps.gapped import Gapped
+from factorfit._fit.gaps.steps import Point, Steps
 
 pd = pytest.importorskip("pandas")
 pytestmark = pytest.mark.filterwarnings("error::factorfit.FactorFitWarning")

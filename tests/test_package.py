@@ -18,4 +18,4 @@ def test_cmake_can_find_the_package():
 def test_types_are_shipped():
     package = Path(factorfit.__file__).parent
     assert (package / "py.typed").is_file()
-    assert (package / "_core.pyi").is_file()
+    assert (package / "_ground" / "_core.pyi").is_file()

@@ -10,8 +10,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._fit import fit, fit_cov
-from ._model import FactorModel
-from ._warnings import (
+from ._front import aliases as _aliases
+from ._ground.warnings import (
     ConstantWarning,
     ConvergenceWarning,
     FactorFitWarning,
@@ -21,14 +21,15 @@ from ._warnings import (
     SwappedInputWarning,
     UnboundedWarning,
 )
+from ._model import FactorModel
 
 if _TYPE_CHECKING:
     from . import datasets, reference, theory
-    from ._analysis.selection import select_k
-    from ._divergence import divergence
-    from ._moments import Moments
-    from ._paths import get_cmake_dir, get_include
-    from ._storage import load
+    from ._fit.moments import Moments
+    from ._front.selection.select import select_k
+    from ._ground.paths import get_cmake_dir, get_include
+    from ._model.divergence import divergence
+    from ._model.load import load
 
 # `plot` and `sklearn` are left out so that a star import needs no extra.
 __all__ = [
@@ -56,13 +57,15 @@ __all__ = [
 
 _SUBMODULES = ("datasets", "plot", "reference", "sklearn", "theory")
 _HOMES = {
-    "Moments": "_moments",
-    "divergence": "_divergence",
-    "get_cmake_dir": "_paths",
-    "get_include": "_paths",
-    "load": "_storage",
-    "select_k": "_analysis.selection",
+    "Moments": "_fit.moments",
+    "divergence": "_model.divergence",
+    "get_cmake_dir": "_ground.paths",
+    "get_include": "_ground.paths",
+    "load": "_model.load",
+    "select_k": "_front.selection.select",
 }
+
+_aliases.install()
 
 
 def __getattr__(name: str) -> object:

@@ -13,16 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._analysis import drawing
-from ._analysis.residuals import residual_columns
+from ._analysis.parameters import filled_factors
+from ._analysis.record import WHY_NOT_FITTED
 from ._analysis.spectrum import leading_eigenvalues
-from ._analysis.standard import factor_names, filled_factors, standardised, variable_names, varying
+from ._analysis.statistics.residuals import residual_columns
 from ._analysis.tables import fixed
-from ._arguments import whole_number
+from ._front import drawing
+from ._ground.arguments import whole_number
 from ._model import FactorModel
 
 if TYPE_CHECKING:
-    from ._types import Floats, Positions
+    from ._ground.types import Floats, Positions
 
 __all__ = ["convergence", "loadings", "residuals", "scree"]
 
@@ -51,10 +52,10 @@ def loadings(model: FactorModel, *, sort: bool = True, ax: Any = None) -> Any:
     if not k:
         return drawing.blank(ax, "The model has no factors.")
     order = _grouped(model) if sort else np.arange(n)
-    values = standardised(model, model.loadings)[order]
+    values = model._parameters.standardised(model.loadings)[order]
     image = drawing.heat_map(ax, values, (n, k), "loading")
-    drawing.label(ax.xaxis, factor_names(model), "factors", upright=k > 16)
-    names = variable_names(model)
+    drawing.label(ax.xaxis, model._parameters.factor_names, "factors", upright=k > 16)
+    names = model._parameters.variable_names
     drawing.label(ax.yaxis, [names[i] for i in order], _axis(n, sort))
     if n <= _MOST_NUMBERED[0] and k <= _MOST_NUMBERED[1]:
         for (row, column), value in np.ndenumerate(values):
@@ -80,7 +81,7 @@ def scree(model: FactorModel, *, n_values: int | None = None, ax: Any = None) ->
     """
     n, k = _checked(model).loadings.shape
     count = max(20, k + 10) if n_values is None else whole_number("n_values", n_values, 1)
-    values = leading_eigenvalues(model._sample, n, min(count, max(len(varying(model)), 1)))
+    values = leading_eigenvalues(model._record.sample, n, min(count, max(len(model._parameters.varying), 1)))
     ax = drawing.axes(ax)
     ax.plot(np.arange(1, len(values) + 1), values, "o-", markersize=4, label="sample")
     if values[-1] < 3:  # Further below, the line would vanish into the axis.
@@ -103,7 +104,9 @@ def convergence(model: FactorModel, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
-    history = _checked(model).history
+    if not _checked(model)._record.is_fit:
+        raise ValueError(WHY_NOT_FITTED)
+    history = model.history
     lowest = np.nanmin(history)
     rounding = np.finfo(np.float64).eps * max(abs(lowest), 1.0)
     # The last step is its own reference, and has no place on this scale unless it stands alone.
@@ -137,7 +140,7 @@ def residuals(model: FactorModel, *, sort: bool = True, ax: Any = None) -> Any:
     side = float(np.clip(3 + 0.17 * n, 5, 11)) if n <= drawing.MOST_LABELS else 6.5
     ax = drawing.axes(ax, size=(side + 1, side))
     drawing.heat_map(ax, tiles, (n, n), "sample less model" if n == len(tiles) else "largest in each tile")
-    names = variable_names(model)
+    names = model._parameters.variable_names
     for axis in (ax.xaxis, ax.yaxis):
         drawing.label(axis, [names[i] for i in order], _axis(n, sort), upright=axis is ax.xaxis)
     ax.set(title="Residual correlations", aspect="equal")
@@ -156,7 +159,7 @@ def _axis(n: int, sort: bool) -> str:
 
 def _grouped(model: FactorModel) -> Positions:
     """Variables by the factor that they load on most, then by falling loading."""
-    pattern = standardised(model, model.loadings)
+    pattern = model._parameters.standardised(model.loadings)
     if not len(filled_factors(pattern)):
         return np.arange(len(pattern))
     main = np.abs(pattern).argmax(axis=1)
@@ -169,7 +172,7 @@ def _extremes(model: FactorModel, order: Positions, count: int) -> Floats:
     tile_of = np.argsort(order) * count // n
     starts = np.searchsorted(tile_of[order], np.arange(count))
     highest, lowest = np.zeros((count, count)), np.zeros((count, count))
-    for columns, block in residual_columns(model):
+    for columns, block in residual_columns(model._parameters, model._record.sample):
         for pick, tiles in ((np.maximum, highest), (np.minimum, lowest)):
             pick.at(tiles, tile_of[columns], pick.reduceat(block[order], starts).T)
     return np.where(highest >= -lowest, highest, lowest)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._types import Floats
+from ._ground.types import Floats
 
 __all__ = ["aml_step", "em_step", "iterate", "objective"]
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _warnings
-from ._analysis.rotation import rotate_in_units
-from ._arguments import non_negative, one_of, switch, whole_number
-from ._extras import require
+from ._analysis.rotation.rotate import rotate_in_units
 from ._fit import fit
+from ._ground import warnings as _warnings
+from ._ground.arguments import non_negative, one_of, switch, whole_number
+from ._ground.extras import require
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -24,8 +24,8 @@ except ImportError as error:
     raise ImportError("factorfit.sklearn needs scikit-learn 1.6 or later. Upgrade it.") from error
 
 if TYPE_CHECKING:
+    from ._ground.types import Floats
     from ._model import FactorModel
-    from ._types import Floats
 
 __all__ = ["FactorAnalysis"]
 
@@ -128,7 +128,9 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         model = self._fit_model(X, width, seed)
         if hasattr(self, "feature_names_in_"):
             model = dataclasses.replace(model, names=tuple(self.feature_names_in_))
-        self.model_ = model if rotation is None else rotate_in_units(model, rotation, seed)
+        self.model_ = (
+            model if rotation is None else model._rotated(rotate_in_units(model._parameters, rotation, seed))
+        )
         self.components_ = np.pad(self.model_.loadings.T, ((0, width - model.loadings.shape[1]), (0, 0)))
         self.noise_variance_, self.mean_ = model.noise_variance.copy(), np.array(model.mean)
         above = model.history[min(1, model.n_iter) :] - model.objective

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from factorfit._analysis.distributions import chi_square_tail, noncentral_cdf, noncentrality_at
+from factorfit._analysis.statistics.distributions import chi_square_tail, noncentral_cdf, noncentrality_at
 
 DEGREES = [1, 2, 3, 10, 51, 186, 199, 200, 201, 5001, 400_000, 12_397_690, 12_397_691]
 

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import factorfit
-from factorfit._analysis import residuals
+from factorfit._analysis.statistics import residuals
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 from support import dense_objective, implied, planted_data
 
 import factorfit
-from factorfit import _core
+from factorfit._ground import _core
 
 
 @pytest.fixture(params=_core.kernel_paths(), autouse=True)

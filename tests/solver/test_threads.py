@@ -13,7 +13,7 @@ import pytest
 from support import planted_covariance, planted_data
 
 import factorfit
-from factorfit import _core
+from factorfit._ground import _core
 
 pytestmark = pytest.mark.filterwarnings("ignore::factorfit.FactorFitWarning")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, affinity or /proc")

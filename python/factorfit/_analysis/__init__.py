@@ -1,1 +1,1 @@
-"""What people do with a fitted model: rotate it, score rows, judge it, and choose its size."""
+"""The analysis floor: rotation, scores, statistics and the summary, all of plain parameters."""

@@ -9,8 +9,8 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from .._sample import Sample
-    from .._types import Floats
+    from .._ground.types import Floats
+    from .._input.sample import Sample
 
 _LARGEST_DENSE = 1000
 _MAX_BLOCKS = 30

@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arguments import whole_number
-from .._extras import require
-from .standard import explained_variance, factor_names, filled_factors, standardised, variable_names, varying
-from .tables import Block, Grid, Paragraph, as_html, as_text, fixed, shortened
+from .._ground.arguments import whole_number
+from .._ground.extras import require
+from .parameters import explained_variance, filled_factors
+from .tables import Block, Grid, Paragraph, as_html, as_text, counted, fixed, shortened
 
 if TYPE_CHECKING:
-    from .._model import FactorModel
-    from .._types import Floats, Positions
+    from .._ground.types import Floats, Positions
+    from .parameters import Parameters
+    from .record import FitRecord
+    from .statistics import Statistics
 
 _MOST_FACTORS = 12
 _MOST_NAMES = 10
@@ -41,19 +43,24 @@ class Summary(str):
         return self._html
 
 
-def summary(model: FactorModel, *, max_rows: int | None = 40) -> Summary:
-    n, k = model.loadings.shape
-    pattern = standardised(model, model.loadings)
-    variances = explained_variance(pattern, model.phi)
-    unique = float(model.uniquenesses[varying(model)].sum())
+def summary(
+    parameters: Parameters, record: FitRecord, statistics: Statistics, *, max_rows: int | None
+) -> Summary:
+    n, k = parameters.loadings.shape
+    pattern = parameters.standardised(parameters.loadings)
+    variances = explained_variance(pattern, parameters.phi)
+    unique = float(parameters.uniquenesses[parameters.varying].sum())
     total = variances.sum() + unique or 1.0
     shown = k if max_rows is None else min(k, _MOST_FACTORS)
     rows = leading_variables(
         pattern[:, :shown], n if max_rows is None else whole_number("max_rows", max_rows, 1)
     )
-    factors = factor_names(model)[:shown]
+    factors = parameters.factor_names[:shown]
 
-    blocks: list[Block] = [Paragraph(_headline(model)), _loadings(model, pattern, rows, factors)]
+    blocks: list[Block] = [
+        Paragraph(_headline(parameters, record)),
+        _loadings(parameters, pattern, rows, factors),
+    ]
     if len(rows) < n or shown < k:
         choice = ", chosen for their large loadings," if k and len(rows) < n else ""
         blocks.append(
@@ -64,10 +71,12 @@ def summary(model: FactorModel, *, max_rows: int | None = 40) -> Summary:
         )
     if k:
         blocks.append(_variance(variances, unique, total, factors))
-    if not np.array_equal(model.phi, np.eye(k)):
-        cells = [[name, *map(fixed, row)] for name, row in zip(factors, model.phi[:, :shown], strict=False)]
+    if not np.array_equal(parameters.phi, np.eye(k)):
+        cells = [
+            [name, *map(fixed, row)] for name, row in zip(factors, parameters.phi[:, :shown], strict=False)
+        ]
         blocks.append(Grid("Factor correlations", ["", *factors], cells))
-    blocks += [*_peculiarities(model, pattern), *model.statistics._blocks()]
+    blocks += [*_peculiarities(parameters, record.heywood, pattern), *statistics._blocks()]
 
     result = Summary(as_text(blocks))
     result.variance_shares, result.unique_share = variances / total, float(unique / total)
@@ -75,12 +84,32 @@ def summary(model: FactorModel, *, max_rows: int | None = 40) -> Summary:
     return result
 
 
-def to_frame(model: FactorModel) -> Any:
-    values = np.column_stack([standardised(model, model.loadings), model.communalities, model.uniquenesses])
+def one_line(parameters: Parameters, record: FitRecord, method: str) -> str:
+    n, k = parameters.loadings.shape
+    parts = [f"{counted(n, 'variable')}, {counted(k, 'factor')}"]
+    if record.n_obs is not None:
+        parts[0] += f", {record.n_obs:.10g} observations"
+    if record.missing is not None:
+        parts.append(f"missing={record.missing!r}")
+    if parameters.rotation is not None:
+        parts.append(f"rotation={parameters.rotation!r}")
+    explained = f"{parameters.communalities[parameters.varying].mean():.1%} of variance explained"
+    parts.append(f"objective {record.objective:.8g}, {explained}" if record.is_fit else explained)
+    if len(record.heywood):
+        parts.append(counted(len(record.heywood), "Heywood case"))
+    outcome = "converged" if record.stop_reason == "converged" else f"not converged ({record.stop_reason})"
+    origin = f"{method!r} {outcome} after {counted(record.n_iter, 'step')}"
+    return "; ".join([*parts, origin if record.is_fit else "made from parameters"])
+
+
+def to_frame(parameters: Parameters) -> Any:
+    values = np.column_stack(
+        [parameters.standardised(parameters.loadings), parameters.communalities, parameters.uniquenesses]
+    )
     return require("pandas", "pandas").DataFrame(
         values,
-        index=None if model.names is None else list(model.names),
-        columns=[*factor_names(model), "communality", "uniqueness"],
+        index=None if parameters.names is None else list(parameters.names),
+        columns=[*parameters.factor_names, "communality", "uniqueness"],
     )
 
 
@@ -93,21 +122,21 @@ def leading_variables(pattern: Floats, count: int) -> Positions:
     return np.sort(list(distinct)[:count])
 
 
-def _headline(model: FactorModel) -> str:
-    n, k = model.loadings.shape
-    rows = "" if model.n_obs is None else f", {model.n_obs:.10g} observations"
-    stop = "Converged" if model.converged else f"Not converged ({model.stop_reason})"
-    gaps = "" if model.missing is None else f" Missing data: {model.missing}."
+def _headline(parameters: Parameters, record: FitRecord) -> str:
+    n, k = parameters.loadings.shape
+    rows = "" if record.n_obs is None else f", {record.n_obs:.10g} observations"
+    stop = "Converged" if record.stop_reason == "converged" else f"Not converged ({record.stop_reason})"
+    origin = f"{stop} after {counted(record.n_iter, 'step')}" if record.is_fit else "Made from parameters"
+    gaps = "" if record.missing is None else f" Missing data: {record.missing}."
     return (
-        f"Factor model: {n} variable{'s' * (n != 1)}, {k} factor{'s' * (k != 1)}{rows}. "
-        f"{stop} after {model.n_iter} step{'s' * (model.n_iter != 1)}. "
-        f"Rotation: {model.rotation or 'none'}.{gaps}"
+        f"Factor model: {counted(n, 'variable')}, {counted(k, 'factor')}{rows}. {origin}. "
+        f"Rotation: {parameters.rotation or 'none'}.{gaps}"
     )
 
 
-def _loadings(model: FactorModel, pattern: Floats, rows: Positions, factors: list[str]) -> Grid:
-    names = variable_names(model)
-    values = np.column_stack([pattern[:, : len(factors)], model.communalities, model.uniquenesses])
+def _loadings(parameters: Parameters, pattern: Floats, rows: Positions, factors: list[str]) -> Grid:
+    names = parameters.variable_names
+    values = np.column_stack([pattern[:, : len(factors)], parameters.communalities, parameters.uniquenesses])
     cells = [[shortened(names[i]), *("-" if np.isnan(v) else fixed(v) for v in values[i])] for i in rows]
     return Grid("Standardised loadings", ["", *factors, "communality", "uniqueness"], cells)
 
@@ -123,14 +152,14 @@ def _variance(variances: Floats, unique: float, total: float, factors: list[str]
     return Grid("Variance explained", ["", *names, "unique"], cells)
 
 
-def _peculiarities(model: FactorModel, pattern: Floats) -> list[Paragraph]:
-    names, exact = variable_names(model), model.noise_variance[model.heywood] == 0
+def _peculiarities(parameters: Parameters, heywood: Positions, pattern: Floats) -> list[Paragraph]:
+    names, exact = parameters.variable_names, parameters.noise_variance[heywood] == 0
     empty = np.setdiff1d(np.arange(pattern.shape[1]), filled_factors(pattern))
     groups = {
-        "Zero uniqueness (Heywood cases)": [names[i] for i in model.heywood[exact]],
-        "Uniqueness on the floor (Heywood cases)": [names[i] for i in model.heywood[~exact]],
-        "Constant, and left out": [names[i] for i in np.flatnonzero(model._scale == 0)],
-        "Empty factors": [factor_names(model)[j] for j in empty],
+        "Zero uniqueness (Heywood cases)": [names[i] for i in heywood[exact]],
+        "Uniqueness on the floor (Heywood cases)": [names[i] for i in heywood[~exact]],
+        "Constant, and left out": [names[i] for i in np.flatnonzero(parameters.scale == 0)],
+        "Empty factors": [parameters.factor_names[j] for j in empty],
     }
     return [Paragraph(f"{title}: {_listed(members)}.") for title, members in groups.items() if members]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._memory import require_memory
+from .._ground.memory import require_memory
 from .kinds import is_mapped
 
 _BLOCK_ENTRIES = 1 << 17

@@ -11,36 +11,35 @@ import dask.array as da
 import numpy as np
 
 from .dask_grid import Grid
-from .data import check_shape
 from .faults import FoundGap
 from .kinds import is_dask
 from .labels import Names
+from .shape import check_shape
 from .sums import Sums, is_tall, source_of, sums_of, total
 from .table import read_numbers, read_vector, require_two_axes
 from .weights import read_weights, require_weight_count
 
 if TYPE_CHECKING:
-    from .._options import Options
-    from .._types import Floats
-    from .source import Source
+    from .._ground.types import Floats
+    from .source import Request, Source
 
 # A fault in the data comes back as a value: raised on a worker, it would also be logged there.
 Found = Sums | Exception | None
 
 
-def dask_source(X: Any, weights: Any, missing: str, options: Options) -> Source:
+def read(X: Any, weights: Any, missing: str, request: Request) -> Source:
     X, names = _as_array(X)
-    check_shape(X.shape, None, options.k)
+    check_shape(X.shape, None, request.k)
     weights = None if weights is None else _weights_array(weights, X.chunks[0])
     try:
-        return _source(X, weights, names, options.n_threads)
+        return _source(X, weights, names, request.n_threads)
     except FoundGap as gap:
         if missing != "drop":
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.compute().') from None
     X = X.map_blocks(_as_floats, meta=np.empty((0, 0)))
     gaps = da.isnan(X)
     kept = ~gaps.any(axis=1) * (1.0 if weights is None else weights)
-    return _source(da.where(gaps, 0.0, X), kept, names, options.n_threads)._replace(missing="drop")
+    return _source(da.where(gaps, 0.0, X), kept, names, request.n_threads)._replace(missing="drop")
 
 
 def _source(X: Any, weights: Any, names: Names, n_threads: int) -> Source:

@@ -31,8 +31,8 @@ def is_dask(value: object) -> bool:
     return _is_instance(value, "dask.array", "Array") or _is_instance(value, "dask.dataframe", "DataFrame")
 
 
-def is_moments(value: object) -> bool:
-    return _is_instance(value, "factorfit._moments", "Moments")
+def is_stream(value: object) -> bool:
+    return _is_instance(value, "factorfit._input.stream", "Stream")
 
 
 def is_published(value: object) -> bool:

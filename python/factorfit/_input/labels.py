@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Positions
+from .._ground.types import Positions
+from .kinds import is_pandas_series
 
 Names = tuple[Hashable, ...] | None
 
@@ -47,23 +48,35 @@ def match(given: Names, wanted: Names, what: str) -> Positions | None:
 
 
 def locate(variables: Any, names: Names, n: int, option: str) -> list[int]:
-    """The sorted positions of variables given by position, by name or as a boolean mask."""
+    """As `positions_of`, but sorted and without repeats."""
+    return sorted(set(positions_of(variables, names, n, option)))
+
+
+def positions_of(variables: Any, names: Names, n: int, option: str) -> list[int]:
+    """The positions, in their order, of variables given by position, by name, or as a slice or a mask."""
+    if isinstance(variables, slice):
+        return list(range(n)[variables])
     is_one_name = isinstance(variables, str) or (isinstance(variables, tuple) and variables in (names or ()))
     if is_one_name or not np.iterable(variables):
         variables = [variables]
+    flagged = tuple(variables.index.tolist()) if is_pandas_series(variables) else None
     variables = list(variables)
     if len(variables) == n and all(isinstance(flag, bool | np.bool_) for flag in variables):
-        return [position for position, flag in enumerate(variables) if flag]
-    return sorted({_position(variable, names, n, option) for variable in variables})
+        order = None if flagged == tuple(range(n)) else match(flagged, names, option)
+        return np.flatnonzero(variables if order is None else np.array(variables)[order]).tolist()
+    places: dict[Hashable, list[int]] = {}
+    for position, name in enumerate(names or ()):
+        places.setdefault(name, []).append(position)
+    return [_position(variable, places, names, n, option) for variable in variables]
 
 
-def _position(variable: Any, names: Names, n: int, option: str) -> int:
+def _position(variable: Any, places: dict[Hashable, list[int]], names: Names, n: int, option: str) -> int:
     is_integer = isinstance(variable, int | np.integer) and not isinstance(variable, bool)
     if is_integer and -n <= variable < n:
         return int(variable) % n
-    if names is not None and isinstance(variable, Hashable) and variable in names:
-        if names.count(variable) > 1:
+    if isinstance(variable, Hashable) and variable in places:
+        if len(places[variable]) > 1:
             raise ValueError(f"{option} has {variable!r}, which names two variables. Give a position.")
-        return names.index(variable)
+        return places[variable][0]
     known = "the input has no names" if names is None else f"the input has {describe(range(n), names)}"
     raise ValueError(f"{option} has {variable!r}, which is no name or position from 0 to {n - 1}; {known}.")

@@ -12,16 +12,15 @@ from .blocks import row_blocks
 from .sums import is_tall, source_of, sums_of, total
 
 if TYPE_CHECKING:
-    from .._options import Options
-    from .._types import Floats
+    from .._ground.types import Floats
     from .labels import Names
-    from .source import Source
+    from .source import Request, Source
 
 # With fewer rows in a block, adding its n x n sums to the total would cost more than forming them.
 ROWS_FOR_FULL_SUMS = 256
 
 
-def mapped_source(values: NDArray[Any], names: Names, weights: Floats | None, options: Options) -> Source:
+def mapped_source(values: NDArray[Any], names: Names, weights: Floats | None, request: Request) -> Source:
     full = is_tall(*values.shape)
 
     def blocks() -> Iterator[tuple[slice, Floats | None]]:
@@ -30,7 +29,7 @@ def mapped_source(values: NDArray[Any], names: Names, weights: Floats | None, op
 
     sums = total(sums_of(values[rows], part, full, names, rows.start) for rows, part in blocks())
     if full or sums is None:
-        return source_of(sums, names, options.n_threads)
+        return source_of(sums, names, request.n_threads)
     mean = sums.mean
 
     def product(block: Floats) -> Floats:
@@ -41,4 +40,4 @@ def mapped_source(values: NDArray[Any], names: Names, weights: Floats | None, op
             result += centred.T @ (scores if part is None else part[:, np.newaxis] * scores)
         return result
 
-    return source_of(sums, names, options.n_threads, product)
+    return source_of(sums, names, request.n_threads, product)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from .._memory import require_memory
-from .._sample import SMALL
-from .._warnings import IndefiniteWarning, warn
+from .._ground import _core
+from .._ground.memory import require_memory
+from .._ground.warnings import IndefiniteWarning, warn
 from .blocks import as_native, row_blocks, workspace
 from .faults import Indefinite, explain, find_not_finite, not_finite_in_matrix
 from .kinds import is_pandas, is_published
 from .labels import Names, match
+from .sample import SMALL
 from .source import Source, borrowed_sample, private_sample
 from .table import Table, read_numbers
 

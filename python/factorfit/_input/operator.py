@@ -7,28 +7,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _core
-from .._options import Options, check_k
-from .._sample import CHANGED, Sample, SampleUnavailable
+from .._ground import _core
 from .faults import explain, find_not_finite, not_finite_in_matrix
 from .kinds import is_sparse
 from .labels import Names
 from .matrix import require_semidefinite, require_square
-from .source import Source
+from .sample import CHANGED, Sample, SampleUnavailable
+from .shape import check_k
+from .source import Request, Source
 from .sparse import read_compressed
 from .table import read_vector
 
 if TYPE_CHECKING:
-    from .._types import Floats
+    from .._ground.types import Floats
 
 # Products may be in float32, or from an iterative solver.
 _ASYMMETRY_LIMIT = 1e-3
 _CHANGE_LIMIT = 1e-9
 
 
-def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool, options: Options) -> Source:
+def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool, request: Request) -> Source:
     require_square(S.shape)
-    check_k(options.k, S.shape[0])
+    check_k(request.k, S.shape[0])
     if is_sparse(S):
         S = read_compressed(S, "S")
         if entry := find_not_finite(S):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,6 @@ from .kinds import is_masked, is_pandas, is_pandas_series, is_polars, is_sparse
 from .labels import Names, match
 from .sparse import read_compressed
 from .table import as_array, read_table
-
-if TYPE_CHECKING:
-    from .._model import FactorModel
 
 
 @dataclass(frozen=True)
@@ -45,25 +42,24 @@ class Rows:
         return result
 
 
-def read_rows(X: Any, model: FactorModel) -> Rows:
-    """Read rows of the model's variables. A frame is matched by name, and may have other columns too."""
+def read_rows(X: Any, names: Names, n: int) -> Rows:
+    """Read rows of a model's `n` variables. A frame is matched by name, and may have other columns too."""
     frame = X if is_pandas(X) or is_polars(X) else None
     if is_sparse(X):
         single = len(X.shape) == 1
         values = read_compressed(X.reshape(1, -1) if single else X).tocsr()
     elif frame is not None or is_pandas_series(X):
         single = frame is None
-        values = read_table(select_columns(X.to_frame().T if single else X, model.names)).values
+        values = read_table(select_columns(X.to_frame().T if single else X, names)).values
     else:
         array = as_array(X, "X")
         single = array.ndim == 1 and not array.dtype.names
         values = read_table(array[np.newaxis] if single else X if is_masked(X) else array).values
-    n = len(model.noise_variance)
     if values.shape[1] != n:
         raise ValueError(
             f"X has {values.shape[1]} columns, but the model has {n} variables. Pass one column for each."
         )
-    require_no_infinity(values, model.names)
+    require_no_infinity(values, names)
     return Rows(values, single, frame)
 
 

@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .. import _core
-from .._sample import CHANGED, Sample, SampleUnavailable
-from .._types import Floats
+from .._ground import _core
+from .._ground.types import Floats
+from .faults import explain
 from .labels import Names
+from .sample import CHANGED, SMALL, Sample, SampleUnavailable
+
+
+class Request(Protocol):
+    """What a reader needs to know of the fit that it reads for."""
+
+    @property
+    def k(self) -> int: ...
+    @property
+    def n_threads(self) -> int: ...
 
 
 class Source(NamedTuple):
@@ -55,3 +66,26 @@ def note_rank(source: Source, rows: int) -> Source:
     if rows <= len(source.scale) and rows <= np.count_nonzero(source.scale):
         source.sample.facts["log_det"] = -np.inf
     return source
+
+
+def rows_source(
+    read: Callable[[], _core.Covariance], rows: int, names: Names, weights: Floats | None, n_threads: int
+) -> Source:
+    try:
+        covariance = read()
+    except _core.InputError as error:
+        raise explain(error, names, "X") from None
+    scale, mean = covariance.scale, covariance.mean
+    if len(scale) > SMALL:
+        sample = borrowed_sample(covariance, read)
+    elif rows > len(scale):
+        # The model keeps this matrix, so the solver may as well start from it and spare the rows a pass.
+        covariance = _core.dense_covariance(
+            covariance.correlation(n_threads) * np.outer(scale, scale), n_threads
+        )
+        sample = private_sample(covariance)
+    else:
+        sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
+    n_obs = rows if weights is None else tidy_count(weights.sum())
+    source = Source(covariance, scale, names, n_obs, sample, mean)
+    return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)))

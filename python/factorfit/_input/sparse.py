@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _core
+from .._ground import _core
 from .blocks import float_type
-from .data import check_shape, require_rows, rows_source
 from .faults import FoundGap, require_no_infinity
+from .shape import check_shape, require_rows
+from .source import rows_source
 from .table import require_real, require_two_axes
 from .weights import read_weights
 
 if TYPE_CHECKING:
-    from .._options import Options
-    from .._types import Floats
-    from .source import Source
+    from .._ground.types import Floats
+    from .source import Request, Source
 
 
 def read_compressed(X: Any, what: str = "X") -> Any:
@@ -36,12 +36,12 @@ def read_compressed(X: Any, what: str = "X") -> Any:
     return X
 
 
-def sparse_source(X: Any, weights: Any, missing: str, options: Options) -> Source:
+def read(X: Any, weights: Any, missing: str, request: Request) -> Source:
     matrix = read_compressed(X)
     row_weights = read_weights(weights, matrix.shape)
-    check_shape(matrix.shape, row_weights, options.k)
+    check_shape(matrix.shape, row_weights, request.k)
     try:
-        return _source(matrix, row_weights, options.n_threads)
+        return _source(matrix, row_weights, request.n_threads)
     except FoundGap as gap:
         if missing != "drop":
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.toarray().') from None
@@ -51,13 +51,13 @@ def sparse_source(X: Any, weights: Any, missing: str, options: Options) -> Sourc
     row_weights = None if row_weights is None else row_weights[complete]
     count = len(complete) if row_weights is None else int(np.count_nonzero(row_weights))
     require_rows(count, " without a gap", "Fill the gaps in, or pass X.toarray().")
-    return _source(matrix.tocsr()[complete], row_weights, options.n_threads)._replace(missing="drop")
+    return _source(matrix.tocsr()[complete], row_weights, request.n_threads)._replace(missing="drop")
 
 
 def _source(matrix: Any, weights: Floats | None, n_threads: int) -> Source:
-    def read() -> _core.Covariance:
+    def compress() -> _core.Covariance:
         indices, starts = np.ascontiguousarray(matrix.indices), np.ascontiguousarray(matrix.indptr)
         by_rows = matrix.format == "csr"
         return _core.sparse_samples(matrix.data, indices, starts, matrix.shape, by_rows, weights, n_threads)
 
-    return rows_source(read, matrix.shape[0], None, weights, n_threads)
+    return rows_source(compress, matrix.shape[0], None, weights, n_threads)

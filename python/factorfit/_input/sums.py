@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .data import require_rows
 from .faults import find_not_finite, not_finite, require_in_range
 from .labels import Names
 from .matrix import matrix_source
+from .shape import require_rows
 from .source import Source, note_rank, tidy_count
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
 
-    from .._types import Floats
+    from .._ground.types import Floats
 
 _MOST_VARIABLES_FOR_ONE_PASS = 2000
 _FEW_VARIABLES = 100

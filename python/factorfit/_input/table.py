@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._memory import require_memory
+from .._ground.memory import require_memory
 from .blocks import as_native, float_type
 from .kinds import is_masked, is_pandas, is_polars, is_sparse
 from .labels import Names, label

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from .._ground.types import Floats
 from .kinds import is_pandas, is_pandas_series
 from .table import read_vector
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from .._ground.types import Floats
 
 __all__ = ["Dataset", "ability", "harman23", "harman74", "rubin_thayer"]
 

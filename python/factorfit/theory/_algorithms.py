@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .. import _core
-from .._arguments import one_of, whole_number
-from .._definite import cholesky, read_symmetric, scale_of, standardise
+from .._ground import _core
+from .._ground.arguments import one_of, whole_number
+from .._input.definite import cholesky, read_symmetric, scale_of, standardise
 from ._arguments import read_definite, read_noise, read_parameters, read_root, read_start, require_shape
 from ._dense import symmetric
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._types import Floats
+    from .._ground.types import Floats
 
 # On the correlation scale, an eigenvalue below this share of the largest is rounding.
 _RANK_TOLERANCE = 1e-12

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._definite import cholesky, read_symmetric, require_finite
+from .._analysis.matrix import LowRankPlusDiagonal
+from .._input.definite import cholesky, read_symmetric, require_finite
 from .._input.table import as_array, read_numbers, read_vector
-from .._lowrank import LowRankPlusDiagonal
 
 if TYPE_CHECKING:
-    from .._types import Floats
+    from .._ground.types import Floats
 
 
 def require_shape(values: Floats, shape: tuple[int, ...], what: str) -> None:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._definite import scale_of, standardise
+from .._input.definite import scale_of, standardise
 
 if TYPE_CHECKING:
-    from .._types import Floats
+    from .._ground.types import Floats
 
 
 def symmetric(matrix: Floats) -> Floats:

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._definite import read_symmetric, scale_of, standardise
+from .._analysis.matrix import LowRankPlusDiagonal
+from .._input.definite import read_symmetric, scale_of, standardise
 from .._input.labels import match
-from .._lowrank import LowRankPlusDiagonal
 from .._model import FactorModel
 from ._arguments import read_parameters, require_shape
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._types import Floats
+    from .._ground.types import Floats
 
 # What rounding to float32 can do to a zero eigenvalue, as a share of the largest.
 _NEGATIVE_ROUNDING = 1e-6
@@ -49,7 +49,7 @@ def likelihood_residuals(S: ArrayLike, model: FactorModel | tuple[ArrayLike, Arr
     """
     target, names = read_symmetric(S, "S")
     if isinstance(model, FactorModel):
-        loadings, noise = model._unrotated, model.noise_variance
+        loadings, noise = model.unrotated_loadings, model.noise_variance
         require_shape(target, (len(noise), len(noise)), "S")
         if (order := match(names, model.names, "S")) is not None:
             target = target[np.ix_(order, order)]

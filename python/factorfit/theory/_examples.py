@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from .._divergence import divergence
+from .._analysis.matrix import LowRankPlusDiagonal
 from .._fit import fit_cov
-from .._lowrank import LowRankPlusDiagonal
-from .._warnings import FactorFitWarning
+from .._ground.warnings import FactorFitWarning
+from .._model.divergence import divergence
 from ..datasets import rubin_thayer
 from ._algorithms import iterate
 
 if TYPE_CHECKING:
-    from .._types import Floats
+    from .._ground.types import Floats
 
 Start = Literal["uniform", "components"]
 

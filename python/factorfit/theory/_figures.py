@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from pathlib import Path
 
-from .._extras import require
+from .._ground.extras import require
 from ._examples import METHODS, Example
 
 _COLOURS = {"AML": "#1f4fd8", "EM": "#d62728", "default solver": "#1a9641"}

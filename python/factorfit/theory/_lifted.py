@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arguments import whole_number
-from .._definite import cholesky
-from .._divergence import divergence
-from .._lowrank import LowRankPlusDiagonal
+from .._analysis.matrix import LowRankPlusDiagonal
+from .._ground.arguments import whole_number
+from .._input.definite import cholesky
+from .._model.divergence import divergence
 from ._arguments import read_definite, read_parameters, read_root
 from ._dense import regress, solve, symmetric
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._types import Floats
+    from .._ground.types import Floats
 
 
 def lift(H: ArrayLike, D: ArrayLike, Q: ArrayLike | None = None) -> Floats:

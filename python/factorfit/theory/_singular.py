@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import non_negative, whole_number
-from .._definite import cholesky, read_symmetric, scale_of, standardise
-from .._divergence import divergence
+from .._analysis.matrix import LowRankPlusDiagonal
+from .._ground.arguments import non_negative, whole_number
+from .._input.definite import cholesky, read_symmetric, scale_of, standardise
 from .._input.labels import describe, locate
-from .._lowrank import LowRankPlusDiagonal
+from .._model.divergence import divergence
 from ._algorithms import iterate
 from ._arguments import read_parameters, read_start
 from ._dense import regress
@@ -18,7 +18,7 @@ from ._dense import regress
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._types import Floats, Positions
+    from .._ground.types import Floats, Positions
 
 
 class DivergenceTerms(NamedTuple):

@@ -1,0 +1,136 @@
+"""A model as a structured matrix and as a normal law. `FactorModel` documents each function."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._ground.arguments import whole_number
+from .._ground.extras import require
+from .._ground.memory import require_memory
+from .._input.blocks import row_blocks
+from .._input.faults import find_entry
+from .._input.kinds import is_pandas, is_pandas_series
+from .._input.labels import label, match
+from .._input.patterns import centred_groups
+from .._input.rows import read_rows
+from .._input.table import as_array, read_numbers
+from .matrix import LowRankPlusDiagonal
+
+if TYPE_CHECKING:
+    from .._ground.types import Floats
+    from .parameters import Parameters
+
+
+def matvec(parameters: Parameters, v: Any) -> Any:
+    return _apply(parameters.matrix.matvec, parameters, v, "v")
+
+
+def solve(parameters: Parameters, b: Any) -> Any:
+    return _apply(parameters.matrix.solve, parameters, b, "b")
+
+
+def logdet(parameters: Parameters) -> float:
+    return parameters.matrix.logdet()
+
+
+def mahalanobis(parameters: Parameters, X: Any) -> Any:
+    return _each_row(LowRankPlusDiagonal.mahalanobis, parameters, X)
+
+
+def logpdf(parameters: Parameters, X: Any) -> Any:
+    return _each_row(LowRankPlusDiagonal.logpdf, parameters, X)
+
+
+def sample(parameters: Parameters, size: int, *, seed: Any = None) -> Floats:
+    count = whole_number("size", size, 0)
+    n, k = parameters.unrotated.shape
+    require_memory(8.0 * count * n, f"A sample of {count} rows and {n} variables")
+    try:
+        generator = np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"seed must be None, an integer from 0 up, or a Generator; got {seed!r}.") from None
+    noise_root = np.sqrt(parameters.noise_variance)
+    draws = np.empty((count, n))
+    for rows in row_blocks(draws.shape):
+        normal = generator.standard_normal((rows.stop - rows.start, k + n))
+        draws[rows] = normal[:, :k] @ parameters.unrotated.T + normal[:, k:] * noise_root
+    if parameters.mean is not None:
+        draws += parameters.mean
+    return draws
+
+
+def as_operator(parameters: Parameters) -> Any:
+    n = len(parameters.noise_variance)
+    product = partial(matvec, parameters)
+    return require("scipy.sparse.linalg", "scipy").LinearOperator(
+        (n, n), matvec=product, rmatvec=product, matmat=product, rmatmat=product, dtype=np.float64
+    )
+
+
+def covariance(parameters: Parameters) -> Floats:
+    _require_room(parameters, "covariance", copies=1)
+    return parameters.matrix.dense()
+
+
+def precision(parameters: Parameters) -> Floats:
+    n = _require_room(parameters, "precision", copies=2)
+    inverse = np.empty((n, n))
+    for rows in row_blocks(inverse.shape):
+        inverse[rows] = parameters.matrix.solve(np.eye(n, rows.stop - rows.start, -rows.start)).T
+    inverse += inverse.T
+    inverse /= 2
+    return inverse
+
+
+def _require_room(parameters: Parameters, name: str, copies: int) -> int:
+    n = len(parameters.noise_variance)
+    require_memory(8.0 * copies * n * n, f"The {n} x {n} {name} matrix, which matvec and solve do without,")
+    return n
+
+
+def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any, what: str) -> Any:
+    """Apply a map of blocks to a vector or a block. A pandas object keeps its labels and their order."""
+    n = len(parameters.noise_variance)
+    labelled = is_pandas(x) or is_pandas_series(x)
+    array = x if is_pandas(x) else as_array(x, what)
+    if array.ndim not in (1, 2) or len(array) != n:
+        raise ValueError(
+            f"{what} must have shape ({n},) or ({n}, m), with one vector a column, but its shape is "
+            f"{array.shape}. If its rows are the vectors, pass {what}.T."
+        )
+    block = np.asarray(read_numbers(array[:, None] if array.ndim == 1 else array, what).values, np.float64)
+    order = match(tuple(x.index.tolist()), parameters.names, f"The index of {what}") if labelled else None
+    if order is not None:
+        block = block[order]
+    if entry := find_entry(block, lambda values: ~np.isfinite(values)):
+        row, column, value = entry
+        raise ValueError(
+            f"{what} has {value} for variable {label(row, parameters.names)} in vector {column}. Correct it."
+        )
+
+    result = operation(block).reshape(array.shape)
+    if not labelled:
+        return result
+    if order is not None:
+        result = result[np.argsort(order)]
+    pandas = sys.modules["pandas"]
+    if array.ndim == 1:
+        return pandas.Series(result, index=x.index, name=x.name)
+    return pandas.DataFrame(result, index=x.index, columns=x.columns)
+
+
+def _each_row(
+    measure: Callable[[LowRankPlusDiagonal, Floats], Floats], parameters: Parameters, X: Any
+) -> Any:
+    """A figure for each centred row. A row with gaps gets that of the marginal law of its other entries."""
+    rows = read_rows(X, parameters.names, len(parameters.scale))
+    matrix = parameters.matrix
+    result = np.empty(rows.values.shape[0])
+    for members, seen, centred in centred_groups(rows.values, parameters.mean):
+        result[members] = measure(matrix.marginal(seen), centred.T)
+    return float(result[0]) if rows.single else rows.label(result)

@@ -1,0 +1,40 @@
+"""What a fit leaves beside its parameters: the input that it saw, and how it ended."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .._ground.types import Positions
+    from .._input.sample import Sample
+    from .parameters import Parameters
+
+# The `stop_reason` of a model that was made from parameters.
+NOT_FITTED = "not_fitted"
+WHY_NOT_FITTED = (
+    "This needs a fit, and the model was made from parameters (by from_parameters or select). "
+    "Fit data with init=model to get it."
+)
+
+
+class FitRecord(NamedTuple):
+    sample: Sample
+    n_obs: float | None
+    missing: str | None
+    objective: float
+    stop_reason: str
+    n_iter: int
+    heywood: Positions
+
+    @property
+    def is_fit(self) -> bool:
+        return self.stop_reason != NOT_FITTED
+
+
+def divergence_from_input(parameters: Parameters, record: FitRecord) -> float:
+    sample = record.sample
+    if record.missing == "fiml" and record.n_obs:
+        return max((sample.saturated_log_likelihood() - sample.facts["log_likelihood"]) / record.n_obs, 0.0)
+    return max(record.objective - (sample.log_det() + int(np.count_nonzero(parameters.scale))) / 2, 0.0)

@@ -1,0 +1,5 @@
+"""How well a model fits."""
+
+from .measures import Statistics
+
+__all__ = ["Statistics"]

@@ -1,0 +1,189 @@
+"""`fit` and `fit_cov`: choose the reader for the input, and hand its covariance to the solver."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._ground.arguments import number_between, one_of, switch
+from .._input import kinds
+from .._input.data import dense_source
+from .._input.faults import FoundGap
+from .._input.matrix import matrix_source, read_matrix
+from .._input.readers import special_source
+from .._input.shape import check_k
+from .._input.source import tidy_count
+from .._input.table import read_numbers
+from .._input.weights import read_weights
+from .options import Callback, check_options
+from .solve import fit_or_repair, fit_source
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from .._model import FactorModel
+
+_MISSING = ("fiml", "drop", "pairwise", "raise")
+
+
+def fit(
+    X: Any,
+    k: int,
+    *,
+    weights: ArrayLike | None = None,
+    missing: str = "fiml",
+    method: str = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    init: FactorModel | tuple[ArrayLike, ArrayLike] | None = None,
+    n_starts: int | None = None,
+    seed: int = 0,
+    zero_uniqueness: Any = None,
+    min_uniqueness: float = 0.0,
+    n_threads: int | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> FactorModel:
+    """Fit a factor model to data by maximum likelihood.
+
+    Parameters
+    ----------
+    X : array_like, data frame, sparse matrix, Dask array or Moments, shape (rows, n)
+        One observation a row. NaN, None and masked entries are gaps. It is never changed.
+    k : int
+        The number of factors, ``0 <= k < n``.
+    weights : array_like, shape (rows,), optional
+        How many times each row counts. They need not be integers; their sum is `n_obs`.
+    missing : {"fiml", "drop", "pairwise", "raise"}
+        If there are gaps: maximise the likelihood of what was observed, use the complete rows,
+        use each correlation's complete pairs, or refuse.
+    method : {"auto", "aml", "em", "lpd"}
+        The default solver, or plain steps of Finesso and Spreij's Algorithm 1, of EM, or of Algorithm 2.
+    tol : float
+        How closely the first-order conditions must hold. 0 runs exactly `max_iter` plain steps.
+    max_iter : int, optional
+        The most steps to take. The default depends on the method.
+    init : FactorModel or (loadings, noise_variance), optional
+        A warm start, in the input's units. It may have another k. A labelled model is matched by name.
+    n_starts : int, optional
+        1 is a single descent, and more widen the search for the best optimum.
+        By default the search is as wide as stays quick.
+    seed : int
+        Seeds the extra starts. The same input and options give the same result.
+    zero_uniqueness : sequence of int or of names, optional
+        At most k variables whose noise is held at zero. An integer is a position.
+    min_uniqueness : float
+        A floor under each uniqueness. 0.005 is that of R's factanal.
+    n_threads : int, optional
+        By default, as OMP_NUM_THREADS and the CPU affinity allow.
+    callback : callable, optional
+        Called as ``callback(step, objective)`` after each step. A true result stops the fit.
+    progress : bool
+        Show a progress bar. It needs tqdm.
+
+    Returns
+    -------
+    FactorModel
+
+    Examples
+    --------
+    >>> import numpy as np, factorfit
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(500, 2)) @ rng.normal(size=(2, 8)) + rng.normal(size=(500, 8))
+    >>> factorfit.fit(X, 2).loadings.shape
+    (8, 2)
+    """
+    options = check_options(
+        k, method, tol, max_iter, init, n_starts, seed,
+        zero_uniqueness, min_uniqueness, n_threads, callback, progress,
+    )  # fmt: skip
+    missing = one_of("missing", missing, _MISSING)
+    if type(X) is not np.ndarray and (source := special_source(X, weights, missing, options)):
+        return fit_source(source, options)
+    values, names = read_numbers(X)
+    row_weights = read_weights(weights, values.shape, X)
+    try:
+        source = dense_source(values, names, row_weights, options)
+    except FoundGap as gap:
+        if missing == "raise":
+            raise gap.refusal('Fill it in, or pass missing="fiml", "drop" or "pairwise".') from None
+    else:
+        return fit_source(source, options)
+    from .gaps import fit_with_gaps
+
+    return fit_with_gaps(values, names, row_weights, missing, options)
+
+
+def fit_cov(
+    S: Any,
+    k: int,
+    n_obs: float | None = None,
+    *,
+    diagonal: ArrayLike | None = None,
+    full_check: bool = False,
+    method: str = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    init: FactorModel | tuple[ArrayLike, ArrayLike] | None = None,
+    n_starts: int | None = None,
+    seed: int = 0,
+    zero_uniqueness: Any = None,
+    min_uniqueness: float = 0.0,
+    n_threads: int | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> FactorModel:
+    """Fit a factor model to a covariance or correlation matrix by maximum likelihood.
+
+    Parameters
+    ----------
+    S : array_like, data frame, sparse matrix, LinearOperator or Dataset, shape (n, n)
+        It may be singular, or one triangle only. An indefinite matrix is repaired, with a warning.
+        It is never changed.
+    k : int
+        The number of factors, ``0 <= k < n``.
+    n_obs : number, optional
+        The sample size, which tests and information criteria need.
+    diagonal : array_like, shape (n,)
+        The variances. An operator needs them, and no other input takes them.
+    full_check : bool
+        Check a matrix of more than 500 variables for negative eigenvalues, at a cost of O(n^3).
+        Otherwise they are found only if the solver meets one. Smaller matrices are always checked.
+    method, tol, max_iter, init, n_starts, seed, zero_uniqueness, min_uniqueness
+        As for `fit`.
+    n_threads, callback, progress
+        As for `fit`.
+
+    Returns
+    -------
+    FactorModel
+
+    Examples
+    --------
+    >>> import factorfit
+    >>> model = factorfit.fit_cov(factorfit.datasets.harman74(), 4)
+    >>> model.n_obs, model.converged
+    (145, True)
+    """
+    options = check_options(
+        k, method, tol, max_iter, init, n_starts, seed,
+        zero_uniqueness, min_uniqueness, n_threads, callback, progress,
+    )  # fmt: skip
+    if n_obs is not None:
+        n_obs = tidy_count(number_between("n_obs", n_obs, 0))
+    full_check = switch("full_check", full_check)
+    if type(S) is not np.ndarray:
+        if kinds.is_operator(S) or kinds.is_sparse(S):
+            from .._input.operator import operator_source
+
+            return fit_source(operator_source(S, diagonal, n_obs, full_check, options), options)
+        if kinds.is_stream(S):
+            raise TypeError("A Moments stands for data: call fit(moments, k), not fit_cov.")
+        if kinds.is_published(S) and n_obs is None:
+            n_obs = S.n_obs
+    if diagonal is not None:
+        raise TypeError("diagonal is only for a LinearOperator, as a matrix has its own. Leave it out.")
+    values, names = read_matrix(S)
+    check_k(options.k, len(values))
+    return fit_or_repair(matrix_source(values, names, n_obs, options.n_threads), options, full_check)

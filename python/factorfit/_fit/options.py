@@ -1,0 +1,62 @@
+"""The options of a fit, checked once before any work is done."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._ground.arguments import non_negative, one_of, switch, whole_number
+
+Callback = Callable[[int, float], Any]
+
+_METHODS = ("auto", "aml", "em", "lpd")
+_LARGEST_COUNT = 2**31 - 1
+
+
+class Options(NamedTuple):
+    """As `fit` documents them, with the core's codes for defaults: `max_iter` -1, other counts 0."""
+
+    k: int
+    method: str
+    tol: float
+    max_iter: int
+    init: Any
+    n_starts: int
+    seed: int
+    zero_uniqueness: Any
+    min_uniqueness: float
+    n_threads: int
+    callback: Callback | None
+    progress: bool
+
+
+def check_options(
+    k: object,
+    method: object,
+    tol: object,
+    max_iter: object,
+    init: Any,
+    n_starts: object,
+    seed: object,
+    zero_uniqueness: Any,
+    min_uniqueness: object,
+    n_threads: object,
+    callback: Callback | None,
+    progress: object,
+) -> Options:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of (step, objective); got {callback!r}.")
+    return Options(
+        whole_number("k", k, 0),
+        one_of("method", method, _METHODS),
+        non_negative("tol", tol),
+        -1 if max_iter is None else min(whole_number("max_iter", max_iter, 0), _LARGEST_COUNT),
+        init,
+        0 if n_starts is None else whole_number("n_starts", n_starts, 1, _LARGEST_COUNT),
+        whole_number("seed", seed, 0) % 2**64,
+        zero_uniqueness,
+        non_negative("min_uniqueness", min_uniqueness, 1.0),
+        0 if n_threads is None else min(whole_number("n_threads", n_threads, 1), _LARGEST_COUNT),
+        callback,
+        switch("progress", progress),
+    )

@@ -1,0 +1,20 @@
+"""The result of a fit that Python steers."""
+
+from typing import NamedTuple
+
+from .._ground.types import Floats, Positions
+
+
+class Outcome(NamedTuple):
+    """What the core's Result holds, for the outer iteration."""
+
+    loadings: Floats
+    noise_variance: Floats
+    objective: float
+    stop_reason: str
+    residual: float
+    history: Floats
+    n_products: int
+    n_optima: int
+    heywood: Positions
+    dependent: Positions

@@ -1,0 +1,147 @@
+"""Run the core on a checked input, and make the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._ground import _core
+from .._ground.extras import require
+from .._ground.memory import require_memory
+from .._ground.types import Floats
+from .._input.faults import Indefinite, explain
+from .._input.labels import Names, describe, locate
+from .._input.matrix import repaired, require_semidefinite
+from .._input.source import Source
+from .._model import FactorModel
+from .options import Options
+from .report import report
+from .start import Start, read_start
+
+if TYPE_CHECKING:
+    from .outcome import Outcome
+
+Observer = Callable[[int, float], bool]
+
+
+def fit_source(source: Source, options: Options) -> FactorModel:
+    start, zeros = prepare(source.scale, source.names, options)
+    if options.callback is None and not options.progress:
+        result = run_core(source.covariance, source.names, options, start, zeros, None)
+    else:
+        with watching(options) as observer:
+            result = run_core(source.covariance, source.names, options, start, zeros, observer)
+    return finish(source, result, options, zeros)
+
+
+def fit_or_repair(source: Source, options: Options, full_check: bool, what: str = "S") -> FactorModel:
+    """Fit a dense matrix; or, if it turns out to be indefinite, a repaired copy."""
+    try:
+        if full_check:
+            require_semidefinite(source)
+        return fit_source(source, options)
+    except Indefinite:
+        pass
+    return fit_source(repaired(source, options.n_threads, what), options)
+
+
+def prepare(scale: Floats, names: Names, options: Options) -> tuple[Start | None, list[int]]:
+    """Check the options against the variables, and return the warm start and the pinned positions."""
+    k, n, varying = options.k, len(scale), np.count_nonzero(scale)
+    if not varying:
+        raise ValueError("Every variable is constant, so there is nothing to fit. Check the input.")
+    if k >= varying:
+        raise ValueError(
+            f"k must be less than the number of variables that vary, {varying}; got {k}. Ask for fewer "
+            f"factors, as the fit leaves out the constant {describe(np.flatnonzero(scale == 0), names)}."
+        )
+    # The solver holds about ten blocks of a few more columns than factors.
+    require_memory(80.0 * n * (k + 6), "A fit with this many variables and factors")
+    zeros = []
+    if options.zero_uniqueness is not None:
+        zeros = locate(options.zero_uniqueness, names, n, "zero_uniqueness")
+        if len(zeros) > k:
+            raise ValueError(
+                f"zero_uniqueness has {len(zeros)} variables, but k = {k} factors can explain at most {k} "
+                "exactly. List fewer, or raise k."
+            )
+        if constant := [position for position in zeros if not scale[position]]:
+            raise ValueError(f"zero_uniqueness has the constant {describe(constant, names)}. Take that out.")
+    return None if options.init is None else read_start(options.init, n, names), zeros
+
+
+def run_core(
+    covariance: _core.Covariance,
+    names: Names,
+    options: Options,
+    start: Start | None,
+    zeros: list[int],
+    observer: Observer | None,
+) -> _core.Result:
+    loadings, noise = start or (None, None)
+    try:
+        return _core.solve(
+            covariance,
+            options.k,
+            options.method,
+            options.tol,
+            options.max_iter,
+            loadings,
+            noise,
+            options.n_starts,
+            options.seed,
+            zeros,
+            options.min_uniqueness,
+            options.n_threads,
+            observer,
+        )
+    except _core.InputError as error:
+        raise explain(error, names, "S") from None
+
+
+@contextmanager
+def watching(options: Options) -> Iterator[Observer]:
+    """One function of (step, objective) that serves both the caller's callback and the progress bar."""
+    bar = None
+    if options.progress:
+        total = options.max_iter if options.tol == 0 and options.max_iter > 0 else None
+        bar = require("tqdm.auto", "progress").tqdm(desc="factorfit", total=total, unit=" steps")
+
+    def observe(step: int, objective: float) -> bool:
+        if bar is not None:
+            bar.set_postfix_str(f"objective {objective:.8g}", refresh=False)
+            bar.update()
+        return options.callback is not None and bool(options.callback(step, objective))
+
+    try:
+        yield observe
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def finish(source: Source, result: _core.Result | Outcome, options: Options, zeros: list[int]) -> FactorModel:
+    loadings = result.loadings
+    model = FactorModel(
+        loadings=loadings,
+        noise_variance=result.noise_variance,
+        mean=source.mean,
+        names=source.names,
+        n_obs=source.n_obs,
+        objective=result.objective,
+        method=options.method,
+        stop_reason=result.stop_reason,
+        history=result.history,
+        n_products=result.n_products,
+        n_optima=result.n_optima,
+        heywood=result.heywood,
+        missing=source.missing,
+        _scale=source.scale,
+        _unrotated=loadings,
+        _sample=source.sample,
+    )
+    report(model, result, options, zeros)
+    return model

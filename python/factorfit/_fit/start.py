@@ -1,0 +1,49 @@
+"""A warm start, brought to the variables of this fit. The core brings it to this k."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._ground.types import Floats
+from .._input.kinds import is_pandas
+from .._input.labels import Names, label, match
+from .._input.table import read_table, read_vector
+from .._model import FactorModel
+
+Start = tuple[Floats, Floats]
+
+
+def read_start(init: Any, n: int, names: Names) -> Start:
+    loadings, noise = _arrays(init, names)
+    if len(loadings) != n or len(noise) != n:
+        raise ValueError(
+            f"init has loadings of shape {loadings.shape} and {len(noise)} noise variances, "
+            f"but the input has {n} variables. Each needs one row of loadings and one variance."
+        )
+    faulty = ~(np.isfinite(loadings).all(axis=1) & np.isfinite(noise) & (noise >= 0))
+    if faulty.any():
+        raise ValueError(
+            f"init has a negative noise variance, or a value that is not finite, for variable "
+            f"{label(int(faulty.argmax()), names)}. Correct it."
+        )
+    return loadings, noise
+
+
+def _arrays(init: Any, names: Names) -> Start:
+    if isinstance(init, FactorModel):
+        loadings, noise, given = init.unrotated_loadings, init.noise_variance, init.names
+    elif isinstance(init, tuple | list) and len(init) == 2:
+        loadings = np.asarray(read_table(init[0], "init[0]").values, dtype=np.float64)
+        noise = read_vector(init[1], "init[1]")
+        labelled = (
+            is_pandas(init[0]) and set(init[0].index) == set(names or ()) and len(noise) == len(loadings)
+        )
+        given = tuple(init[0].index) if labelled else None
+    else:
+        raise TypeError(
+            f"init must be a FactorModel or a pair (loadings, noise_variance); got {type(init).__name__}."
+        )
+    order = match(given, names, "init")
+    return (loadings, noise) if order is None else (loadings[order], noise[order])

@@ -1,0 +1,46 @@
+"""Fits over a rising number of factors."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ..._model import FactorModel
+
+# One candidate's line in the table of a selection.
+Row = dict[str, Any]
+
+
+class Path:
+    """Fits of one input, each started from the last. Their warnings are kept, not shown."""
+
+    def __init__(self, fitter: Callable[..., FactorModel], X: Any, options: dict[str, Any]) -> None:
+        self._fitter, self._X, self._options = fitter, X, dict(options)
+        self._models: dict[int, FactorModel] = {}
+        self.warnings: dict[int, list[warnings.WarningMessage]] = {}
+        # A variable that is held at zero noise takes a factor.
+        pinned = np.atleast_1d(() if options.get("zero_uniqueness") is None else options["zero_uniqueness"])
+        self.least = int(pinned.sum()) if pinned.dtype == bool else len(pinned)
+
+    def fit(self, k: int) -> FactorModel:
+        if k not in self._models:
+            with warnings.catch_warnings(record=True) as self.warnings[k]:
+                warnings.simplefilter("always")
+                self._models[k] = self._fitter(self._X, k, **self._options)
+            if k:
+                self._options["init"] = self._models[k]
+        return self._models[k]
+
+
+def walk(loss: Callable[[int], float], candidates: list[int], patience: int) -> list[int]:
+    """The candidates that are tried before `patience` in a row fail to beat the best."""
+    losses = []
+    for k in candidates:
+        losses.append(loss(k))
+        if len(losses) - np.argmin(losses) > patience:
+            break
+    return candidates[: len(losses)]

@@ -1,0 +1,160 @@
+"""Choose the number of factors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._analysis.spectrum import filled_eigenvalues, leading_eigenvalues, noise_eigenvalues
+from ..._fit import fit, fit_cov
+from ..._ground.arguments import number_between, one_of, whole_number
+from ..._ground.warnings import FactorFitWarning, SwappedInputWarning, warn
+from ..._input import kinds
+from ..._input.table import read_table
+from .held_out import Folds
+from .path import Path, Row, walk
+from .result import Selection
+
+if TYPE_CHECKING:
+    from ..._model import FactorModel
+
+_CRITERIA = ("bic", "held_out", "parallel")
+_LARGEST_DEFAULT = 50
+# The default path ends after this many k in a row that do not beat the best.
+_PATIENCE = 3
+
+
+def select_k(
+    X: Any,
+    ks: int | Iterable[int] | None = None,
+    *,
+    criterion: str = "bic",
+    n_obs: float | None = None,
+    n_folds: int = 5,
+    n_draws: int = 100,
+    quantile: float = 0.95,
+    seed: int = 0,
+    **options: Any,
+) -> Selection:
+    """Choose the number of factors, along a path of warm-started fits.
+
+    Parameters
+    ----------
+    X : array_like or data frame, shape (rows, n) or (n, n)
+        Data, as for `fit`; or, with `n_obs`, a covariance or correlation matrix, as for `fit_cov`.
+    ks : int or iterable of int, optional
+        The candidates; an integer stands for 0 to that number. By default the path starts at 0 and ends
+        3 past the best so far, at the largest identifiable k, or at 50.
+    criterion : {"bic", "held_out", "parallel"}
+        The lowest BIC; the least k whose cross-validated log-likelihood is within a standard error of the
+        highest, which needs rows; or Horn's parallel analysis, which counts the leading eigenvalues
+        that exceed those of pure noise.
+    n_obs : number, optional
+        The sample size of a matrix. Giving it marks `X` as a matrix.
+    n_folds : int
+        Folds for "held_out".
+    n_draws, quantile : int, float
+        For "parallel": how many noise samples to draw, and the quantile of theirs to exceed.
+    seed : int
+        Seeds the folds, the draws and the fits.
+    **options
+        Passed to every call of `fit` or `fit_cov`. Only the chosen fit's warnings are shown.
+
+    Returns
+    -------
+    Selection
+        With `k`, the fitted `model`, the `table` of candidates, `to_frame()` and `plot()`.
+
+    Examples
+    --------
+    >>> import factorfit
+    >>> factorfit.select_k(factorfit.datasets.harman74(), criterion="parallel").k
+    3
+    """
+    criterion = one_of("criterion", criterion, _CRITERIA)
+    n_folds, n_draws = whole_number("n_folds", n_folds, 2), whole_number("n_draws", n_draws, 1)
+    quantile = number_between("quantile", quantile, 0, 1)
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    options["seed"] = seed
+    is_matrix = n_obs is not None or kinds.is_published(X)
+    if criterion == "held_out" and (is_matrix or kinds.is_stream(X) or kinds.is_dask(X)):
+        raise ValueError(
+            'criterion="held_out" needs the rows, in memory. Pass them, or use "bic" or "parallel".'
+        )
+    path = Path(fit_cov, X, {**options, "n_obs": n_obs}) if is_matrix else Path(fit, X, options)
+
+    # The first fit checks the input, and tells its size.
+    first = path.fit(path.least)
+    if any(message.category is SwappedInputWarning for message in path.warnings[path.least]):
+        raise ValueError(
+            "X is square and symmetric, like a covariance matrix. Pass its sample size as n_obs."
+        )
+    candidates = _candidates(ks, first, path.least)
+    patience = _PATIENCE if ks is None else len(candidates)
+    if criterion == "parallel":
+        rows = _parallel_analysis(X, first, candidates[-1], n_draws, quantile, rng, options)
+        count = next((row["k"] - 1 for row in rows if row["eigenvalue"] <= row["threshold"]), len(rows))
+        k = max((k for k in candidates if k <= count), default=candidates[0])
+        rows = rows if ks is not None else rows[: max(k + _PATIENCE, 10)]
+    elif criterion == "held_out":
+        k, rows = Folds(X, n_folds, rng, options).choose(candidates, patience)
+    else:
+        k, rows = _by_bic(path, candidates, patience)
+
+    model = path.fit(k)
+    for message in path.warnings[k]:
+        warn(str(message.message), message.category)
+    if ks is None and k == _LARGEST_DEFAULT:
+        warn(f"The best k is the largest that is tried by default, {k}. Pass ks to go on.", FactorFitWarning)
+    return Selection(k, model, criterion, rows, at_edge=k == candidates[-1] > 0)
+
+
+def _candidates(ks: int | Iterable[int] | None, model: FactorModel, least: int) -> list[int]:
+    n = len(model._parameters.varying)
+    if ks is None:
+        identifiable = (2 * n + 1 - math.sqrt(8 * n + 1)) / 2
+        most = int(min(identifiable, (model.n_obs or math.inf) - 2, _LARGEST_DEFAULT))
+        return list(range(least, max(most, least) + 1))
+    if not np.iterable(ks):
+        ks = range(least, whole_number("ks", ks, least, n - 1) + 1)
+    candidates = sorted({whole_number("Each of ks", k, least, n - 1) for k in ks})
+    if not candidates:
+        raise ValueError("ks is empty. List the numbers of factors to try, or leave it out.")
+    return candidates
+
+
+def _by_bic(path: Path, candidates: list[int], patience: int) -> tuple[int, list[Row]]:
+    def bic(k: int) -> Any:
+        return path.fit(k).statistics.bic
+
+    tried, rows = walk(bic, candidates, patience), []
+    for k in tried:
+        model = path.fit(k)
+        figures = {name: getattr(model.statistics, name) for name in ("log_likelihood", "aic", "bic")}
+        rows.append({"k": k, **figures, "n_heywood": len(model.heywood), "converged": model.converged})
+    return min(tried, key=bic), rows
+
+
+def _parallel_analysis(
+    X: Any,
+    model: FactorModel,
+    most: int,
+    n_draws: int,
+    quantile: float,
+    rng: np.random.Generator,
+    options: dict[str, Any],
+) -> list[Row]:
+    keep, count, gaps = model._parameters.varying, max(most, 1), None
+    n_obs = max(round(model.n_obs or 0), 2)
+    if model.missing in ("fiml", "pairwise") and options.get("weights") is None:
+        # The noise gets the same gaps and the same treatment, so the comparison stays fair.
+        data = read_table(X).values[:, keep].astype(np.float64)
+        observed, gaps = filled_eigenvalues(data, count), np.isnan(data)
+    else:
+        observed = leading_eigenvalues(model._record.sample, len(model.noise_variance), count)
+    draws = [noise_eigenvalues(n_obs, len(keep), count, rng, gaps) for _ in range(n_draws)]
+    thresholds = np.quantile(draws, quantile, axis=0)
+    return [{"k": j + 1, "eigenvalue": observed[j], "threshold": thresholds[j]} for j in range(count)]

@@ -1,0 +1,1 @@
+"""The ground floor: the extension, argument checks, warning classes, optional imports and machine limits."""

@@ -1,0 +1,128 @@
+"""The C++ core. Private: every call releases the GIL, and `n_threads=0` means the default."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from .types import Floats, Positions
+
+class InputError(ValueError):
+    """A fault in the input. `args` is (message, kind, row, column, value); an unknown place is -1.
+
+    kind is "not_finite", "negative_variance", "asymmetric" (value: the gap on the correlation scale),
+    "correlation" (value: the one beyond 1), "indefinite", "out_of_range" (a variance that float64 cannot
+    hold), "dependent_zeros" (column: the pinned variable that earlier ones explain), or "argument".
+    """
+
+class Covariance:
+    """A checked input. It keeps its arrays alive, and never copies or changes them."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def scale(self) -> Floats:
+        """Standard deviations; exactly 0 for a constant variable."""
+    @property
+    def mean(self) -> Floats | None: ...
+    @property
+    def fingerprint(self) -> float:
+        """A seeded checksum from the checking pass: equal inputs give equal values. 0 for a callback."""
+    @property
+    def asymmetry(self) -> float:
+        """The largest gap between mirrored entries of a dense matrix, on the correlation scale."""
+    def multiply(self, block: Floats, n_threads: int = 0) -> Floats:
+        """The correlation matrix times an (n, b) block. Constant variables have zero rows and columns."""
+    def correlation(self, n_threads: int = 0) -> Floats: ...
+
+def dense_covariance(matrix: NDArray[Any], n_threads: int = 0) -> Covariance:
+    """One pass over a square, aligned, native float32 or float64 matrix with a unit stride on either axis.
+
+    Asymmetry and correlations beyond 1 are faults past 1e-6; non-finite entries are reported first.
+    """
+
+def samples(data: NDArray[Any], weights: Floats | None = None, n_threads: int = 0) -> Covariance:
+    """Rows are observations; the layout is as for `dense_covariance`. The divisor is the total weight."""
+
+def sparse_samples(
+    values: NDArray[Any],
+    indices: NDArray[Any],
+    starts: NDArray[Any],
+    shape: tuple[int, int],
+    by_rows: bool,
+    weights: Floats | None = None,
+    n_threads: int = 0,
+) -> Covariance:
+    """CSR (`by_rows`) or CSC without duplicates: float32 or float64 values; both indices int32 or int64."""
+
+def callback_covariance(multiply: Callable[[Floats], Floats], diagonal: Floats) -> Covariance:
+    """`multiply` maps an (n, b) block to S times it, in the input's units, on the calling thread."""
+
+class Result:
+    loadings: Floats
+    noise_variance: Floats
+    objective: float
+    stop_reason: Literal["converged", "max_iter", "callback", "stalled", "unbounded"]
+    residual: float
+    history: Floats
+    n_products: int
+    n_optima: int
+    heywood: Positions
+    dependent: Positions
+
+def solve(
+    covariance: Covariance,
+    k: int,
+    method: str = "auto",
+    tol: float = 1e-6,
+    max_iter: int = -1,
+    init_loadings: Floats | None = None,
+    init_noise: Floats | None = None,
+    n_starts: int = 0,
+    seed: int = 0,
+    zeros: Sequence[int] = (),
+    min_uniqueness: float = 0.0,
+    n_threads: int = 0,
+    callback: Callable[[int, float], bool] | None = None,
+) -> Result:
+    """Fit, in the input's units. `max_iter=-1` and `n_starts=0` ask for the defaults.
+
+    `callback(step, objective)` sees steps 1, 2, ... and returns True to stop. `history` starts with step 0.
+    A matrix of up to 500 variables is always checked for negative eigenvalues.
+    """
+
+def iterate(
+    covariance: Covariance, method: str, loadings: Floats, factor_cov: Floats, noise: Floats, steps: int
+) -> tuple[Floats, Floats, Floats]:
+    """Steps of "aml", "em" or "lpd" from (L, P, D), in the input's units. Only "lpd" takes P other than I."""
+
+def kernel_paths() -> list[str]:
+    """Those of "avx512", "avx2" and "portable" that this CPU can run, best first."""
+
+def kernel_path() -> str: ...
+def set_kernel_path(name: str) -> None: ...
+def default_threads() -> int: ...
+
+class Patterns:
+    """Pattern p has the rows from row_starts[p], and lacks the columns from gaps[gap_starts[p]]."""
+
+    def __init__(
+        self, columns: int, row_starts: Positions, gap_starts: Positions, gaps: Positions
+    ) -> None: ...
+
+class Completion:
+    """The E-step for data with gaps, on a scale of about 1. It writes their expectations into `data`."""
+
+    objective: float
+    mean_gradient: Floats
+    loadings_gradient: Floats
+    noise_gradient: Floats
+    precisions: Floats
+    variances: Floats
+
+    def __init__(
+        self, patterns: Patterns, data: Floats, shares: Floats, mean: Floats, loadings: Floats, noise: Floats
+    ) -> None: ...
+    def times(self, block: Floats) -> Floats:
+        """The gaps' conditional covariance, averaged over the rows, times an (n, b) block."""
+    def dense(self) -> Floats: ...

@@ -1,0 +1,47 @@
+"""The warning classes, and the one way to raise them."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class FactorFitWarning(UserWarning):
+    """The base of every warning that factorfit gives."""
+
+
+class ConvergenceWarning(FactorFitWarning):
+    """The fit ended before the first-order conditions held."""
+
+
+class HeywoodWarning(FactorFitWarning):
+    """Some variables have a noise variance of zero, or on the floor."""
+
+
+class UnboundedWarning(FactorFitWarning):
+    """Linearly dependent variables leave the likelihood without a maximum."""
+
+
+class ConstantWarning(FactorFitWarning):
+    """Some variables do not vary, and were left out of the fit."""
+
+
+class IndefiniteWarning(FactorFitWarning):
+    """The matrix had a negative eigenvalue, and a repaired copy was fitted."""
+
+
+class IdentifiabilityWarning(FactorFitWarning):
+    """The model has more parameters than the covariance has entries."""
+
+
+class SwappedInputWarning(FactorFitWarning):
+    """`fit` was given what looks like input for `fit_cov`."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first line outside this package, however deep the call is."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "factorfit":
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

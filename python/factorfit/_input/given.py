@@ -1,0 +1,91 @@
+"""Parameters that the caller supplies for a model, checked and matched by name."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .faults import find_not_finite, require_in_range
+from .kinds import is_pandas, is_pandas_series
+from .labels import Names, label, match
+from .table import read_numbers, read_vector
+
+if TYPE_CHECKING:
+    from .._ground.types import Floats
+
+
+class Given(NamedTuple):
+    """Private float64 copies. `scale` holds the standard deviations that they imply."""
+
+    loadings: Floats
+    noise_variance: Floats
+    mean: Floats | None
+    names: Names
+    scale: Floats
+
+
+def read_parameters(loadings: Any, noise_variance: Any, mean: Any, names: Any) -> Given:
+    values = np.array(read_numbers(loadings, "loadings").values, dtype=np.float64, order="C")
+    n = len(values)
+    if not n:
+        raise ValueError("loadings has no rows. Pass one row for each variable.")
+    known = _read_names(names, n) or next(
+        filter(None, map(_row_labels, (loadings, noise_variance, mean))), None
+    )
+    if known is not None and len(known) != n:
+        known = None  # The vector that has them is refused below, for its length.
+    if (order := match(_row_labels(loadings), known, "loadings")) is not None:
+        values = values[order]
+    if entry := find_not_finite(values):
+        row, column, value = entry
+        raise ValueError(
+            f"loadings has {value} for variable {label(row, known)}, factor {column}. Correct it."
+        )
+    noise = _per_variable(noise_variance, "noise_variance", n, known)
+    if noise.min() < 0:
+        raise ValueError(
+            f"noise_variance is negative ({noise.min():g}) for variable {label(int(noise.argmin()), known)}. "
+            "It must be at least 0."
+        )
+    with np.errstate(over="ignore", under="ignore"):
+        variances = np.einsum("ij,ij->i", values, values) + noise
+    require_in_range(variances, values.any(axis=1) | (noise > 0), known)
+    centre = None if mean is None else _per_variable(mean, "mean", n, known)
+    return Given(values, noise, centre, known, np.sqrt(variances))
+
+
+def _row_labels(values: Any) -> Names:
+    """pandas' default index only counts the rows."""
+    labels = tuple(values.index.tolist()) if is_pandas(values) or is_pandas_series(values) else None
+    return None if labels is None or labels == tuple(range(len(labels))) else labels
+
+
+def _read_names(names: Any, n: int) -> Names:
+    if names is None:
+        return None
+    if isinstance(names, str | bytes | set | frozenset) or not np.iterable(names):
+        raise TypeError(f"names must be a sequence with one label for each variable; got {names!r}.")
+    labels = tuple(names.tolist() if hasattr(names, "tolist") else names)
+    if len(labels) != n:
+        raise ValueError(f"names has {len(labels)} labels, but loadings has {n} rows. Give one for each.")
+    for name in labels:
+        if not isinstance(name, Hashable):
+            raise TypeError(f"names has {name!r}, which cannot be a label. Use strings, numbers or tuples.")
+    return labels
+
+
+def _per_variable(given: Any, what: str, n: int, names: Names) -> Floats:
+    values = read_vector(given, what).copy()
+    if len(values) != n:
+        raise ValueError(
+            f"{what} has {len(values)} entries, but loadings has {n} rows. Both need one for each variable; "
+            "loadings has shape (variables, factors)."
+        )
+    if (order := match(_row_labels(given), names, what)) is not None:
+        values = values[order]
+    if not np.isfinite(values).all():
+        position = int(np.isfinite(values).argmin())
+        raise ValueError(f"{what} has {values[position]} for variable {label(position, names)}. Correct it.")
+    return values

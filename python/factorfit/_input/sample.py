@@ -1,0 +1,99 @@
+"""What a model knows of its input, for the figures that are worked out after the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._ground.memory import require_memory
+
+if TYPE_CHECKING:
+    from .._ground._core import Covariance
+    from .._ground.types import Floats
+
+# Up to this many variables a model keeps a private copy of the matrix; beyond, only a reference.
+SMALL = 200
+
+_GONE = (
+    "This needs the input, which a pickled or saved model does not carry. "
+    "Ask for it before saving, or refit with init=model."
+)
+CHANGED = "This needs the input, which has changed since the fit. Restore it, or refit with init=model."
+
+
+class SampleUnavailable(ValueError):
+    """The input has changed or is gone, or cannot give what was asked."""
+
+
+class Sample:
+    """`reopen` returns the input's covariance as it was fitted, or raises SampleUnavailable."""
+
+    __slots__ = ("_reopen", "facts")
+
+    def __init__(self, reopen: Callable[[], Covariance] | None, facts: dict[str, float] | None = None):
+        self._reopen = reopen
+        self.facts = {} if facts is None else facts
+
+    @staticmethod
+    def detached(facts: dict[str, float]) -> Sample:
+        """A sample that has no input, only figures worked out earlier."""
+        return Sample(None, dict(facts))
+
+    @staticmethod
+    def absent(reason: str) -> Sample:
+        """A sample that never had an input."""
+
+        def refuse() -> Covariance:
+            raise SampleUnavailable(reason)
+
+        return Sample(refuse)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sample, (None, self.facts)
+
+    def correlation(self) -> Floats:
+        """The (n, n) correlation matrix, with zero rows and columns for constant variables."""
+        return _correlation(self._covariance())
+
+    def multiply(self, block: Floats) -> Floats:
+        """The correlation matrix times an (n, b) block."""
+        return self._covariance().multiply(np.asarray(block, dtype=np.float64))
+
+    def log_det(self) -> float:
+        """The log-determinant of the correlations of the variables that vary; -inf if singular."""
+        if "log_det" not in self.facts:
+            covariance = self._covariance()
+            correlation = _correlation(covariance, copies=3)
+            np.fill_diagonal(correlation, 1.0)  # A constant variable then adds nothing.
+            self.facts["log_det"] = _log_det(correlation)
+        return self.facts["log_det"]
+
+    def saturated_log_likelihood(self) -> float:
+        """The best log-likelihood of any mean and covariance, for a full-information fit."""
+        if "saturated_log_likelihood" not in self.facts:
+            self._covariance()  # Estimating it records the figure.
+        return self.facts["saturated_log_likelihood"]
+
+    def _covariance(self) -> Covariance:
+        if self._reopen is None:
+            raise SampleUnavailable(_GONE)
+        return self._reopen()
+
+
+def _correlation(covariance: Covariance, copies: int = 1) -> Floats:
+    n = covariance.size
+    require_memory(8.0 * copies * n * n, f"The {n} x {n} correlation matrix")
+    return covariance.correlation()
+
+
+def _log_det(correlation: Floats) -> float:
+    try:
+        pivots = np.linalg.cholesky(correlation).diagonal() ** 2
+    except np.linalg.LinAlgError:
+        return -np.inf
+    # A pivot is the share of a variable that earlier ones leave unexplained; this small, it is rounding.
+    if pivots.min() < 100 * len(pivots) * np.finfo(np.float64).eps:
+        return -np.inf
+    return float(np.log(pivots).sum())

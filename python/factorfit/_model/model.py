@@ -1,0 +1,375 @@
+"""The model: a front for the analyses, each of which is imported when it is first used."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._analysis.parameters import Parameters, read_only
+from .._analysis.record import NOT_FITTED, WHY_NOT_FITTED, FitRecord, divergence_from_input
+from .._input.sample import Sample
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    from numpy.typing import ArrayLike
+
+    from .._analysis.rotation.rotate import Rotation
+    from .._analysis.statistics import Statistics
+    from .._analysis.summary import Summary
+    from .._ground.types import Floats, Positions
+
+_arrays_of = attrgetter(
+    "loadings",
+    "noise_variance",
+    "mean",
+    "history",
+    "heywood",
+    "_scale",
+    "_unrotated",
+    "_rotation_matrix",
+    "_phi",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FactorModel:
+    """A covariance ``loadings @ phi @ loadings.T + diag(noise_variance)``. Immutable.
+
+    Get one from `fit`, `fit_cov`, `load` or `from_parameters`; the constructor is private.
+
+    Attributes
+    ----------
+    loadings : ndarray, shape (n, k)
+        In the input's units.
+    noise_variance : ndarray, shape (n,)
+        In the input's units.
+    mean : ndarray of shape (n,), or None
+        None for a fit of a covariance.
+    names : tuple, or None
+        The variables' labels, if the input had any.
+    n_obs : number, or None
+        The rows that were used, or their total weight.
+    objective : float
+        ``(log|Sigma| + trace(inv(Sigma) S)) / 2`` on the unit-diagonal scale. Lower is better.
+    method : str
+    stop_reason : {"converged", "max_iter", "callback", "stalled", "unbounded", "not_fitted"}
+    history : ndarray, shape (n_iter + 1,)
+        The objective at the start and after each step.
+    n_products : int
+        Block products with the covariance that the fit used.
+    n_optima : int
+        Distinct local optima that the search met.
+    heywood : ndarray of int
+        Positions of the variables whose noise is zero or on the floor.
+    missing : {"fiml", "drop", "pairwise"}, or None
+        How gaps were handled; None if there were none.
+    rotation : str, or None
+    """
+
+    loadings: Floats
+    noise_variance: Floats
+    mean: Floats | None
+    names: tuple[Hashable, ...] | None
+    n_obs: float | None
+    objective: float
+    method: str
+    stop_reason: str
+    history: Floats
+    n_products: int
+    n_optima: int
+    heywood: Positions
+    missing: str | None = None
+    rotation: str | None = None
+    # The input's standard deviations, 0 for a constant variable.
+    _scale: Floats
+    # H with HH' + D the covariance. It is `loadings` until the model is rotated.
+    _unrotated: Floats
+    _rotation_matrix: Floats | None = None
+    _phi: Floats | None = None
+    _sample: Sample
+
+    def __post_init__(self) -> None:
+        for array in _arrays_of(self):
+            if array is not None:
+                array.setflags(write=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.statistics._settle()
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    def __copy__(self) -> FactorModel:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> FactorModel:
+        return self
+
+    def __repr__(self) -> str:
+        from .._analysis.summary import one_line
+
+        return f"FactorModel({one_line(self._parameters, self._record, self.method)})"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @classmethod
+    def from_parameters(
+        cls, loadings: Any, noise_variance: Any, *, mean: Any = None, names: Any = None
+    ) -> FactorModel:
+        """A model that was not fitted here, with the covariance ``HH' + D``.
+
+        It does all that needs no input. Its `objective` is NaN, and its `stop_reason` "not_fitted".
+
+        Parameters
+        ----------
+        loadings : array_like or data frame, shape (n, k)
+            H, for uncorrelated factors of unit variance.
+        noise_variance : array_like, shape (n,)
+            The diagonal of D. It may have zeros.
+        mean : array_like, shape (n,), optional
+        names : sequence of n labels, optional
+            By default those that the other arguments have. Labelled arguments are matched by name.
+
+        Examples
+        --------
+        >>> import factorfit
+        >>> factorfit.FactorModel.from_parameters([[1.0], [2.0]], [1.0, 0.5]).covariance().tolist()
+        [[2.0, 2.0], [2.0, 4.5]]
+        """
+        from .unfitted import given_fields
+
+        return cls(**given_fields(loadings, noise_variance, mean, names))
+
+    def select(self, variables: Any) -> FactorModel:
+        """The marginal model of some variables, in the order given: names, positions, a slice or a mask.
+
+        An integer is a position. The factors and their rotation stay; the fit's figures do not carry over.
+        """
+        from .unfitted import selected_fields
+
+        return replace(self, **selected_fields(self._parameters, variables))
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return Parameters(
+            unrotated=self._unrotated,
+            noise_variance=self.noise_variance,
+            mean=self.mean,
+            names=self.names,
+            scale=self._scale,
+            loadings=self.loadings,
+            phi=self.phi,
+            rotation=self.rotation,
+            rotation_matrix=self._rotation_matrix,
+        )
+
+    @property
+    def _record(self) -> FitRecord:
+        sample = Sample.absent(WHY_NOT_FITTED) if self.stop_reason == NOT_FITTED else self._sample
+        return FitRecord(
+            sample, self.n_obs, self.missing, self.objective, self.stop_reason, self.n_iter, self.heywood
+        )
+
+    def _rotated(self, rotation: Rotation) -> FactorModel:
+        method, matrix, phi = rotation
+        return replace(
+            self, loadings=self._unrotated @ matrix, rotation=method, _rotation_matrix=matrix, _phi=phi
+        )
+
+    @property
+    def unrotated_loadings(self) -> Floats:
+        """H of shape (n, k), such that the covariance is ``HH' + D`` after any rotation."""
+        return self._unrotated
+
+    @property
+    def converged(self) -> bool:
+        """Whether the first-order conditions hold to the tolerance."""
+        return self.stop_reason == "converged"
+
+    @property
+    def n_iter(self) -> int:
+        """Steps taken. `history` has one more entry, for the start."""
+        return len(self.history) - 1
+
+    @property
+    def uniquenesses(self) -> Floats:
+        """The share of each variable's variance that is noise, shape (n,). 0 for a constant variable."""
+        return self._parameters.uniquenesses
+
+    @property
+    def communalities(self) -> Floats:
+        """The share of each variable's variance that the factors explain, shape (n,). 0 for a constant."""
+        return self._parameters.communalities
+
+    @cached_property
+    def divergence(self) -> float:
+        """The I-divergence of the model from the input's covariance; infinite if that is singular.
+
+        It costs O(n^3) on first use. Beyond 200 variables it reads the input again,
+        and raises ValueError if that has changed or the model was parted from it by saving.
+        """
+        return divergence_from_input(self._parameters, self._record)
+
+    @cached_property
+    def phi(self) -> Floats:
+        """Correlations of the factors, shape (k, k)."""
+        return read_only(np.eye(self.loadings.shape[1])) if self._phi is None else self._phi
+
+    @cached_property
+    def structure(self) -> Floats:
+        """Covariances of the variables with the factors, ``loadings @ phi``, shape (n, k)."""
+        return self.loadings if self._phi is None else read_only(self.loadings @ self._phi)
+
+    @cached_property
+    def rotation_matrix(self) -> Floats:
+        """T of shape (k, k) such that `loadings` is the unrotated loadings times T."""
+        return self.phi if self._rotation_matrix is None else self._rotation_matrix
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        """The log-likelihood, the chi-square test and the fit indices. One that is undefined is None."""
+        from .._analysis.statistics import Statistics
+
+        return Statistics(self._parameters, self._record)
+
+    def rotate(
+        self,
+        method: str = "varimax",
+        *,
+        normalize: bool | str | None = None,
+        target: ArrayLike | None = None,
+        oblique: bool | None = None,
+        power: float | None = None,
+        gamma: float | None = None,
+        delta: float | None = None,
+        n_starts: int | None = None,
+        seed: int = 0,
+    ) -> FactorModel:
+        """A model with the same covariance and rotated factors.
+
+        Parameters
+        ----------
+        method : {"varimax", "quartimax", "equamax", "promax", "oblimin", "geomin", "target"}
+        normalize : bool or "throughout", optional
+            Kaiser normalisation. As in R, it is on by default for varimax and promax only.
+            For promax, "throughout" also normalises the oblique step, as psych::fa does.
+        target : array_like, shape (n, k)
+            The standardised loadings that "target" aims for, with NaN for a free entry.
+        oblique : bool, default True
+            Whether "geomin" and "target" may correlate the factors.
+        power, gamma, delta : float, optional
+            The parameters of promax (4), oblimin (0) and geomin (0.01).
+        n_starts, seed : int, optional
+            Seeded restarts, against local optima of the criterion.
+        """
+        from .._analysis.rotation.rotate import rotate
+
+        rotation = rotate(
+            self._parameters,
+            method,
+            normalize=normalize,
+            target=target,
+            oblique=oblique,
+            power=power,
+            gamma=gamma,
+            delta=delta,
+            n_starts=n_starts,
+            seed=seed,
+        )
+        return self._rotated(rotation)
+
+    def scores(self, X: Any, method: str = "regression") -> Any:
+        """Factor scores, shape (rows, k), by "regression", "bartlett" or "ten_berge".
+
+        `X` has shape (rows, n) and may have gaps. A frame is matched by column name and keeps its index.
+        """
+        from .._analysis.scores import scores
+
+        return scores(self._parameters, X, method)
+
+    def impute(self, X: Any) -> Any:
+        """A copy of `X`, shape (rows, n), with each gap filled by its expectation given the row."""
+        from .._analysis.scores import impute
+
+        return impute(self._parameters, X)
+
+    def summary(self, *, max_rows: int | None = 40) -> Summary:
+        """A report, as text and as notebook HTML, that lists at most `max_rows` variables."""
+        from .._analysis.summary import summary
+
+        return summary(self._parameters, self._record, self.statistics, max_rows=max_rows)
+
+    def to_frame(self) -> Any:
+        """A pandas table with one labelled row for each variable."""
+        from .._analysis.summary import to_frame
+
+        return to_frame(self._parameters)
+
+    def matvec(self, x: Any) -> Any:
+        """The model's covariance times `x`, of shape (n,) or (n, b), with nothing n x n formed."""
+        from .._analysis.law import matvec
+
+        return matvec(self._parameters, x)
+
+    def solve(self, x: Any) -> Any:
+        """The inverse of the model's covariance times `x`, of shape (n,) or (n, b), in O(n k^2)."""
+        from .._analysis.law import solve
+
+        return solve(self._parameters, x)
+
+    def logdet(self) -> float:
+        """The log-determinant of the model's covariance, in O(n k^2)."""
+        from .._analysis.law import logdet
+
+        return logdet(self._parameters)
+
+    def mahalanobis(self, X: Any) -> Any:
+        """The squared Mahalanobis distance from the mean of each row of `X`, shape (rows, n)."""
+        from .._analysis.law import mahalanobis
+
+        return mahalanobis(self._parameters, X)
+
+    def logpdf(self, X: Any) -> Any:
+        """The Gaussian log-density of each row of `X`, shape (rows, n); with gaps, that of the rest."""
+        from .._analysis.law import logpdf
+
+        return logpdf(self._parameters, X)
+
+    def sample(self, n_samples: int = 1, *, seed: Any = None) -> Floats:
+        """Rows drawn from the model, shape (n_samples, n). `seed` goes to `numpy.random.default_rng`."""
+        from .._analysis.law import sample
+
+        return sample(self._parameters, n_samples, seed=seed)
+
+    def as_operator(self) -> Any:
+        """The model's covariance as a `scipy.sparse.linalg.LinearOperator`."""
+        from .._analysis.law import as_operator
+
+        return as_operator(self._parameters)
+
+    def covariance(self) -> Floats:
+        """The model's covariance as a dense matrix, shape (n, n)."""
+        from .._analysis.law import covariance
+
+        return covariance(self._parameters)
+
+    def precision(self) -> Floats:
+        """The inverse of the model's covariance as a dense matrix, shape (n, n)."""
+        from .._analysis.law import precision
+
+        return precision(self._parameters)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model, without its input, to a versioned .npz file that `factorfit.load` reads."""
+        from .storage import write_fields
+
+        write_fields(self.__getstate__(), path)

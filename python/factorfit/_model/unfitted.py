@@ -1,0 +1,70 @@
+"""The fields of a model that no fit made: one from given parameters, or a part of another."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.record import NOT_FITTED
+from .._input.given import read_parameters
+from .._input.labels import describe, label, positions_of
+from .._input.sample import Sample
+
+if TYPE_CHECKING:
+    from .._analysis.parameters import Parameters
+    from .._ground.types import Floats
+
+
+def given_fields(loadings: Any, noise_variance: Any, mean: Any, names: Any) -> dict[str, Any]:
+    given = read_parameters(loadings, noise_variance, mean, names)
+    fields = _common_fields(given.noise_variance, given.scale)
+    zeros = fields["heywood"]
+    if len(zeros) and LowRankPlusDiagonal(given.loadings[zeros], np.zeros(len(zeros))).logdet() == -np.inf:
+        raise ValueError(
+            f"The covariance would be singular: noise_variance is 0 for {describe(zeros, given.names)}, "
+            "whose loadings are linearly dependent. Give them a little noise, or drop the redundant ones."
+        )
+    return fields | {
+        "loadings": given.loadings,
+        "_unrotated": given.loadings,
+        "mean": given.mean,
+        "names": given.names,
+    }
+
+
+def selected_fields(whole: Parameters, variables: Any) -> dict[str, Any]:
+    names = whole.names
+    kept = positions_of(variables, names, len(whole.scale), "variables")
+    if not kept:
+        raise ValueError("variables is empty. Name at least one.")
+    repeated, count = Counter(kept).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"variables has {label(repeated, names)} more than once. List each one once.")
+    return _common_fields(whole.noise_variance[kept], whole.scale[kept]) | {
+        "loadings": whole.loadings[kept],
+        "_unrotated": whole.unrotated[kept],
+        "mean": None if whole.mean is None else whole.mean[kept],
+        "names": None if names is None else tuple(names[position] for position in kept),
+    }
+
+
+def _common_fields(noise: Floats, scale: Floats) -> dict[str, Any]:
+    if not scale.any():
+        raise ValueError("Every variable of this model would be constant. Include one that has a variance.")
+    return {
+        "noise_variance": noise,
+        "n_obs": None,
+        "missing": None,
+        "objective": np.nan,
+        "method": "none",
+        "stop_reason": NOT_FITTED,
+        "history": np.array([np.nan]),
+        "n_products": 0,
+        "n_optima": 0,
+        "heywood": np.flatnonzero((noise == 0) & (scale > 0)),
+        "_scale": scale,
+        "_sample": Sample.detached({}),
+    }
