@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -182,9 +181,7 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         k = max(min(width, n_varying - 1, len(X) - 1), 0)
         tol = float(np.clip(non_negative("tol", self.tol), *_TOLERANCES))
         max_iter = whole_number("max_iter", self.max_iter, 1)
-        with warnings.catch_warnings():
-            for category in _ROUTINE:
-                warnings.simplefilter("ignore", category)
+        with _warnings.collected(*_ROUTINE):
             model = fit(X, k, tol=tol, max_iter=max_iter, seed=seed, init=self._start(X.shape[1]))
         if model.stop_reason in ("max_iter", "stalled"):
             remedy = "Raise max_iter, or lower n_components."

@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -37,8 +40,31 @@ class SwappedInputWarning(FactorFitWarning):
     """`fit` was given what looks like input for `fit_cov`."""
 
 
+_collectors: ContextVar[tuple[tuple[tuple[type[Warning], ...], list[Warning]], ...]] = ContextVar(
+    "factorfit_warning_collectors", default=()
+)
+
+
+@contextmanager
+def collected(*categories: type[Warning]) -> Iterator[list[Warning]]:
+    """Keep our own warnings of these classes (by default, all) in a list, and do not show them.
+
+    Unlike `warnings.catch_warnings`, it holds for the calling thread alone, so each worker enters its own.
+    """
+    kept: list[Warning] = []
+    token = _collectors.set(((categories or (Warning,), kept), *_collectors.get()))
+    try:
+        yield kept
+    finally:
+        _collectors.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside this package, however deep the call is."""
+    for categories, kept in _collectors.get():
+        if issubclass(category, categories):
+            kept.append(category(message))
+            return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "factorfit":

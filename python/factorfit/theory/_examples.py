@@ -5,7 +5,6 @@ The paper gives no seeds, starts or numbers of steps (but for the last example).
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from .._analysis.matrix import LowRankPlusDiagonal
 from .._fit import fit_cov
-from .._ground.warnings import FactorFitWarning
+from .._ground.warnings import collected
 from .._model.divergence import divergence
 from ..datasets import rubin_thayer
 from ._algorithms import iterate
@@ -51,8 +50,7 @@ class Problem(NamedTuple):
         """The errors along one descent of the default solver from the same start, until it stops."""
         errors = [self.errors(self.H, self.D)]
         for steps in range(1, most_steps + 1):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FactorFitWarning)
+            with collected():
                 model = fit_cov(self.S, self.H.shape[1], init=(self.H, self.D), n_starts=1, max_iter=steps)
             errors.append(self.errors(model.loadings, model.noise_variance))
             if model.stop_reason != "max_iter":

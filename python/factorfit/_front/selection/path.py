@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from ..._ground.warnings import collected
 
 if TYPE_CHECKING:
     from ..._model import FactorModel
@@ -21,15 +22,14 @@ class Path:
     def __init__(self, fitter: Callable[..., FactorModel], X: Any, options: dict[str, Any]) -> None:
         self._fitter, self._X, self._options = fitter, X, dict(options)
         self._models: dict[int, FactorModel] = {}
-        self.warnings: dict[int, list[warnings.WarningMessage]] = {}
+        self.warnings: dict[int, list[Warning]] = {}
         # A variable that is held at zero noise takes a factor.
         pinned = np.atleast_1d(() if options.get("zero_uniqueness") is None else options["zero_uniqueness"])
         self.least = int(pinned.sum()) if pinned.dtype == bool else len(pinned)
 
     def fit(self, k: int) -> FactorModel:
         if k not in self._models:
-            with warnings.catch_warnings(record=True) as self.warnings[k]:
-                warnings.simplefilter("always")
+            with collected() as self.warnings[k]:
                 self._models[k] = self._fitter(self._X, k, **self._options)
             if k:
                 self._options["init"] = self._models[k]

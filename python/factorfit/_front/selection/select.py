@@ -88,7 +88,7 @@ def select_k(
 
     # The first fit checks the input, and tells its size.
     first = path.fit(path.least)
-    if any(message.category is SwappedInputWarning for message in path.warnings[path.least]):
+    if any(isinstance(warning, SwappedInputWarning) for warning in path.warnings[path.least]):
         raise ValueError(
             "X is square and symmetric, like a covariance matrix. Pass its sample size as n_obs."
         )
@@ -105,8 +105,8 @@ def select_k(
         k, rows = _by_bic(path, candidates, patience)
 
     model = path.fit(k)
-    for message in path.warnings[k]:
-        warn(str(message.message), message.category)
+    for warning in path.warnings[k]:
+        warn(str(warning), type(warning))
     if ks is None and k == _LARGEST_DEFAULT:
         warn(f"The best k is the largest that is tried by default, {k}. Pass ks to go on.", FactorFitWarning)
     return Selection(k, model, criterion, rows, at_edge=k == candidates[-1] > 0)
