@@ -44,11 +44,11 @@ Input dense_covariance(const py::array& matrix, int n_threads) {
   });
 }
 
-Input samples(const py::array& data, const std::optional<Vector>& weights, int n_threads) {
+Input samples(const py::array& data, const std::optional<Vector>& weights, int n_threads, bool center) {
   return with_memory(data, [&](auto memory, bool column_major, auto zero) {
     auto made = with_team(n_threads, [&](Team& team) {
-      return std::make_unique<Samples<decltype(zero)>>(team, memory, column_major,
-                                                       weights.value_or(Vector()));
+      return std::make_unique<Samples<decltype(zero)>>(team, memory, column_major, weights.value_or(Vector()),
+                                                       center);
     });
     return Input{data, std::move(made)};
   });
@@ -56,7 +56,7 @@ Input samples(const py::array& data, const std::optional<Vector>& weights, int n
 
 Input sparse_samples(const py::array& values, const py::array& indices, const py::array& starts,
                      std::pair<Index, Index> shape, bool by_rows, const std::optional<Vector>& weights,
-                     int n_threads) {
+                     int n_threads, bool center) {
   require(starts.size() == (by_rows ? shape.first : shape.second) + 1 &&
               starts.dtype().equal(indices.dtype()) &&
               (values.flags() & indices.flags() & starts.flags() & py::array::c_style) != 0,
@@ -73,7 +73,7 @@ Input sparse_samples(const py::array& values, const py::array& indices, const py
                                                  shape.second,
                                                  by_rows};
       auto made = with_team(n_threads, [&](Team& team) {
-        return std::make_unique<SparseSamples>(team, data, weights.value_or(Vector()));
+        return std::make_unique<SparseSamples>(team, data, weights.value_or(Vector()), center);
       });
       return Input{py::none(), std::move(made)};
     });
@@ -120,9 +120,9 @@ void bind_covariances(py::module_& module) {
           },
           "n_threads"_a = 0);
   module.def("dense_covariance", dense_covariance, "matrix"_a, "n_threads"_a = 0);
-  module.def("samples", samples, "data"_a, "weights"_a = py::none(), "n_threads"_a = 0);
+  module.def("samples", samples, "data"_a, "weights"_a = py::none(), "n_threads"_a = 0, "center"_a = true);
   module.def("sparse_samples", sparse_samples, "values"_a, "indices"_a, "starts"_a, "shape"_a, "by_rows"_a,
-             "weights"_a = py::none(), "n_threads"_a = 0);
+             "weights"_a = py::none(), "n_threads"_a = 0, "center"_a = true);
   module.def("callback_covariance", callback_covariance, "multiply"_a, "diagonal"_a);
 }
 

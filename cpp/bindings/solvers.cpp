@@ -1,5 +1,5 @@
 #include "bindings.hpp"
-#include "factorfit/solver/solve.hpp"
+#include "factorfit/solver/fit_input.hpp"
 
 namespace factorfit::bindings {
 namespace {
@@ -18,7 +18,7 @@ Method method_named(const std::string& name) {
 Result solve_input(const Input& input, Index k, const std::string& method, double tol, Index max_iter,
                    std::optional<Eigen::MatrixXd> init_loadings, std::optional<Vector> init_noise,
                    Index n_starts, std::uint64_t seed, Positions zeros, double min_uniqueness, int n_threads,
-                   const py::object& callback) {
+                   const py::object& callback, double shrinkage, bool merge) {
   Options options;
   options.method = method_named(method);
   options.tol = tol;
@@ -29,13 +29,15 @@ Result solve_input(const Input& input, Index k, const std::string& method, doubl
   options.seed = seed;
   options.zero_uniqueness = std::move(zeros);
   options.min_uniqueness = min_uniqueness;
+  options.shrinkage = shrinkage;
+  options.duplicates = merge ? Duplicates::merge : Duplicates::keep;
   if (!callback.is_none()) {
     options.callback = [&callback](Index step, double objective) {
       const py::gil_scoped_acquire gil;
       return static_cast<bool>(py::bool_(callback(step, objective)));
     };
   }
-  return with_team(n_threads, [&](Team& team) { return solve(team, *input.covariance, k, options); });
+  return with_team(n_threads, [&](Team& team) { return fit_input(team, *input.covariance, k, options); });
 }
 
 std::tuple<Block, Block, Vector> iterate(const Input& input, const std::string& name, const Block& loadings,
@@ -68,6 +70,15 @@ py::array_t<T> to_array(const std::vector<T>& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+/// A row of (copy, original, sign) for each.
+BlockOf<Index> duplicates_of(const Result& result) {
+  BlockOf<Index> table(result.duplicates.size(), 3);
+  Index row = 0;
+  for (const auto& [copy, original, slope] : result.duplicates)
+    table.row(row++) << copy, original, slope < 0 ? -1 : 1;
+  return table;
+}
+
 }  // namespace
 
 void bind_solvers(py::module_& module) {
@@ -82,11 +93,12 @@ void bind_solvers(py::module_& module) {
       .def_readonly("n_products", &Result::n_products)
       .def_readonly("n_optima", &Result::n_optima)
       .def_property_readonly("heywood", [](const Result& result) { return to_array(result.heywood); })
-      .def_property_readonly("dependent", [](const Result& result) { return to_array(result.dependent); });
+      .def_property_readonly("dependent", [](const Result& result) { return to_array(result.dependent); })
+      .def_property_readonly("duplicates", duplicates_of);
   module.def("solve", solve_input, "covariance"_a, "k"_a, "method"_a = "auto", "tol"_a = Options().tol,
              "max_iter"_a = -1, "init_loadings"_a = py::none(), "init_noise"_a = py::none(), "n_starts"_a = 0,
              "seed"_a = 0, "zeros"_a = Positions(), "min_uniqueness"_a = 0.0, "n_threads"_a = 0,
-             "callback"_a = py::none());
+             "callback"_a = py::none(), "shrinkage"_a = 0.0, "merge"_a = false);
   module.def("iterate", iterate, "covariance"_a, "method"_a, "loadings"_a, "factor_cov"_a, "noise"_a,
              "steps"_a);
 }

@@ -15,6 +15,12 @@ enum class Method {
   lpd,        ///< Algorithm 2 of Finesso and Spreij: the models of `aml`, without square roots.
 };
 
+/// What to do with perfectly correlated variables, which leave the likelihood without a maximum.
+enum class Duplicates {
+  merge,  ///< Fit one of each group, unless that leaves k variables or fewer. See `Result::duplicates`.
+  keep,   ///< Fit them all.
+};
+
 struct Options {
   Method method = Method::automatic;
 
@@ -46,6 +52,14 @@ struct Options {
 
   /// Runs on the calling thread about every 50 ms. Whatever it throws ends the fit and reaches the caller.
   std::function<void()> interrupt;
+
+  /// Fits (1 - shrinkage) S + shrinkage diag(S), which predicts better from few rows. In [0, 1).
+  double shrinkage = 0;
+
+  /// False takes the mean of data to be zero.
+  bool center = true;
+
+  Duplicates duplicates = Duplicates::merge;
 };
 
 }  // namespace factorfit

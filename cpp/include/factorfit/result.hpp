@@ -17,6 +17,12 @@ inline const char* to_string(StopReason reason) {
   return kNames[static_cast<int>(reason)];
 }
 
+/// A variable that repeats another: about their means, copy = slope * original. No original is a copy.
+struct Duplicate {
+  Index copy, original;
+  double slope;
+};
+
 /// The model HH' + D in the input's units, and how it was found. Sums are in double whatever the input.
 struct Result {
   Eigen::MatrixXd loadings;
@@ -24,7 +30,8 @@ struct Result {
   /// Empty unless the input was data.
   Eigen::VectorXd mean;
 
-  /// (log|HH' + D| + tr((HH' + D)^-1 S)) / 2 on the unit-diagonal scale, without constant variables.
+  /// (log|HH' + D| + tr((HH' + D)^-1 S)) / 2 on the unit-diagonal scale, without constant variables
+  /// and copies. With shrinkage, S is the shrunk matrix.
   double objective = 0;
   StopReason stop_reason = StopReason::stalled;
   /// The largest violation of the first-order conditions.
@@ -39,6 +46,8 @@ struct Result {
   std::vector<Index> heywood;
   /// Where the likelihood is unbounded, the linearly dependent variables that make it so.
   std::vector<Index> dependent;
+  /// The copies that were merged, in order. Each has its original's loadings and noise, in its own units.
+  std::vector<Duplicate> duplicates;
 
   bool converged() const { return stop_reason == StopReason::converged; }
   Index n_iter() const { return static_cast<Index>(history.size()) - 1; }

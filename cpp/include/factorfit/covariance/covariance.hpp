@@ -9,6 +9,16 @@ namespace factorfit::detail {
 /// A rough product may be computed in float. An operator without a cheaper way ignores the request.
 enum class Accuracy { exact, rough };
 
+/// Two variables are copies if, standardised, they are no farther apart: 1 - |r| is at most 5e-12.
+/// That forgives the rounding of data to floats.
+constexpr double kCopyDistance = 3.2e-6;
+
+/// A random projection of each standardised variable. Those of copies agree, up to sign, within `window`.
+struct Signatures {
+  Vector values;
+  double window = 0;
+};
+
 /// What a solver sees of its input: the correlation matrix, as an operator. A constant variable has a
 /// zero row and column. A new kind of input needs only `multiply`; the rest are short cuts.
 class Covariance {
@@ -47,6 +57,11 @@ class Covariance {
   virtual Index root_width() const { return 0; }
   /// A matrix A with AA' equal to the operator.
   virtual Block root(Team&) const { return {}; }
+
+  /// Empty unless the operator's check of its input gave them. Then `are_copies` must work too.
+  const Signatures& signatures() const { return signatures_; }
+  /// Whether standardised variable i is `sign` times variable j.
+  virtual bool are_copies(Index /*i*/, Index /*j*/, double /*sign*/) const { return false; }
 
   virtual Block columns(Team& team, const Positions& which) const {
     constexpr Index kWidest = 64;
@@ -97,6 +112,7 @@ class Covariance {
   static constexpr double kSmallestVariance = 1e-290;
 
   Vector scale_, inverse_scale_, diagonal_, mean_;
+  Signatures signatures_;
   double fingerprint_ = 0, precision_ = kEpsilon;
 };
 

@@ -40,6 +40,14 @@ class DenseCovariance final : public Covariance {
     return result;
   }
 
+  /// The rows must agree too: a float cannot tell a correlation of 1 from one of 1 - 1e-8.
+  bool are_copies(Index i, Index j, double sign) const override {
+    if (std::abs(entry(i, j) - sign) > kCopyDistance * kCopyDistance / 2 + 4 * precision_) return false;
+    for (Index other = 0; other < size(); ++other)
+      if (std::abs(entry(i, other) - sign * entry(j, other)) > kCopyDistance) return false;
+    return true;
+  }
+
  private:
   static constexpr double kTolerance = 1e-6;
 
@@ -89,6 +97,7 @@ class DenseCovariance final : public Covariance {
     if (largest.cwiseProduct(inverse_scale_).maxCoeff(&worst) > 1 + kTolerance) throw_largest_in_row(worst);
     for (Index i = 0; i < n; ++i)
       if (diagonal_[i] == 0) check_constant(i);
+    signatures_ = {std::move(row_sums), kCopyDistance * std::sqrt(std::abs(fingerprint_) + 1)};
   }
 
   void find_not_finite(Index i) const {

@@ -13,10 +13,10 @@ template <class Scalar>
 class Samples final : public Covariance {
  public:
   /// `memory` has a row for each observation, or with `column_major` one for each variable.
-  Samples(Team& team, View<const Scalar> memory, bool column_major, const Vector& weights)
+  Samples(Team& team, View<const Scalar> memory, bool column_major, const Vector& weights, bool center = true)
       : memory_(memory), column_major_(column_major), shares_(row_shares(weights, observations())) {
     require(variables() > 0, "the input has no variables");
-    measure(team);
+    center ? measure(team) : measure_about_zero(team);
   }
 
   void multiply(Team& team, In block, Out out, Accuracy accuracy) const override {
@@ -64,6 +64,17 @@ class Samples final : public Covariance {
     });
     result.diagonal() = diagonal_;
     return result;
+  }
+
+  bool are_copies(Index i, Index j, double sign) const override {
+    double squares = 0;
+    for (Index row = 0; row < observations(); ++row) {
+      if (shares_[row] == 0) continue;
+      const double gap = (at({row, i}) - mean_[i]) * inverse_scale_[i] -
+                         sign * (at({row, j}) - mean_[j]) * inverse_scale_[j];
+      if ((squares += shares_[row] * gap * gap) > kCopyDistance * kCopyDistance) return false;
+    }
+    return true;
   }
 
  private:
@@ -204,8 +215,7 @@ class Samples final : public Covariance {
       bool cancelled = false;
       for (Index j = 0; j < n; ++j) {
         const double first = sums(0, j), second = sums(1, j), shift = mean_[j];
-        if (!is_finite(second)) throw_bad_variable(j);
-        if (second < kSmallestVariance && (second > 0 || sums(2, j) != 0)) throw_out_of_range(j);
+        check_sums(sums, j);
         mean_[j] += first;
         // The variance is about the mean as it was rounded, because that is what the tiles subtract.
         const double rounding = (mean_[j] - shift) - first;
@@ -214,10 +224,29 @@ class Samples final : public Covariance {
       }
       if (!cancelled || pass == 1) {
         set_variances(variances);
-        fingerprint_ = sums.row(2).transpose().cwiseProduct(inverse_scale_).dot(probe(n));
-        return;
+        return set_signatures(sums.row(2) - shares_.dot(probe(observations())) * sums.row(0));
       }
     }
+  }
+
+  void measure_about_zero(Team& team) {
+    mean_.setZero(variables());
+    const Block sums = moment_sums(team, observations());
+    for (Index j = 0; j < variables(); ++j) check_sums(sums, j);
+    set_variances(sums.row(1));
+    set_signatures(sums.row(2));
+  }
+
+  void check_sums(const Block& sums, Index j) const {
+    const double second = sums(1, j);
+    if (!is_finite(second)) throw_bad_variable(j);
+    if (second < kSmallestVariance && (second > 0 || sums(2, j) != 0)) throw_out_of_range(j);
+  }
+
+  /// `checksums` are those of the centred variables.
+  void set_signatures(const Vector& checksums) {
+    signatures_ = {checksums.cwiseProduct(inverse_scale_), signature_window(shares_, size())};
+    fingerprint_ = signatures_.values.dot(probe(size()));
   }
 
   /// Sums about `mean_` over the first `rows` observations.

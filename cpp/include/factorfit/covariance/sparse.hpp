@@ -6,7 +6,7 @@
 
 namespace factorfit::detail {
 
-/// Compressed rows or columns in the caller's memory, without duplicate entries.
+/// Compressed rows or columns in the caller's memory, with rising indices in each.
 template <class Scalar, class Integer>
 struct CompressedData {
   const Scalar* values;
@@ -21,8 +21,9 @@ struct CompressedData {
 class SparseSamples final : public Covariance {
  public:
   template <class Scalar, class Integer>
-  SparseSamples(Team& team, const CompressedData<Scalar, Integer>& data, const Vector& weights)
-      : shares_(row_shares(weights, data.rows)) {
+  SparseSamples(Team& team, const CompressedData<Scalar, Integer>& data, const Vector& weights,
+                bool center = true)
+      : shares_(row_shares(weights, data.rows)), weighted_rows_((shares_.array() > 0).count()) {
     require(std::max(data.rows, data.cols) <= std::numeric_limits<std::int32_t>::max(),
             "sparse data may have at most 2^31 - 1 rows and variables");
     const Index inner = data.by_rows ? data.cols : data.rows;
@@ -31,7 +32,7 @@ class SparseSamples final : public Covariance {
     team.poll();
     (data.by_rows ? by_variable_ : by_observation_) = transpose(given, inner);
     team.poll();
-    standardise(team, data.cols);
+    standardise(team, data.cols, center);
   }
 
   void multiply(Team& team, In block, Out out, Accuracy) const override {
@@ -68,6 +69,27 @@ class SparseSamples final : public Covariance {
   }
   bool is_gram() const override { return true; }
 
+  bool are_copies(Index i, Index j, double sign) const override {
+    constexpr double kLimit = kCopyDistance * kCopyDistance;
+    const Positions& starts = by_variable_.starts;
+    const auto row_at = [&](Index entry, Index variable) {
+      return entry < starts[variable + 1] ? Index{by_variable_.columns[entry]} : shares_.size();
+    };
+    const double offset = offsets_[i] - sign * offsets_[j];
+    double squares = 0, stored_share = 0;
+    Index stored_rows = 0;
+    for (Index p = starts[i], q = starts[j]; p < starts[i + 1] || q < starts[j + 1];) {
+      const Index row = std::min(row_at(p, i), row_at(q, j));
+      double gap = -offset;
+      if (row_at(p, i) == row) gap += by_variable_.values[p++];
+      if (row_at(q, j) == row) gap -= sign * by_variable_.values[q++];
+      if (shares_[row] == 0) continue;
+      if ((squares += shares_[row] * gap * gap) > kLimit) return false;
+      stored_share += shares_[row], ++stored_rows;
+    }
+    return stored_rows == weighted_rows_ || squares + (1 - stored_share) * offset * offset <= kLimit;
+  }
+
  private:
   template <class Scalar, class Integer>
   static SparseRows checked_copy(const CompressedData<Scalar, Integer>& data, Index inner) {
@@ -103,16 +125,16 @@ class SparseSamples final : public Covariance {
 
   /// A variable with no implicit zeros is centred in place: only such a one can have a mean far beyond
   /// its spread, which implicit centring would cancel.
-  void standardise(Team& team, Index n) {
+  void standardise(Team& team, Index n, bool center) {
     const Vector checks = probe(shares_.size());
-    const Index weighted_rows = (shares_.array() > 0).count();
+    const double all_checks = shares_.dot(checks);
     Vector variances(n), shifts(n), checksums(n);
     mean_.resize(n);
     for_panels(team, n, 16 * (by_variable_.starts.back() / std::max<Index>(n, 1) + 1),
                [&](Index begin, Index end, int) {
                  for (Index j = begin; j < end; ++j) {
                    const Index first = by_variable_.starts[j], last = by_variable_.starts[j + 1];
-                   double stored_share = 0, sum = 0, anchor = 0, squares = 0;
+                   double stored_share = 0, sum = 0, anchor = 0, squares = 0, stored_checks = 0;
                    Index stored_rows = 0;
                    for (Index p = first; p < last; ++p) {
                      const double value = by_variable_.values[p], share = shares_[by_variable_.columns[p]];
@@ -120,27 +142,30 @@ class SparseSamples final : public Covariance {
                      stored_share += share;
                      if (share > 0) ++stored_rows, anchor = value;
                    }
-                   const bool full = stored_rows == weighted_rows;
+                   const bool full = stored_rows == weighted_rows_;
                    if (!full) anchor = 0;
                    for (Index p = first; p < last; ++p)
                      sum += shares_[by_variable_.columns[p]] * (by_variable_.values[p] - anchor);
-                   mean_[j] = anchor + sum;
+                   mean_[j] = center ? anchor + sum : 0;
                    checksums[j] = 0;
                    for (Index p = first; p < last; ++p) {
                      const Index i = by_variable_.columns[p];
                      const double centred = by_variable_.values[p] - mean_[j];
                      squares += shares_[i] * centred * centred;
                      checksums[j] += shares_[i] * checks[i] * centred;
+                     stored_checks += shares_[i] * checks[i];
                    }
                    variances[j] =
                        squares + (full ? 0 : std::max(0.0, 1 - stored_share) * mean_[j] * mean_[j]);
                    if (!is_finite(variances[j]) || (variances[j] == 0 && checksums[j] != 0))
                      throw_out_of_range(j);
+                   if (!full) checksums[j] -= (all_checks - stored_checks) * mean_[j];
                    shifts[j] = full ? mean_[j] : 0;
                  }
                });
     set_variances(variances);
-    fingerprint_ = checksums.cwiseProduct(inverse_scale_).dot(probe(n));
+    signatures_ = {checksums.cwiseProduct(inverse_scale_), signature_window(shares_, n)};
+    fingerprint_ = signatures_.values.dot(probe(n));
     offsets_ = (mean_ - shifts).cwiseProduct(inverse_scale_);
     const auto rescale = [&](double& value, Index j) { value = (value - shifts[j]) * inverse_scale_[j]; };
     for (Index j = 0; j < n; ++j)
@@ -151,6 +176,7 @@ class SparseSamples final : public Covariance {
   }
 
   Vector shares_;
+  Index weighted_rows_;
   SparseRows by_observation_, by_variable_;
   /// The means that remain in the stored entries.
   Vector offsets_;

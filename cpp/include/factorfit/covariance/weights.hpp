@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../errors.hpp"
+#include "covariance.hpp"
 
 namespace factorfit::detail {
 
@@ -13,6 +13,13 @@ inline Vector row_shares(const Vector& weights, Index rows) {
   require(weights.maxCoeff() > 0, "at least one weight must be positive");
   const Vector bounded = weights / weights.maxCoeff();
   return bounded / bounded.sum();
+}
+
+/// For signatures that are sums over rows of share * probe * value: five standard deviations of the gap
+/// between copies. Among very many variables it narrows, so that chance matches stay few.
+inline double signature_window(const Vector& shares, Index variables) {
+  return std::min(5 * kCopyDistance * std::sqrt(shares.maxCoeff()),
+                  0.1 * shares.norm() / static_cast<double>(variables));
 }
 
 }  // namespace factorfit::detail

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <utility>
+
+#include "covariance.hpp"
+
+namespace factorfit::detail {
+
+inline Vector entries_at(const Vector& values, const Positions& which) {
+  Vector result(static_cast<Index>(which.size()));
+  for (Index i = 0; i < result.size(); ++i) result[i] = values[which[i]];
+  return result;
+}
+
+/// Some of another operator's variables.
+class SubsetCovariance final : public Covariance {
+ public:
+  SubsetCovariance(const Covariance& source, Positions kept) : source_(source), kept_(std::move(kept)) {
+    scale_ = entries_at(source.scale(), kept_);
+    inverse_scale_ = entries_at(source.inverse_scale(), kept_);
+    diagonal_ = entries_at(source.diagonal(), kept_);
+    if (source.mean().size() > 0) mean_ = entries_at(source.mean(), kept_);
+    fingerprint_ = source.fingerprint();
+    precision_ = source.precision();
+  }
+
+  void multiply(Team& team, In block, Out out, Accuracy accuracy) const override {
+    Block padded = Block::Zero(source_.size(), block.cols), whole(source_.size(), block.cols);
+    for (Index i = 0; i < size(); ++i) std::copy_n(block.row(i), block.cols, Out(padded).row(kept_[i]));
+    source_.multiply(team, padded, whole, accuracy);
+    for (Index i = 0; i < size(); ++i) std::copy_n(In(whole).row(kept_[i]), block.cols, out.row(i));
+  }
+
+  double product_cost() const override { return source_.product_cost(); }
+  double forming_cost() const override {
+    return is_most() ? source_.forming_cost() : product_cost() * static_cast<double>(size());
+  }
+  bool may_be_float() const override { return source_.may_be_float(); }
+  bool has_rough_product() const override { return source_.has_rough_product(); }
+  bool is_gram() const override { return source_.is_gram(); }
+  bool is_stored() const override { return source_.is_stored(); }
+
+  Index root_width() const override { return source_.root_width(); }
+  Block root(Team& team) const override { return rows_at(source_.root(team), kept_); }
+
+  Block columns(Team& team, const Positions& which) const override {
+    Positions in_source;
+    for (const Index j : which) in_source.push_back(kept_[j]);
+    return rows_at(source_.columns(team, in_source), kept_);
+  }
+
+  Block correlation(Team& team) const override {
+    if (source_.is_stored() || !is_most()) return Covariance::correlation(team);
+    return columns_at(rows_at(source_.correlation(team), kept_), kept_);
+  }
+
+ private:
+  /// Whether the source's whole matrix is not much larger than this one.
+  bool is_most() const { return 2 * size() >= source_.size(); }
+
+  const Covariance& source_;
+  Positions kept_;
+};
+
+}  // namespace factorfit::detail

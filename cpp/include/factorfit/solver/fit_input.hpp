@@ -1,0 +1,56 @@
+// The options that change what is fitted: duplicates are merged, the rest is shrunk, and that is solved.
+#pragma once
+
+#include "../covariance/duplicates.hpp"
+#include "../covariance/shrunk.hpp"
+#include "merge.hpp"
+#include "solve.hpp"
+
+namespace factorfit::detail {
+
+inline void check_input_options(const Options& options) {
+  require(is_finite(options.shrinkage) && options.shrinkage >= 0 && options.shrinkage < 1,
+          "shrinkage must be in [0, 1)");
+  require(options.duplicates == Duplicates::merge || options.duplicates == Duplicates::keep,
+          "duplicates must be merge or keep");
+}
+
+inline Result solve_shrunk(Team& team, const Covariance& input, Index k, const Options& options) {
+  if (options.shrinkage == 0) return solve(team, input, k, options);
+  return solve(team, ShrunkCovariance(input, options.shrinkage), k, options);
+}
+
+inline Result solve_merged(Team& team, const Covariance& input, std::vector<Duplicate> duplicates, Index k,
+                           const Options& options) {
+  // With no more distinct variables than factors, there would be nothing to fit.
+  if (duplicates.empty() || input.diagonal().sum() <= static_cast<double>(duplicates.size() + k))
+    return solve_shrunk(team, input, k, options);
+  check_options(input, k, options);
+  const Merge merge(input.size(), std::move(duplicates));
+  Result result = merge.around(options, [&](const Options& reduced) {
+    return solve_shrunk(team, SubsetCovariance(input, merge.kept()), k, reduced);
+  });
+  result.mean = input.mean();
+  return result;
+}
+
+inline Result fit_input(Team& team, const Covariance& input, Index k, const Options& options) {
+  check_input_options(options);
+  if (options.duplicates == Duplicates::keep) return solve_shrunk(team, input, k, options);
+  if (input.signatures().values.size() > 0)
+    return solve_merged(team, input, duplicates_by_signatures(input), k, options);
+  Index products = 0;
+  // Without factors the solver takes no product to read.
+  if (k != 0) {
+    try {
+      return solve_shrunk(team, Lookout(input), k, options);
+    } catch (const Lookout::Suspicion&) {
+      ++products;
+    }
+  }
+  Result result = solve_merged(team, input, duplicates_by_products(team, input, products), k, options);
+  result.n_products += products;
+  return result;
+}
+
+}  // namespace factorfit::detail
