@@ -133,7 +133,7 @@ def test_a_column_that_is_not_numbers_is_named(column):
 
 
 def test_text_and_complex_numbers_are_placed_in_other_containers_too():
-    with pytest.raises(TypeError, match="Column 'c'.*String"):
+    with pytest.raises(TypeError, match="Column 'c'.*text \\('12.0' in row 0"):
         fit(pl.DataFrame(X, schema=NAMES).cast({"c": pl.String}), 2)
     with pytest.raises(TypeError, match=r"Column 1 .*'x' in row 2"):
         fit([[1, 2, 3], [2, 1, 0], [4, "x", 1]], 1)

@@ -10,12 +10,12 @@ from .._ground.arguments import number_between, one_of, switch
 from .._input import kinds
 from .._input.data import dense_source
 from .._input.faults import FoundGap
-from .._input.matrix import matrix_source, read_matrix
+from .._input.matrix import matrix_source
+from .._input.observations import read_observations
 from .._input.readers import special_source
 from .._input.shape import check_k
 from .._input.source import tidy_count
-from .._input.table import read_numbers
-from .._input.weights import read_weights
+from .._input.square import read_matrix
 from .options import Callback, check_options
 from .solve import fit_or_repair, fit_source
 
@@ -101,8 +101,7 @@ def fit(
     missing = one_of("missing", missing, _MISSING)
     if type(X) is not np.ndarray and (source := special_source(X, weights, missing, options)):
         return fit_source(source, options)
-    values, names = read_numbers(X)
-    row_weights = read_weights(weights, values.shape, X)
+    values, names, row_weights = read_observations(X, weights)
     try:
         source = dense_source(values, names, row_weights, options)
     except FoundGap as gap:

@@ -9,16 +9,14 @@ import numpy as np
 
 from .._ground.memory import require_memory
 from .._input.blocks import row_blocks
-from .._input.kinds import is_pandas, is_polars, is_sparse
+from .._input.kinds import is_sparse
 from .._input.labels import match
 from .._input.mapped import ROWS_FOR_FULL_SUMS
-from .._input.rows import select_columns
+from .._input.observations import read_observations
+from .._input.rows import as_rows
 from .._input.source import tidy_count
-from .._input.sparse import read_compressed
 from .._input.stream import Stream
 from .._input.sums import Sums, add, sums_of
-from .._input.table import read_numbers
-from .._input.weights import read_weights
 from .entry import fit
 
 if TYPE_CHECKING:
@@ -80,14 +78,14 @@ class Moments(Stream):
         weights : array_like, shape (rows,), optional
             How many times each row counts.
         """
-        sparse = is_sparse(chunk)
-        if isinstance(chunk, np.ndarray) and chunk.ndim == 1 and not chunk.dtype.names:
-            chunk = chunk[np.newaxis]
-        if is_pandas(chunk) or is_polars(chunk):
-            self._require_width(chunk.shape[1], "The chunk")
-            chunk = select_columns(chunk, self._names, "The chunk")
-        values, names = (read_compressed(chunk).tocsr(), None) if sparse else read_numbers(chunk, "the chunk")
-        row_weights = read_weights(weights, values.shape, chunk)
+        values, names, row_weights = read_observations(
+            as_rows(chunk)[0] if getattr(chunk, "ndim", None) == 1 else chunk,
+            weights,
+            "the chunk",
+            names=self._names,
+            sparse=True,
+        )
+        sparse = is_sparse(values)
         n = values.shape[1]
         self._require_width(n, "The chunk")
         require_memory(24.0 * n * n, f"Keeping the {n} x {n} covariance")

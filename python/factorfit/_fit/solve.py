@@ -13,9 +13,10 @@ from .._ground.extras import require
 from .._ground.memory import require_memory
 from .._ground.types import Floats
 from .._input.faults import Indefinite, explain
-from .._input.labels import Names, describe, locate
+from .._input.labels import Names, describe
 from .._input.matrix import repaired, require_semidefinite
 from .._input.source import Source
+from .._input.variables import locate
 from .._model import FactorModel
 from .options import Options
 from .report import report

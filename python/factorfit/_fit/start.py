@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._ground.types import Floats
-from .._input.kinds import is_pandas
+from .._input.frames import computed
 from .._input.labels import Names, label, match
 from .._input.table import read_table, read_vector
+from .._input.variables import in_variable_order, row_labels
 from .._model import FactorModel
 
 Start = tuple[Floats, Floats]
@@ -33,17 +34,23 @@ def read_start(init: Any, n: int, names: Names) -> Start:
 
 def _arrays(init: Any, names: Names) -> Start:
     if isinstance(init, FactorModel):
-        loadings, noise, given = init.unrotated_loadings, init.noise_variance, init.names
-    elif isinstance(init, tuple | list) and len(init) == 2:
-        loadings = np.asarray(read_table(init[0], "init[0]").values, dtype=np.float64)
-        noise = read_vector(init[1], "init[1]")
-        labelled = (
-            is_pandas(init[0]) and set(init[0].index) == set(names or ()) and len(noise) == len(loadings)
+        loadings, noise, order = (
+            init.unrotated_loadings,
+            init.noise_variance,
+            match(init.names, names, "init"),
         )
-        given = tuple(init[0].index) if labelled else None
-    else:
+        return (loadings, noise) if order is None else (loadings[order], noise[order])
+    if not (isinstance(init, tuple | list) and len(init) == 2):
         raise TypeError(
             f"init must be a FactorModel or a pair (loadings, noise_variance); got {type(init).__name__}."
         )
-    order = match(given, names, "init")
-    return (loadings, noise) if order is None else (loadings[order], noise[order])
+    first, second = map(computed, init)
+    loadings = np.asarray(read_table(first, "init[0]").values, dtype=np.float64)
+    noise = read_vector(second, "init[1]")
+    # A part without labels is in the order of the part that has them.
+    if len(loadings) == len(noise):
+        first = second if row_labels(first, names) is None else first
+        second = first if row_labels(second, names) is None else second
+    return in_variable_order(loadings, first, names, "init[0]"), in_variable_order(
+        noise, second, names, "init[1]"
+    )

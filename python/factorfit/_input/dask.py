@@ -11,12 +11,13 @@ import dask.array as da
 import numpy as np
 
 from .dask_grid import Grid
+from .dask_order import require_fixed_order
 from .faults import FoundGap
-from .kinds import is_dask
+from .kinds import is_dask, is_dask_frame
 from .labels import Names
 from .shape import check_shape
 from .sums import Sums, is_tall, source_of, sums_of, total
-from .table import read_numbers, read_vector, require_two_axes
+from .table import densified, read_numbers, read_vector, require_two_axes
 from .weights import read_weights, require_weight_count
 
 if TYPE_CHECKING:
@@ -25,28 +26,55 @@ if TYPE_CHECKING:
 
 # A fault in the data comes back as a value: raised on a worker, it would also be logged there.
 Found = Sums | Exception | None
+# In place of weights: they are each chunk's last column, so that no second run can part them from their rows.
+_CARRIED = True
 
 
-def read(X: Any, weights: Any, missing: str, request: Request) -> Source:
-    X, names = _as_array(X)
-    check_shape(X.shape, None, request.k)
-    weights = None if weights is None else _weights_array(weights, X.chunks[0])
+def read(X: Any, weights: Any, missing: str, request: Request, names: Names = None) -> Source:
+    carried = False
+    if is_dask_frame(X):
+        from .dask_frame import frame_as_array
+
+        X, names, weights, carried = frame_as_array(X, weights)
+    else:
+        require_two_axes(X.shape, "X")
+        if weights is not None:
+            require_fixed_order(X, weights)
+        X = _with_known_chunks(X)
+    shape = X.shape[0], X.shape[1] - carried
+    check_shape(shape, None, request.k)
+    X = X.rechunk({1: -1}) if is_tall(*shape) else X
+    if weights is not None:
+        is_lazy = is_dask(weights)
+        weights = _weights_array(weights, X.chunks[0])
+        if is_lazy and X.numblocks[1] == 1:
+            X, carried = _carrying(X, weights), True
     try:
-        return _source(X, weights, names, request.n_threads)
+        return _source(X, _CARRIED if carried else weights, names, request.n_threads)
     except FoundGap as gap:
         if missing != "drop":
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.compute().') from None
     X = X.map_blocks(_as_floats, meta=np.empty((0, 0)))
-    gaps = da.isnan(X)
-    kept = ~gaps.any(axis=1) * (1.0 if weights is None else weights)
-    return _source(da.where(gaps, 0.0, X), kept, names, request.n_threads)._replace(missing="drop")
+    if X.numblocks[1] == 1:
+        X = (
+            X
+            if carried
+            else _carrying(X, da.ones(shape[0], chunks=X.chunks[:1]) if weights is None else weights)
+        )
+        X, weights = X.map_blocks(_without_gaps, meta=np.empty((0, 0))), _CARRIED
+    else:
+        gaps = da.isnan(X)
+        X, weights = da.where(gaps, 0.0, X), ~gaps.any(axis=1) * (1.0 if weights is None else weights)
+    return _source(X, weights, names, request.n_threads)._replace(missing="drop")
 
 
 def _source(X: Any, weights: Any, names: Names, n_threads: int) -> Source:
-    tall = is_tall(*X.shape)
-    grid = Grid(X.rechunk({1: -1}) if tall else X, keep=not tall)
-    row_weights = grid.beside(weights)
-    sums = _sums(grid, row_weights, names or range(X.shape[1]), full=tall)
+    carried = weights is _CARRIED
+    n = X.shape[1] - carried
+    tall = is_tall(X.shape[0], n)
+    grid = Grid(X, keep=not tall)
+    row_weights = [_CARRIED] * X.numblocks[0] if carried else grid.beside(weights)
+    sums = _sums(grid, row_weights, names or range(n), full=tall)
     if tall or sums is None:
         return source_of(sums, names, n_threads)
     return source_of(sums, names, n_threads, partial(_product, grid, row_weights, sums.mean))
@@ -84,7 +112,8 @@ def _product(grid: Grid, weights: list[Any], mean: Floats, block: Floats) -> Flo
 
 def _chunk_sums(chunk: Any, weights: Any, first_row: int, names: Names, full: bool) -> Found:
     try:
-        values = read_numbers(chunk).values
+        chunk, weights = _parted(chunk, weights)
+        values = _numbers(chunk)
         return sums_of(values, read_weights(weights, values.shape, None, first_row), full, names, first_row)
     except (TypeError, ValueError) as fault:
         return fault
@@ -96,11 +125,15 @@ def _add_sums(parts: list[Any]) -> Found:
 
 
 def _as_floats(chunk: Any) -> Floats:
-    return read_numbers(chunk).values.astype(np.float64, copy=False)
+    return _numbers(chunk).astype(np.float64, copy=False)
+
+
+def _numbers(chunk: Any) -> Any:
+    return read_numbers(densified(chunk, "A chunk")).values
 
 
 def _centred(chunk: Any, mean: Floats) -> Floats:
-    return np.subtract(read_numbers(chunk).values, mean, dtype=np.float64)
+    return np.subtract(_numbers(chunk), mean, dtype=np.float64)
 
 
 def _weighted(scores: Floats, weights: Any) -> Floats:
@@ -117,16 +150,29 @@ def _back(chunk: Any, weights: Any, scores: Floats, mean: Floats) -> Floats:
 
 def _there_and_back(chunk: Any, weights: Any, mean: Floats, block: Floats) -> Floats:
     """In one task, so that a chunk that is read from storage is read once a round."""
+    chunk, weights = _parted(chunk, weights)
     centred = _centred(chunk, mean)
     return centred.T @ _weighted(centred @ block, weights)
 
 
-def _as_array(X: Any) -> tuple[Any, Names]:
-    if hasattr(X, "to_dask_array"):
-        names = read_numbers(X._meta_nonempty).names
-        return X.astype(np.float64).to_dask_array(lengths=True), names
-    require_two_axes(X.shape, "X")
-    return _with_known_chunks(X), None
+def _carrying(X: Any, weights: Any) -> Any:
+    sizes = {"j": X.shape[1] + 1}
+    return da.blockwise(_joined, "ij", X, "ij", weights, "i", adjust_chunks=sizes, meta=np.empty((0, 0)))
+
+
+def _joined(chunk: Any, weights: Any) -> Floats:
+    return np.column_stack([_as_floats(chunk), read_vector(weights, "weights")])
+
+
+def _parted(chunk: Any, weights: Any) -> tuple[Any, Any]:
+    return (chunk[:, :-1], chunk[:, -1]) if weights is _CARRIED else (chunk, weights)
+
+
+def _without_gaps(chunk: Floats) -> Floats:
+    """A row with a gap gets a weight of zero."""
+    gaps = np.isnan(chunk)
+    gaps[:, -1] = gaps[:, :-1].any(axis=1)
+    return np.where(gaps, 0.0, chunk)
 
 
 def _with_known_chunks(array: Any) -> Any:

@@ -36,7 +36,10 @@ class Grid:
         """The pieces of a vector that is chunked like the rows, kept if the matrix is."""
         if vector is None:
             return [None] * self._X.numblocks[0]
-        return list((vector if self._client is None else self._client.persist(vector)).to_delayed())
+        if self._client is not None:
+            # The cluster forgets it once no collection refers to it, and the pieces do not count.
+            vector = self._vector = self._client.persist(vector)
+        return list(vector.to_delayed())
 
     def reduce(
         self, function: Any, by_row: Arguments, by_column: Arguments, combine: Combine, axis: int

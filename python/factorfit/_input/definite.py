@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .labels import Names, label
-from .matrix import read_matrix
-from .table import read_numbers
+from .square import read_matrix
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -24,10 +23,7 @@ def require_finite(values: Floats, what: str) -> None:
 
 def read_symmetric(matrix: Any, what: str) -> tuple[Floats, Names]:
     """An exactly symmetric float64 copy, and its labels."""
-    shape = read_numbers(matrix, what).values.shape
-    if shape[0] != shape[1]:
-        raise ValueError(f"{what} must be a square matrix, but its shape is {shape}.")
-    table, names = read_matrix(matrix) if shape[0] else (np.empty(shape), None)
+    table, names = read_matrix(matrix, what)
     values = np.asarray(table, dtype=np.float64)
     require_finite(values, what)
     excess = np.abs(standardise(values - values.T, scale_of(values))) > _LARGEST_ASYMMETRY

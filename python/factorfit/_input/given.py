@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .faults import find_not_finite, require_in_range
-from .kinds import is_pandas, is_pandas_series
-from .labels import Names, label, match
+from .frames import computed
+from .labels import Names, label
 from .table import read_numbers, read_vector
+from .variables import listed, row_labels, row_order
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -27,16 +28,17 @@ class Given(NamedTuple):
 
 
 def read_parameters(loadings: Any, noise_variance: Any, mean: Any, names: Any) -> Given:
+    loadings, noise_variance, mean = map(computed, (loadings, noise_variance, mean))
     values = np.array(read_numbers(loadings, "loadings").values, dtype=np.float64, order="C")
     n = len(values)
     if not n:
         raise ValueError("loadings has no rows. Pass one row for each variable.")
     known = _read_names(names, n) or next(
-        filter(None, map(_row_labels, (loadings, noise_variance, mean))), None
+        filter(None, map(row_labels, (loadings, noise_variance, mean))), None
     )
     if known is not None and len(known) != n:
         known = None  # The vector that has them is refused below, for its length.
-    if (order := match(_row_labels(loadings), known, "loadings")) is not None:
+    if (order := row_order(loadings, known, "loadings")) is not None:
         values = values[order]
     if entry := find_not_finite(values):
         row, column, value = entry
@@ -56,18 +58,12 @@ def read_parameters(loadings: Any, noise_variance: Any, mean: Any, names: Any) -
     return Given(values, noise, centre, known, np.sqrt(variances))
 
 
-def _row_labels(values: Any) -> Names:
-    """pandas' default index only counts the rows."""
-    labels = tuple(values.index.tolist()) if is_pandas(values) or is_pandas_series(values) else None
-    return None if labels is None or labels == tuple(range(len(labels))) else labels
-
-
 def _read_names(names: Any, n: int) -> Names:
     if names is None:
         return None
     if isinstance(names, str | bytes | set | frozenset) or not np.iterable(names):
         raise TypeError(f"names must be a sequence with one label for each variable; got {names!r}.")
-    labels = tuple(names.tolist() if hasattr(names, "tolist") else names)
+    labels = tuple(names.tolist() if hasattr(names, "tolist") else listed(names))
     if len(labels) != n:
         raise ValueError(f"names has {len(labels)} labels, but loadings has {n} rows. Give one for each.")
     for name in labels:
@@ -83,7 +79,7 @@ def _per_variable(given: Any, what: str, n: int, names: Names) -> Floats:
             f"{what} has {len(values)} entries, but loadings has {n} rows. Both need one for each variable; "
             "loadings has shape (variables, factors)."
         )
-    if (order := match(_row_labels(given), names, what)) is not None:
+    if (order := row_order(given, names, what)) is not None:
         values = values[order]
     if not np.isfinite(values).all():
         position = int(np.isfinite(values).argmin())

@@ -4,6 +4,8 @@ import mmap
 import sys
 from typing import Any
 
+import numpy as np
+
 
 def _is_instance(value: object, module: str, *classes: str) -> bool:
     # A library that was never imported has no instances.
@@ -23,12 +25,61 @@ def is_polars(value: object) -> bool:
     return _is_instance(value, "polars", "DataFrame")
 
 
+def is_arrow(value: object) -> bool:
+    return _is_instance(value, "pyarrow", "Table", "RecordBatch")
+
+
+def is_arrow_batch(value: object) -> bool:
+    return _is_instance(value, "pyarrow", "RecordBatch")
+
+
+def is_xarray(value: object) -> bool:
+    return _is_instance(value, "xarray", "DataArray", "Dataset")
+
+
+def is_anndata(value: object) -> bool:
+    return _is_instance(value, "anndata", "AnnData")
+
+
+def is_records(value: Any) -> bool:
+    """A record array, or a list of labelled rows."""
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(is_pandas_series, value))
+    return isinstance(value, np.ndarray) and value.ndim == 1 and bool(value.dtype.names)
+
+
+def is_frame(value: object) -> bool:
+    """Whether it is of a kind that may have labels for its columns."""
+    return hasattr(type(value), "columns") or is_xarray(value) or is_anndata(value) or is_records(value)
+
+
 def is_masked(value: object) -> bool:
     return _is_instance(value, "numpy.ma", "MaskedArray")
 
 
 def is_dask(value: object) -> bool:
-    return _is_instance(value, "dask.array", "Array") or _is_instance(value, "dask.dataframe", "DataFrame")
+    return is_dask_array(value) or is_dask_frame(value)
+
+
+def is_dask_array(value: object) -> bool:
+    return _is_instance(value, "dask.array", "Array")
+
+
+def is_dask_frame(value: object) -> bool:
+    return _is_instance(value, "dask.dataframe", "DataFrame")
+
+
+def is_dask_series(value: object) -> bool:
+    return _is_instance(value, "dask.dataframe", "Series")
+
+
+def has_special_data(value: Any) -> bool:
+    """Whether it puts labels around sparse or Dask data."""
+    if _is_instance(value, "factorfit._input.frames.named", "Named"):
+        return is_sparse(value.array)
+    if is_anndata(value):
+        return is_sparse(data := value.X) or is_dask(data) or hasattr(data, "to_memory")
+    return _is_instance(value, "xarray", "DataArray") and value.ndim == 2 and value.chunks is not None
 
 
 def is_stream(value: object) -> bool:

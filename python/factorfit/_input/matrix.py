@@ -1,4 +1,4 @@
-"""A dense covariance matrix: aligned, completed, symmetrised and repaired where it needs to be."""
+"""A dense covariance matrix: completed, symmetrised and repaired where it needs to be."""
 
 from __future__ import annotations
 
@@ -13,35 +13,13 @@ from .._ground.memory import require_memory
 from .._ground.warnings import IndefiniteWarning, warn
 from .blocks import as_native, row_blocks, workspace
 from .faults import Indefinite, explain, find_not_finite, not_finite_in_matrix
-from .kinds import is_pandas, is_published
-from .labels import Names, match
+from .labels import Names
 from .sample import SMALL
 from .source import Source, borrowed_sample, private_sample
-from .table import Table, read_numbers
+from .square import ADD_THE_DIAGONAL
 
 # Asymmetry that the solver does not notice. What the core lets pass in float32 is all rounding.
 _FLOAT64_ROUNDING = 1e-12
-
-
-def read_matrix(S: Any) -> Table:
-    """A square array of numbers with its rows in the order of its columns."""
-    if type(S) is np.ndarray and S.ndim == 2 and S.dtype.kind == "f":
-        table = Table(S, None)
-    elif is_published(S):
-        table = Table(S.matrix, S.names)
-    else:
-        table = read_numbers(_padded(S) if isinstance(S, list | tuple) else S, "S")
-    require_square(table.values.shape)
-    return _aligned(table, tuple(S.index.tolist())) if type(S) is not np.ndarray and is_pandas(S) else table
-
-
-def require_square(shape: tuple[int, ...]) -> None:
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise ValueError(
-            f"S must be square, but its shape is {shape}. For rows of observations, call fit, not fit_cov."
-        )
-    if not shape[0]:
-        raise ValueError("S has no rows. Pass the covariance of at least one variable.")
 
 
 def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_threads: int) -> Source:
@@ -51,10 +29,15 @@ def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_thr
     try:
         covariance = _core.dense_covariance(matrix, n_threads)
     except _core.InputError as error:
+        _require_diagonal(matrix, is_triangle=False)
         completed = _completed(matrix, names)
         if completed is None:
             raise explain(error, names, "S") from None
-        return matrix_source(completed, names, n_obs, n_threads)
+        try:
+            return matrix_source(completed, names, n_obs, n_threads)
+        except ValueError:
+            _require_diagonal(completed, is_triangle=True)
+            raise
     if not single and covariance.asymmetry > _FLOAT64_ROUNDING:
         return matrix_source(_symmetrised(matrix), names, n_obs, n_threads)
     if small:
@@ -96,28 +79,16 @@ def repaired(source: Source, n_threads: int, what: str = "S") -> Source:
     return source._replace(covariance=covariance, sample=sample)
 
 
-def _padded(rows: Any) -> Any:
-    """A lower triangle typed as rows of growing length, with NaN in the rest; or else the list."""
-    if all(isinstance(row, list | tuple) and len(row) == i + 1 for i, row in enumerate(rows)):
-        return [[*row, *[np.nan] * (len(rows) - len(row))] for row in rows]
-    return rows
-
-
-def _aligned(table: Table, rows: tuple[Any, ...]) -> Table:
-    values, columns = table
-    assert columns is not None
-    if rows == columns:
-        return table
-    if set(rows) != set(columns):
-        numbered = tuple(range(len(rows)))
-        if numbered in (rows, columns):
-            return Table(values, rows if columns == numbered else columns)
-        # A CSV file gives numbers as row labels, and the same numbers as text for the columns.
-        rows, columns = tuple(map(str, rows)), tuple(map(str, columns))
-        if set(rows).isdisjoint(columns):
-            return table
-    order = match(rows, columns, "The index of S")
-    return table if order is None else Table(values[order], table.names)
+def _require_diagonal(matrix: NDArray[Any], is_triangle: bool) -> None:
+    """For a matrix that has been refused: say so if the cause is that it lacks its diagonal."""
+    diagonal = matrix.diagonal()
+    if len(matrix) > 1 and not np.nan_to_num(diagonal).any():
+        raise ValueError(f"The diagonal of S is missing: it is blank or zero. {ADD_THE_DIAGONAL}") from None
+    if is_triangle and np.abs(diagonal).max() < 1 and np.nanmax(np.abs(matrix)) <= 1:
+        raise ValueError(
+            "S looks like a triangle of correlations whose diagonal is missing: the entries in its place, "
+            f"such as {diagonal[0]:.7g}, cannot be the variances. {ADD_THE_DIAGONAL}"
+        ) from None
 
 
 def _completed(matrix: NDArray[Any], names: Names) -> NDArray[Any] | None:

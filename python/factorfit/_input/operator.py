@@ -11,11 +11,12 @@ from .._ground import _core
 from .faults import explain, find_not_finite, not_finite_in_matrix
 from .kinds import is_sparse
 from .labels import Names
-from .matrix import require_semidefinite, require_square
+from .matrix import require_semidefinite
 from .sample import CHANGED, Sample, SampleUnavailable
 from .shape import check_k
 from .source import Request, Source
 from .sparse import read_compressed
+from .square import require_square
 from .table import read_vector
 
 if TYPE_CHECKING:

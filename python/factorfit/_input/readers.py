@@ -15,6 +15,7 @@ _READERS = (
     (kinds.is_sparse, "sparse"),
     (kinds.is_dask, "dask"),
     (kinds.is_stream, "stream"),
+    (kinds.has_special_data, "labelled"),
 )
 
 

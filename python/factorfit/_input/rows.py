@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .blocks import as_native
+from .entries import as_array
 from .faults import require_no_infinity
-from .kinds import is_masked, is_pandas, is_pandas_series, is_polars, is_sparse
+from .frames import as_frame, computed
+from .kinds import is_frame, is_pandas_series, is_sparse, is_xarray
 from .labels import Names, match
 from .sparse import read_compressed
-from .table import as_array, read_table
+from .table import array_numbers
+
+if TYPE_CHECKING:
+    from .._ground.types import Positions
+    from .frames.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -23,49 +29,48 @@ class Rows:
 
     values: Any
     single: bool
-    _frame: Any = None
+    _frame: Frame | None = None
+    _order: Positions | None = None
 
     def label(self, result: NDArray[Any], columns: Sequence[Hashable] | None = None) -> Any:
         """A result with one entry or one row for each input row, in the input's kind of frame."""
-        if is_pandas(self._frame):
-            pandas = sys.modules["pandas"]
-            if result.ndim == 1:
-                return pandas.Series(result, index=self._frame.index)
-            labels = None if columns is None else list(columns)
-            return pandas.DataFrame(result, index=self._frame.index, columns=labels)
-        if is_polars(self._frame):
-            polars = sys.modules["polars"]
-            if result.ndim == 1:
-                return polars.Series(result)
-            schema = None if columns is None else [str(column) for column in columns]
-            return polars.DataFrame(result, schema=schema, orient="row")
-        return result
+        return result if self._frame is None else self._frame.by_row(result, columns)
+
+    def replaced(self, values: Any) -> Any:
+        """The input with `values` for its own. A frame keeps its layout and its other columns."""
+        if self._frame is None:
+            return values[0] if self.single and not is_sparse(values) else values
+        result = self._frame.replaced(self._order, values)
+        if not self.single:
+            return result
+        return result.iloc[0] if hasattr(result, "iloc") else result[0]
 
 
 def read_rows(X: Any, names: Names, n: int) -> Rows:
     """Read rows of a model's `n` variables. A frame is matched by name, and may have other columns too."""
-    frame = X if is_pandas(X) or is_polars(X) else None
-    if is_sparse(X):
-        single = len(X.shape) == 1
-        values = read_compressed(X.reshape(1, -1) if single else X).tocsr()
-    elif frame is not None or is_pandas_series(X):
-        single = frame is None
-        values = read_table(select_columns(X.to_frame().T if single else X, names)).values
-    else:
-        array = as_array(X, "X")
-        single = array.ndim == 1 and not array.dtype.names
-        values = read_table(array[np.newaxis] if single else X if is_masked(X) else array).values
+    X, single = as_rows(X)
+    order, found = None, None
+    if frame := as_frame(X):
+        order = match(frame.names, names, "X")
+        X, found = frame.values(order, "X"), frame.names_at(order)
+    values = read_compressed(X).tocsr() if is_sparse(X) else as_native(array_numbers(X, found, "X"))
     if values.shape[1] != n:
         raise ValueError(
             f"X has {values.shape[1]} columns, but the model has {n} variables. Pass one column for each."
         )
     require_no_infinity(values, names)
-    return Rows(values, single, frame)
+    return Rows(values, single, frame, order)
 
 
-def select_columns(frame: Any, names: Names, what: str = "X") -> Any:
-    """The named columns of a pandas or polars frame, in that order."""
-    order = match(tuple(frame.columns), names, what)
-    if order is None:
-        return frame
-    return frame.iloc[:, order] if is_pandas(frame) else frame[:, order.tolist()]
+def as_rows(X: Any) -> tuple[Any, bool]:
+    """A vector as a table of one row, with its labels; a table as it is. The flag tells which it was."""
+    X = np.array([X]) if (is_record := isinstance(X, np.void)) else computed(X)
+    if is_pandas_series(X):
+        return X.to_frame(X.name).T, True
+    if is_xarray(X) and getattr(X, "ndim", None) == 1:
+        return X.expand_dims("_row"), True
+    if is_frame(X):
+        return X, is_record
+    if not is_sparse(X):
+        X = as_array(X, "X")
+    return (X.reshape(1, -1), True) if len(X.shape) == 1 and not X.dtype.names else (X, False)

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._ground import _core
+from .._ground.memory import require_memory
 from .blocks import float_type
+from .entries import require_real
 from .faults import FoundGap, require_no_infinity
+from .labels import Names
 from .shape import check_shape, require_rows
 from .source import rows_source
-from .table import require_real, require_two_axes
+from .table import require_two_axes
 from .weights import read_weights
 
 if TYPE_CHECKING:
@@ -24,6 +27,10 @@ def read_compressed(X: Any, what: str = "X") -> Any:
     require_two_axes(X.shape, what)
     require_real(X.dtype, what)
     dtype = float_type(X.dtype)
+    if X.dtype.kind == "b":  # Repeated entries add up to True.
+        X = X.tocsr(copy=True)
+        X.has_canonical_format = False
+        X.sum_duplicates()
     if X.format not in ("csr", "csc"):
         # Converting sums the duplicates, which could overflow a small integer type.
         entries = X.tocoo()
@@ -36,28 +43,31 @@ def read_compressed(X: Any, what: str = "X") -> Any:
     return X
 
 
-def read(X: Any, weights: Any, missing: str, request: Request) -> Source:
+def read(X: Any, weights: Any, missing: str, request: Request, names: Names = None) -> Source:
+    require_two_axes(X.shape, "X")
+    # Before any conversion, which takes room for each row or each column, however few the entries.
+    require_memory(48.0 * sum(X.shape) + 24.0 * X.nnz, f"A sparse matrix of {X.shape[0]} x {X.shape[1]}")
     matrix = read_compressed(X)
     row_weights = read_weights(weights, matrix.shape)
     check_shape(matrix.shape, row_weights, request.k)
     try:
-        return _source(matrix, row_weights, request.n_threads)
+        return _source(matrix, names, row_weights, request.n_threads)
     except FoundGap as gap:
         if missing != "drop":
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.toarray().') from None
-    require_no_infinity(matrix, None)
+    require_no_infinity(matrix, names)
     entries = matrix.tocoo()
     complete = np.setdiff1d(np.arange(matrix.shape[0]), entries.row[np.isnan(entries.data)])
     row_weights = None if row_weights is None else row_weights[complete]
     count = len(complete) if row_weights is None else int(np.count_nonzero(row_weights))
     require_rows(count, " without a gap", "Fill the gaps in, or pass X.toarray().")
-    return _source(matrix.tocsr()[complete], row_weights, request.n_threads)._replace(missing="drop")
+    return _source(matrix.tocsr()[complete], names, row_weights, request.n_threads)._replace(missing="drop")
 
 
-def _source(matrix: Any, weights: Floats | None, n_threads: int) -> Source:
+def _source(matrix: Any, names: Names, weights: Floats | None, n_threads: int) -> Source:
     def compress() -> _core.Covariance:
         indices, starts = np.ascontiguousarray(matrix.indices), np.ascontiguousarray(matrix.indptr)
         by_rows = matrix.format == "csr"
         return _core.sparse_samples(matrix.data, indices, starts, matrix.shape, by_rows, weights, n_threads)
 
-    return rows_source(compress, matrix.shape[0], None, weights, n_threads)
+    return rows_source(compress, matrix.shape[0], names, weights, n_threads)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._ground.types import Floats
-from .kinds import is_pandas, is_pandas_series
+from .frames import computed, row_index
+from .kinds import is_dask_frame, is_dask_series
 from .table import read_vector
 
 _LARGEST = 1e100
@@ -17,11 +18,7 @@ def read_weights(weights: Any, shape: tuple[int, ...], X: Any = None, first_row:
     """A checked private copy, with one weight for each row of data of this shape."""
     if weights is None:
         return None
-    if is_pandas_series(weights) and is_pandas(X) and not weights.index.equals(X.index):
-        if not (weights.index.is_unique and X.index.isin(weights.index).all()):
-            raise ValueError("weights and X have different indexes. Align them, or pass weights.to_numpy().")
-        weights = weights.loc[X.index]
-    checked = read_vector(weights, "weights").copy()
+    checked = read_vector(in_row_order(weights, X), "weights").copy()
     require_weight_count(len(checked), shape[0])
     faulty = ~(np.isfinite(checked) & (checked >= 0))
     if faulty.any():
@@ -39,3 +36,22 @@ def read_weights(weights: Any, shape: tuple[int, ...], X: Any = None, first_row:
 def require_weight_count(count: int, rows: int) -> None:
     if count != rows:
         raise ValueError(f"weights has {count} entries, but X has {rows} rows. Give one for each row.")
+
+
+def in_row_order(weights: Any, X: Any) -> Any:
+    """Weights that have labels follow the labels of the rows."""
+    if is_dask_frame(X) and (is_dask_series(weights) or row_index(weights) is not None):
+        raise TypeError("Labelled weights cannot be matched to a Dask frame here. Compute both first.")
+    weights = computed(weights)
+    own, rows = row_index(weights), row_index(X)
+    if own is None or rows is None or own.equals(rows):
+        return weights
+    if not own.is_unique:
+        cause = f"its label {own[own.duplicated()].tolist()[0]!r} is repeated"
+    elif ((places := own.get_indexer(rows)) < 0).any():
+        cause = f"it has none for the row labelled {rows[places < 0].tolist()[0]!r}"
+    else:
+        return read_vector(weights, "weights")[places]
+    raise ValueError(
+        f"weights and X have different indexes, and {cause}. Align them, or pass weights.to_numpy()."
+    )

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._analysis.matrix import LowRankPlusDiagonal
 from .._input.definite import cholesky, read_symmetric, require_finite
-from .._input.kinds import is_pandas_series
+from .._input.frames import computed
 from .._input.labels import Names, describe, match
 from .._input.table import read_vector
+from .._input.variables import in_variable_order
 from .model import FactorModel
 
 if TYPE_CHECKING:
@@ -106,14 +107,14 @@ class _Law:
         self.mean = np.zeros(len(self.varies)) if mean is None else self._read_mean(mean, f"mean_{what}")
 
     def _read_mean(self, mean: Any, what: str) -> Floats:
+        mean = computed(mean)
         values = read_vector(mean, what)
         if values.shape != self.varies.shape:
             raise ValueError(
                 f"{what} has {len(values)} entries, but {self.what} has {len(self.varies)} variables."
             )
         require_finite(values, what)
-        order = match(tuple(mean.index.tolist()), self.names, what) if is_pandas_series(mean) else None
-        return values if order is None else values[order]
+        return in_variable_order(values, mean, self.names, what)
 
     def covariance(self, kept: Positions) -> LowRankPlusDiagonal | _Dense:
         if not isinstance(self.source, FactorModel):

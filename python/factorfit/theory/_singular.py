@@ -9,7 +9,8 @@ import numpy as np
 from .._analysis.matrix import LowRankPlusDiagonal
 from .._ground.arguments import non_negative, whole_number
 from .._input.definite import cholesky, read_symmetric, scale_of, standardise
-from .._input.labels import describe, locate
+from .._input.labels import describe
+from .._input.variables import locate
 from .._model.divergence import divergence
 from ._algorithms import iterate
 from ._arguments import read_parameters, read_start

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._fit import fit
-from ..._input import kinds
-from ..._input.sparse import read_compressed
-from ..._input.table import read_table
-from ..._input.weights import read_weights
+from ..._ground.warnings import collected
+from ..._input.frames.named import Named
+from ..._input.observations import read_observations
 from .path import Path, Row, walk
 
 if TYPE_CHECKING:
@@ -21,10 +20,8 @@ class Folds:
     """The rows in random folds, with a path of fits on the rest of each."""
 
     def __init__(self, X: Any, n_folds: int, rng: np.random.Generator, options: dict[str, Any]) -> None:
-        self._values: Any = read_compressed(X).tocsr() if kinds.is_sparse(X) else read_table(X).values
-        # Frames stay frames, so that options and messages can name their columns.
-        table = X.iloc if kinds.is_pandas(X) else X if kinds.is_polars(X) else self._values
-        given = read_weights(options.get("weights"), self._values.shape, X)
+        with collected():  # The fit of all the rows gives the warnings.
+            self._values, names, given = read_observations(X, options.get("weights"), sparse=True)
         self._weights = np.ones(self._values.shape[0]) if given is None else given
         counted = np.flatnonzero(self._weights)
         if n_folds > len(counted):
@@ -33,7 +30,7 @@ class Folds:
         for test in np.array_split(rng.permutation(counted), n_folds):
             train = np.setdiff1d(counted, test)
             own = options if given is None else {**options, "weights": given[train]}
-            self._folds.append((Path(fit, table[train], own), test))
+            self._folds.append((Path(fit, Named(self._values[train], names), own), test))
         self._densities: dict[int, Floats] = {}
 
     def choose(self, candidates: list[int], patience: int) -> tuple[int, list[Row]]:

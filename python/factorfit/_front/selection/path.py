@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._ground.warnings import collected
+from ..._input.variables import locate
 
 if TYPE_CHECKING:
     from ..._model import FactorModel
 
 # One candidate's line in the table of a selection.
 Row = dict[str, Any]
+
+_UNPINNED = {"zero_uniqueness": None, "init": None, "callback": None, "progress": False}
 
 
 class Path:
@@ -23,9 +27,17 @@ class Path:
         self._fitter, self._X, self._options = fitter, X, dict(options)
         self._models: dict[int, FactorModel] = {}
         self.warnings: dict[int, list[Warning]] = {}
-        # A variable that is held at zero noise takes a factor.
-        pinned = np.atleast_1d(() if options.get("zero_uniqueness") is None else options["zero_uniqueness"])
-        self.least = int(pinned.sum()) if pinned.dtype == bool else len(pinned)
+
+    @cached_property
+    def least(self) -> int:
+        """A variable that is held at zero noise takes a factor."""
+        pinned = self._options.get("zero_uniqueness")
+        if pinned is None:
+            return 0
+        # Only a fit tells the variables of every kind of input, and one without factors is quick.
+        with collected():
+            model = self._fitter(self._X, 0, **{**self._options, **_UNPINNED})
+        return len(locate(pinned, model.names, len(model.noise_variance), "zero_uniqueness"))
 
     def fit(self, k: int) -> FactorModel:
         if k not in self._models:

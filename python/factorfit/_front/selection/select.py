@@ -13,6 +13,7 @@ from ..._fit import fit, fit_cov
 from ..._ground.arguments import number_between, one_of, whole_number
 from ..._ground.warnings import FactorFitWarning, SwappedInputWarning, warn
 from ..._input import kinds
+from ..._input.frames import collected_frame
 from ..._input.table import read_table
 from .held_out import Folds
 from .path import Path, Row, walk
@@ -79,6 +80,7 @@ def select_k(
     quantile = number_between("quantile", quantile, 0, 1)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     options["seed"] = seed
+    X = collected_frame(X)
     is_matrix = n_obs is not None or kinds.is_published(X)
     if criterion == "held_out" and (is_matrix or kinds.is_stream(X) or kinds.is_dask(X)):
         raise ValueError(
