@@ -62,9 +62,30 @@ factorfit::Options convert(const factorfit_options* given, int64_t n) {
   return options;
 }
 
+factorfit::Options with_extras(factorfit::Options options, const factorfit_extras* extras) {
+  if (!extras) return options;
+  require(extras->size == sizeof *extras, "extras must start from factorfit_default_extras");
+  options.shrinkage = extras->shrinkage;
+  options.center = extras->center != 0;
+  options.duplicates = static_cast<factorfit::Duplicates>(extras->duplicates);
+  return options;
+}
+
+void write_extras(const factorfit::Result& result, const factorfit_extras& extras) {
+  for (int64_t i = 0; i < result.noise_variance.size(); ++i) {
+    if (extras.mean) extras.mean[i] = result.mean.size() > 0 ? result.mean[i] : 0;
+    if (extras.originals) extras.originals[i] = i;
+    if (extras.slopes) extras.slopes[i] = 1;
+  }
+  for (const auto& [copy, original, slope] : result.duplicates) {
+    if (extras.originals) extras.originals[copy] = original;
+    if (extras.slopes) extras.slopes[copy] = slope;
+  }
+}
+
 template <class Fit>
-int guarded(int64_t n, int64_t k, const factorfit_options* options, double* loadings, double* noise,
-            factorfit_report* report, Fit&& fit) noexcept {
+int guarded(int64_t n, int64_t k, const factorfit_options* options, const factorfit_extras* extras,
+            double* loadings, double* noise, factorfit_report* report, Fit&& fit) noexcept {
   factorfit_report unwanted;
   factorfit_report& out = report ? *report : unwanted;
   out = {};
@@ -76,9 +97,10 @@ int guarded(int64_t n, int64_t k, const factorfit_options* options, double* load
   try {
     require(n > 0, "n must be positive");
     require(noise && (loadings || k == 0), "loadings and noise must not be null");
-    const factorfit::Result result = fit(convert(options, n));
+    const factorfit::Result result = fit(with_extras(convert(options, n), extras));
     std::copy_n(result.loadings.data(), n * k, loadings);
     std::copy_n(result.noise_variance.data(), n, noise);
+    if (extras) write_extras(result, *extras);
     out.objective = result.objective;
     out.n_iter = result.n_iter();
     out.n_products = result.n_products;
@@ -108,27 +130,53 @@ void factorfit_default_options(factorfit_options* options) {
   options->tol = factorfit::Options().tol;
 }
 
+void factorfit_default_extras(factorfit_extras* extras, size_t size) {
+  if (!extras || size < sizeof *extras) return;
+  *extras = {};
+  extras->size = sizeof *extras;
+  extras->center = 1;
+}
+
+int factorfit_fit_cov_with(int64_t n, const double* covariance, int64_t leading, int64_t k,
+                           const factorfit_options* options, const factorfit_extras* extras, double* loadings,
+                           double* noise, factorfit_report* report) {
+  return guarded(n, k, options, extras, loadings, noise, report, [&](const factorfit::Options& converted) {
+    return factorfit::fit_cov(matrix(n, n, covariance, leading), k, converted);
+  });
+}
+
+int factorfit_fit_with(int64_t rows, int64_t n, const double* data, int64_t leading, int64_t k,
+                       const factorfit_options* options, const factorfit_extras* extras, double* loadings,
+                       double* noise, factorfit_report* report) {
+  return guarded(n, k, options, extras, loadings, noise, report, [&](const factorfit::Options& converted) {
+    return factorfit::fit(matrix(rows, n, data, leading), k, converted);
+  });
+}
+
+int factorfit_fit_operator_with(int64_t n, factorfit_multiply multiply, void* context, const double* diagonal,
+                                int64_t k, const factorfit_options* options, const factorfit_extras* extras,
+                                double* loadings, double* noise, factorfit_report* report) {
+  return guarded(n, k, options, extras, loadings, noise, report, [&](const factorfit::Options& converted) {
+    require(multiply && diagonal, "multiply and diagonal must not be null");
+    return factorfit::fit_operator(Operator{n, multiply, context, diagonal}, k, converted);
+  });
+}
+
 int factorfit_fit_cov(int64_t n, const double* covariance, int64_t leading, int64_t k,
                       const factorfit_options* options, double* loadings, double* noise,
                       factorfit_report* report) {
-  return guarded(n, k, options, loadings, noise, report, [&](const factorfit::Options& converted) {
-    return factorfit::fit_cov(matrix(n, n, covariance, leading), k, converted);
-  });
+  return factorfit_fit_cov_with(n, covariance, leading, k, options, nullptr, loadings, noise, report);
 }
 
 int factorfit_fit(int64_t rows, int64_t n, const double* data, int64_t leading, int64_t k,
                   const factorfit_options* options, double* loadings, double* noise,
                   factorfit_report* report) {
-  return guarded(n, k, options, loadings, noise, report, [&](const factorfit::Options& converted) {
-    return factorfit::fit(matrix(rows, n, data, leading), k, converted);
-  });
+  return factorfit_fit_with(rows, n, data, leading, k, options, nullptr, loadings, noise, report);
 }
 
 int factorfit_fit_operator(int64_t n, factorfit_multiply multiply, void* context, const double* diagonal,
                            int64_t k, const factorfit_options* options, double* loadings, double* noise,
                            factorfit_report* report) {
-  return guarded(n, k, options, loadings, noise, report, [&](const factorfit::Options& converted) {
-    require(multiply && diagonal, "multiply and diagonal must not be null");
-    return factorfit::fit_operator(Operator{n, multiply, context, diagonal}, k, converted);
-  });
+  return factorfit_fit_operator_with(n, multiply, context, diagonal, k, options, nullptr, loadings, noise,
+                                     report);
 }

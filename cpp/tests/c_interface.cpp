@@ -55,4 +55,37 @@ TEST_CASE("the C functions return a status and a message, and leave the output a
   CHECK(std::count(noise, noise + 4, 0.0) == 4);
 }
 
+TEST_CASE("the C extras reach the fit, and bring back the mean and the groups") {
+  MatrixXd data = planted_data(70, 9, 2), loadings(9, 2);
+  data.col(7) = -2 * data.col(2);
+  Eigen::VectorXd noise(9), mean(9), slopes(9);
+  int64_t originals[9];
+  factorfit_extras extras;
+  factorfit_default_extras(&extras, sizeof extras);
+  extras.mean = mean.data(), extras.originals = originals, extras.slopes = slopes.data();
+  const auto fit = [&] {
+    return factorfit_fit_with(70, 9, data.data(), 70, 2, nullptr, &extras, loadings.data(), noise.data(),
+                              nullptr);
+  };
+  REQUIRE(fit() == FACTORFIT_OK);
+  CHECK(originals[7] == 2);
+  CHECK(originals[8] == 8);
+  CHECK(std::abs(slopes[7] + 2) < 1e-12);
+  CHECK(std::abs(mean[3] - data.col(3).mean()) < 1e-12);
+
+  factorfit::Options same;
+  same.shrinkage = extras.shrinkage = 0.2;
+  same.center = false, extras.center = 0;
+  same.duplicates = factorfit::Duplicates::keep, extras.duplicates = FACTORFIT_KEEP;
+  REQUIRE(fit() == FACTORFIT_OK);
+  CHECK(gap(loadings, factorfit::fit(data, 2, same).loadings) < 1e-9);
+  CHECK(originals[7] == 7);
+  CHECK(mean.isZero(0));
+
+  extras.duplicates = 5;
+  CHECK(fit() == FACTORFIT_BAD_INPUT);
+  extras = {};
+  CHECK(fit() == FACTORFIT_BAD_INPUT);
+}
+
 }  // namespace c_tests

@@ -5,20 +5,6 @@ namespace fit_tests {
 using namespace factorfit;
 using namespace support;
 
-template <class T>
-struct MatrixOperator {
-  using Scalar = T;
-
-  Eigen::VectorXd diagonal() const { return matrix.diagonal(); }
-  void multiply(const BlockOf<T>& block, BlockOf<T>& product) const {
-    if (fails) throw std::domain_error("the caller's own");
-    product = times(matrix, block.template cast<double>()).template cast<T>();
-  }
-
-  MatrixXd matrix;
-  bool fails = false;
-};
-
 template <class Action>
 std::optional<Fault> fault_of(Action&& action) {
   try {
@@ -95,6 +81,7 @@ TEST_CASE("duplicates, constants, wide searches and warm starts of another k") {
     options.zero_uniqueness = {0};
     options.n_starts = 2;
     options.n_threads = 3;
+    options.duplicates = Duplicates::keep;
     const Result model = fit(data, 3, options);
     CHECK(model.stop_reason == StopReason::unbounded);
     CHECK(model.dependent == std::vector<Index>{0, 1});

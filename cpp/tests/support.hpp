@@ -58,6 +58,20 @@ inline double objective(const MatrixXd& s, const factorfit::Result& model) {
   return (log_det + both.rightCols(n).trace()) / 2;
 }
 
+template <class T>
+struct MatrixOperator {
+  using Scalar = T;
+
+  Eigen::VectorXd diagonal() const { return matrix.diagonal(); }
+  void multiply(const factorfit::BlockOf<T>& block, factorfit::BlockOf<T>& product) const {
+    if (fails) throw std::domain_error("the caller's own");
+    product = times(matrix, block.template cast<double>()).template cast<T>();
+  }
+
+  MatrixXd matrix;
+  bool fails = false;
+};
+
 /// Runs `check` on each kernel path that this CPU has.
 template <class Check>
 void on_each_path(Check&& check) {

@@ -5,6 +5,7 @@
 #ifndef FACTORFIT_FACTORFIT_H
 #define FACTORFIT_FACTORFIT_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 #if !defined(FACTORFIT_BUILDING_C)
@@ -54,6 +55,21 @@ typedef struct {
   const double* init_noise;    /* n; null for no warm start */
 } factorfit_options;
 
+enum { FACTORFIT_MERGE = 0, FACTORFIT_KEEP = 1 };
+
+/* More options and results, for the functions whose names end in _with. Start from factorfit_default_extras.
+ * Fields are only ever added at the end, and `size` tells the library which ones the caller knows. */
+typedef struct {
+  size_t size;
+  double shrinkage;
+  int32_t center;     /* 0 takes the mean of data to be zero */
+  int32_t duplicates; /* FACTORFIT_MERGE or FACTORFIT_KEEP */
+  /* Each of these is null, or has room for n results. */
+  double* mean;       /* zeros unless the input was data */
+  int64_t* originals; /* the variable that each is a copy of, or its own position */
+  double* slopes;     /* about their means, each variable is this times its original */
+} factorfit_extras;
+
 typedef struct {
   double objective;
   int64_t n_iter;
@@ -82,6 +98,25 @@ FACTORFIT_API int factorfit_fit(int64_t rows, int64_t n, const double* data, int
 FACTORFIT_API int factorfit_fit_operator(int64_t n, factorfit_multiply multiply, void* context,
                                          const double* diagonal, int64_t k, const factorfit_options* options,
                                          double* loadings, double* noise, factorfit_report* report);
+
+/* Call it as factorfit_default_extras(&extras, sizeof extras). */
+FACTORFIT_API void factorfit_default_extras(factorfit_extras* extras, size_t size);
+
+/* The same three fits, with extras, which may be null. */
+
+FACTORFIT_API int factorfit_fit_cov_with(int64_t n, const double* covariance, int64_t leading, int64_t k,
+                                         const factorfit_options* options, const factorfit_extras* extras,
+                                         double* loadings, double* noise, factorfit_report* report);
+
+FACTORFIT_API int factorfit_fit_with(int64_t rows, int64_t n, const double* data, int64_t leading, int64_t k,
+                                     const factorfit_options* options, const factorfit_extras* extras,
+                                     double* loadings, double* noise, factorfit_report* report);
+
+FACTORFIT_API int factorfit_fit_operator_with(int64_t n, factorfit_multiply multiply, void* context,
+                                              const double* diagonal, int64_t k,
+                                              const factorfit_options* options,
+                                              const factorfit_extras* extras, double* loadings, double* noise,
+                                              factorfit_report* report);
 
 #ifdef __cplusplus
 }

@@ -16,7 +16,7 @@
 #include "errors.hpp"
 #include "options.hpp"
 #include "result.hpp"
-#include "solver/solve.hpp"
+#include "solver/fit_input.hpp"
 
 namespace factorfit {
 namespace detail {
@@ -45,8 +45,8 @@ template <class Derived>
 Result fit_cov(const Eigen::MatrixBase<Derived>& covariance, Index k, const Options& options = {}) {
   return detail::with_memory(covariance, [&](auto memory, bool column_major) {
     detail::Team team = detail::make_team(options);
-    return detail::solve(team, detail::DenseCovariance<typename Derived::Scalar>(team, memory, column_major),
-                         k, options);
+    return detail::fit_input(
+        team, detail::DenseCovariance<typename Derived::Scalar>(team, memory, column_major), k, options);
   });
 }
 
@@ -56,8 +56,9 @@ Result fit(const Eigen::MatrixBase<Derived>& data, Index k, const Options& optio
            const Eigen::VectorXd& weights = {}) {
   return detail::with_memory(data, [&](auto memory, bool column_major) {
     detail::Team team = detail::make_team(options);
-    return detail::solve(team, detail::Samples<typename Derived::Scalar>(team, memory, column_major, weights),
-                         k, options);
+    return detail::fit_input(
+        team, detail::Samples<typename Derived::Scalar>(team, memory, column_major, weights, options.center),
+        k, options);
   });
 }
 
@@ -76,9 +77,9 @@ Result fit(const Eigen::SparseMatrixBase<Derived>& data, Index k, const Options&
       detail::CompressedData<Scalar, Integer>{compressed.valuePtr(), compressed.innerIndexPtr(),
                                               compressed.outerIndexPtr(), compressed.nonZeros(), data.rows(),
                                               data.cols(), Plain::IsRowMajor},
-      weights);
+      weights, options.center);
   Plain().swap(compressed);
-  return detail::solve(team, samples, k, options);
+  return detail::fit_input(team, samples, k, options);
 }
 
 /// Fits k factors to a covariance that is known only as an operator. It needs:
@@ -102,7 +103,7 @@ Result fit_operator(Operator&& covariance, Index k, const Options& options = {})
     }
   };
   detail::Team team = detail::make_team(options);
-  return detail::solve(
+  return detail::fit_input(
       team, detail::CallbackCovariance(multiply, covariance.diagonal().template cast<double>()), k, options);
 }
 

@@ -1,0 +1,84 @@
+#include "support.hpp"
+
+namespace input_option_tests {
+
+using namespace factorfit;
+using namespace support;
+
+/// The model of every kind of input.
+std::vector<Result> fit_each_way(const MatrixXd& data, Index k, const Options& options) {
+  const MatrixXd s = covariance(data);
+  const Eigen::SparseMatrix<double> sparse = data.sparseView();
+  return {fit_cov(s, k, options),
+          fit(data, k, options),
+          fit(sparse, k, options),
+          fit(BlockOf<float>(data.cast<float>()), k, options),
+          fit_operator(MatrixOperator<double>{s}, k, options),
+          fit_operator(MatrixOperator<float>{s}, k, options)};
+}
+
+TEST_CASE("copies are merged, whatever their scale, offset and sign") {
+  for (const auto& [rows, n] : {std::pair<Index, Index>{80, 9}, {15, 70}, {200, 90}}) {
+    const MatrixXd distinct = planted_data(rows, n, 2);
+    MatrixXd data(rows, n + 2);
+    data << distinct, 5 - 3 * distinct.col(4).array(), distinct.col(1);
+    Options options;
+    options.n_starts = 1;
+    const Result expected = fit(distinct, 2, options);
+    CHECK(expected.duplicates.empty());
+    for (const Result& model : fit_each_way(data, 2, options)) {
+      REQUIRE(model.duplicates.size() == 2);
+      CHECK(model.duplicates[0].copy == n);
+      CHECK(model.duplicates[0].original == 4);
+      CHECK(std::abs(model.duplicates[0].slope + 3) < 1e-5);
+      CHECK(model.converged());
+      CHECK(gap(model.loadings.topRows(n), expected.loadings) < 1e-4);
+      CHECK(gap(model.loadings.row(n), -3 * expected.loadings.row(4)) < 1e-3);
+      CHECK(std::abs(model.noise_variance[n] - 9 * expected.noise_variance[4]) < 1e-3);
+    }
+  }
+}
+
+TEST_CASE("of a group without noise, only the pinned member has none") {
+  MatrixXd data = planted_data(80, 9, 2);
+  data.col(6) = 2 * data.col(3);
+  Options options;
+  options.zero_uniqueness = {6};
+  const Result model = fit(data, 2, options);
+  CHECK(model.converged());
+  CHECK(model.noise_variance[6] == 0);
+  CHECK(model.noise_variance[3] > 0);
+  CHECK(model.heywood == std::vector<Index>{3, 6});
+}
+
+TEST_CASE("shrinkage fits the shrunk matrix") {
+  for (const auto& [rows, n] : {std::pair<Index, Index>{80, 9}, {15, 70}, {200, 90}}) {
+    const MatrixXd data = planted_data(rows, n, 2);
+    MatrixXd shrunk = 0.7 * covariance(data);
+    shrunk.diagonal() /= 0.7;
+    const Result expected = fit_cov(shrunk, 2);
+    Options options;
+    options.shrinkage = 0.3;
+    options.n_starts = 1;
+    for (const Result& model : fit_each_way(data, 2, options)) {
+      CHECK(gap(model.loadings, expected.loadings) < 1e-4);
+      CHECK(std::abs(model.objective - objective(shrunk, model)) < 1e-4);
+    }
+    options.shrinkage = 1;
+    CHECK_THROWS_AS(fit(data, 2, options), InputError);
+  }
+}
+
+TEST_CASE("without centring, the fit is that of the second moments") {
+  const MatrixXd data = (planted_data(80, 9, 2).array() + 0.5).max(0);
+  const Result expected = fit_cov(times(data.transpose(), data) / 80, 2);
+  Options options;
+  options.center = false;
+  const Eigen::SparseMatrix<double> sparse = data.sparseView();
+  for (const Result& model : {fit(data, 2, options), fit(sparse, 2, options)}) {
+    CHECK(gap(model.loadings, expected.loadings) < 1e-6);
+    CHECK(model.mean.isZero(0));
+  }
+}
+
+}  // namespace input_option_tests
