@@ -48,6 +48,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_covariances(module);
   bindings::bind_solvers(module);
   bindings::bind_missing(module);
+  bindings::bind_model(module);
   module.def("kernel_paths", bindings::kernel_paths);
   module.def("kernel_path",
              [] { return bindings::kPathNames[static_cast<int>(detail::active_path().load())]; });

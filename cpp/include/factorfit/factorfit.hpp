@@ -14,6 +14,7 @@
 #include "covariance/samples.hpp"
 #include "covariance/sparse.hpp"
 #include "errors.hpp"
+#include "model/model.hpp"
 #include "options.hpp"
 #include "result.hpp"
 #include "solver/fit_input.hpp"

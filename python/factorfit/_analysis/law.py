@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._ground._core import InputError
 from .._ground.arguments import whole_number
 from .._ground.extras import require
 from .._ground.memory import require_memory
-from .._input.blocks import row_blocks
-from .._input.faults import find_entry
-from .._input.kinds import is_pandas, is_pandas_series
+from .._input.blocks import as_native, row_blocks
+from .._input.kinds import is_pandas, is_pandas_series, is_sparse
 from .._input.labels import label, match
-from .._input.patterns import centred_groups
 from .._input.rows import read_rows
 from .._input.table import as_array, read_numbers
-from .matrix import LowRankPlusDiagonal
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -39,11 +37,11 @@ def logdet(parameters: Parameters) -> float:
 
 
 def mahalanobis(parameters: Parameters, X: Any) -> Any:
-    return _each_row(LowRankPlusDiagonal.mahalanobis, parameters, X)
+    return _measure(parameters, X, as_log_density=False)
 
 
 def logpdf(parameters: Parameters, X: Any) -> Any:
-    return _each_row(LowRankPlusDiagonal.logpdf, parameters, X)
+    return _measure(parameters, X, as_log_density=True)
 
 
 def sample(parameters: Parameters, size: int, *, seed: Any = None) -> Floats:
@@ -103,17 +101,17 @@ def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any
             f"{what} must have shape ({n},) or ({n}, m), with one vector a column, but its shape is "
             f"{array.shape}. If its rows are the vectors, pass {what}.T."
         )
-    block = np.asarray(read_numbers(array[:, None] if array.ndim == 1 else array, what).values, np.float64)
+    block = as_native(read_numbers(array[:, None] if array.ndim == 1 else array, what).values)
     order = match(tuple(x.index.tolist()), parameters.names, f"The index of {what}") if labelled else None
     if order is not None:
         block = block[order]
-    if entry := find_entry(block, lambda values: ~np.isfinite(values)):
-        row, column, value = entry
+    try:
+        result = operation(block).reshape(array.shape)
+    except InputError as error:
+        _, _, row, column, value = error.args
         raise ValueError(
             f"{what} has {value} for variable {label(row, parameters.names)} in vector {column}. Correct it."
-        )
-
-    result = operation(block).reshape(array.shape)
+        ) from None
     if not labelled:
         return result
     if order is not None:
@@ -124,13 +122,16 @@ def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any
     return pandas.DataFrame(result, index=x.index, columns=x.columns)
 
 
-def _each_row(
-    measure: Callable[[LowRankPlusDiagonal, Floats], Floats], parameters: Parameters, X: Any
-) -> Any:
-    """A figure for each centred row. A row with gaps gets that of the marginal law of its other entries."""
+def _measure(parameters: Parameters, X: Any, *, as_log_density: bool) -> Any:
+    """A row with gaps gets the figure of the marginal law of its other entries."""
     rows = read_rows(X, parameters.names, len(parameters.scale))
-    matrix = parameters.matrix
-    result = np.empty(rows.values.shape[0])
-    for members, seen, centred in centred_groups(rows.values, parameters.mean):
-        result[members] = measure(matrix.marginal(seen), centred.T)
+    result = on_dense_rows(partial(parameters.matrix.measure, as_log_density=as_log_density), rows.values)
     return float(result[0]) if rows.single else rows.label(result)
+
+
+def on_dense_rows(operation: Callable[[Floats], Floats], values: Any) -> Floats:
+    """Apply a map of rows. Sparse ones are made dense a bounded block at a time."""
+    if not is_sparse(values):
+        return operation(values)
+    parts = list(row_blocks(values.shape)) or [slice(0, 0)]
+    return np.concatenate([operation(as_native(values[part].toarray())) for part in parts])

@@ -41,7 +41,7 @@ class Parameters:
         """Kept, so that its factorisation is reused."""
         from .matrix import LowRankPlusDiagonal
 
-        return LowRankPlusDiagonal(self.unrotated, self.noise_variance)
+        return LowRankPlusDiagonal(self.unrotated, self.noise_variance, self.mean)
 
     @property
     def varying(self) -> Positions:

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "posterior.hpp"
+#include "split.hpp"
+
+namespace factorfit::detail::model {
+
+/// HH' + D as a matrix, with the factorisations that are made on first use. Threads may share it.
+class LowRankPlusDiagonal {
+ public:
+  explicit LowRankPlusDiagonal(const Parameters& model) : parameters(model) {}
+
+  void multiply(Team& team, const Vectors& block, Target result) const {
+    const In loadings = parameters.loadings;
+    map_panels(team, block, result, [&](Out panel, Split::Parts& parts) {
+      const Out coordinates = panel_in(parts.spare, loadings.cols, panel.cols);
+      project(loadings, panel, coordinates);
+      weigh(parameters.noise, panel);
+      expand(loadings, coordinates, panel, Update::add);
+      return panel;
+    });
+  }
+
+  void solve(Team& team, const Vectors& block, Target result) const {
+    const Split& factorised = regular_split(team);
+    map_panels(team, block, result, [&](Out panel, Split::Parts& parts) {
+      factorised.solve(panel, parts);
+      return panel;
+    });
+  }
+
+  /// H' Sigma^-1 block
+  void posterior_means(Team& team, const Vectors& block, Target result) const {
+    const Split& factorised = regular_split(team);
+    map_panels(team, block, result,
+               [&](Out panel, Split::Parts& parts) { return factorised.means(panel, parts); });
+  }
+
+  const Split& split(Team& team) const {
+    std::unique_lock<std::mutex> lock(mutex_);
+    if (split_) return *split_;
+    // The team's polls run the caller's code, which must not find the lock taken.
+    lock.unlock();
+    auto made = std::make_unique<const Split>(team, parameters);
+    lock.lock();
+    if (!split_) split_ = std::move(made);
+    return *split_;
+  }
+
+  const Split& regular_split(Team& team) const {
+    const Split& factorised = split(team);
+    factorised.require_regular();
+    return factorised;
+  }
+
+  const Evidence& evidence() const {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (!evidence_) evidence_ = std::make_unique<const Evidence>(parameters);
+    return *evidence_;
+  }
+
+  const Parameters parameters;
+
+ private:
+  template <class Map>
+  void map_panels(Team& team, const Vectors& block, Target result, Map&& map) const {
+    if (block.size != parameters.size())
+      throw InputError(Fault::argument, "the block has " + std::to_string(block.size) +
+                                            " rows, but the model has " + std::to_string(parameters.size()) +
+                                            " variables; pass one vector a column");
+    const PanelPlan plan(block, parameters.factors());
+    team.run(plan.tasks(), [&](Index task, int seat) {
+      Split::Parts parts;
+      plan.each_panel(team, task, seat, [&](Index first, Out panel) {
+        if (!load_panel(block, first, nullptr, panel)) refuse_first_not_finite(block);
+        store_panel(map(panel, parts), result, first);
+      });
+    });
+  }
+
+  static void refuse_first_not_finite(const Vectors& block) {
+    for (Index j = 0; j < block.count; ++j)
+      for (Index i = 0; i < block.size; ++i)
+        if (!is_finite(block(i, j))) throw_not_finite(i, j, block(i, j));
+  }
+
+  mutable std::mutex mutex_;
+  mutable std::unique_ptr<const Split> split_;
+  mutable std::unique_ptr<const Evidence> evidence_;
+};
+
+}  // namespace factorfit::detail::model

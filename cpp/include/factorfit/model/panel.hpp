@@ -1,0 +1,173 @@
+// A model works on a few vectors at a time: a panel, with a row for each variable and a column for each
+// vector. Only the copy into a panel knows the input's type and layout.
+#pragma once
+
+#include <cstdlib>
+#include <cstring>
+
+#include "../errors.hpp"
+#include "../kernel/tall.hpp"
+
+namespace factorfit::detail::model {
+
+/// `count` vectors of `size` entries each, in float or double, in memory that someone else owns.
+struct Vectors {
+  const void* data;
+  bool is_float;
+  Index size, count, entry_stride, vector_stride;
+
+  static Vectors columns_of(In a) { return {a.data, false, a.rows, a.cols, a.stride, 1}; }
+
+  double operator()(Index entry, Index vector) const {
+    const Index at = entry * entry_stride + vector * vector_stride;
+    return is_float ? static_cast<const float*>(data)[at] : static_cast<const double*>(data)[at];
+  }
+};
+
+/// Where results go, one vector for each vector of the input. Null if they are not wanted.
+struct Target {
+  double* data = nullptr;
+  Index entry_stride = 0, vector_stride = 0;
+
+  static Target columns_of(Out a) { return {a.data, a.stride, 1}; }
+
+  double& operator()(Index entry, Index vector) const {
+    return data[entry * entry_stride + vector * vector_stride];
+  }
+};
+
+/// The bits of a number, read as an integer: -ffast-math has no licence to fold tests on those.
+inline std::uint64_t bits_at(const double* value) {
+  std::uint64_t bits;
+  std::memcpy(&bits, value, sizeof bits);
+  return bits;
+}
+
+/// These have their top bit set if the number is NaN or infinite.
+inline std::uint64_t overflow_bit(const double* value) {
+  return (bits_at(value) & 0x7ffULL << 52) + (1ULL << 52);
+}
+
+inline std::uint64_t overflow_bit(const float* value) {
+  std::uint32_t bits;
+  std::memcpy(&bits, value, sizeof bits);
+  return (std::uint64_t{bits & 0xffU << 23} + (1U << 23)) << 32;
+}
+
+inline bool is_gap_at(const double* value) { return bits_at(value) << 1 > 0x7ffULL << 53; }
+
+/// Calls body(entry, begin, end) on runs of a panel's columns, in an order that suits the other side's
+/// memory.
+template <class Body>
+void in_memory_order(In panel, Index entry_stride, Index vector_stride, Body&& body) {
+  const Index run = std::abs(entry_stride) < std::abs(vector_stride) ? 8 : panel.cols;
+  for (Index begin = 0; begin < panel.cols; begin += run)
+    for (Index i = 0, end = std::min(begin + run, panel.cols); i < panel.rows; ++i) body(i, begin, end);
+}
+
+template <class Source>
+bool load_as(const Vectors& input, Index first, const double* mean, Out panel) {
+  const Index down = input.entry_stride, across = input.vector_stride;
+  const Source* const source = static_cast<const Source*>(input.data) + first * across;
+  std::uint64_t overflow = 0;
+  in_memory_order(panel, down, across, [&](Index i, Index begin, Index end) {
+    const double centre = mean ? mean[i] : 0;
+    const Source* const from = source + i * down;
+    double* const to = panel.row(i);
+    std::uint64_t here = 0;
+    for (Index j = begin; j < end; ++j) {
+      here |= overflow_bit(from + j * across);
+      to[j] = from[j * across] - centre;
+    }
+    overflow |= here;
+  });
+  return overflow >> 63 == 0;
+}
+
+/// Fills the panel with the vectors from `first` on, less the mean if there is one. False unless all is
+/// finite.
+inline bool load_panel(const Vectors& input, Index first, const double* mean, Out panel) {
+  return input.is_float ? load_as<float>(input, first, mean, panel)
+                        : load_as<double>(input, first, mean, panel);
+}
+
+inline void store_panel(In panel, Target target, Index first) {
+  in_memory_order(panel, target.entry_stride, target.vector_stride, [&](Index i, Index begin, Index end) {
+    for (Index j = begin; j < end; ++j) target(i, first + j) = panel.row(i)[j];
+  });
+}
+
+/// The kernels vectorise across a panel, so a lone vector is kept contiguous and left to Eigen.
+inline Out panel_in(Buffer& memory, Index rows, Index cols) {
+  return cols == 1 ? memory.view<double>(rows, 1, 1) : memory.view<double>(rows, cols);
+}
+
+inline Eigen::Map<Vector> lone(Out panel) { return {panel.data, panel.rows}; }
+inline Eigen::Map<const Vector> lone(In panel) { return {panel.data, panel.rows}; }
+
+/// out = tall' panel
+inline void project(In tall, In panel, Out out) {
+  if (panel.cols == 1) {
+    lone(out).noalias() = tall.eigen().transpose() * lone(panel);
+    return;
+  }
+  for (Index top = 0; top < tall.rows; top += kPanel) {
+    const Index end = std::min(top + kPanel, tall.rows);
+    kernel::cross(tall.row_range(top, end), panel.row_range(top, end), out,
+                  top == 0 ? Update::assign : Update::add);
+  }
+}
+
+/// panel += tall small, or -=
+inline void expand(In tall, In small, Out panel, Update update) {
+  if (tall.cols == 0) return;
+  if (panel.cols == 1) {
+    lone(panel).noalias() += (update == Update::subtract ? -1.0 : 1.0) * tall.eigen() * lone(small);
+    return;
+  }
+  for (Index top = 0; top < tall.rows; top += kPanel) {
+    const Index end = std::min(top + kPanel, tall.rows);
+    kernel::times(tall.row_range(top, end), small, panel.row_range(top, end), update);
+  }
+}
+
+/// panel = diag(weights) panel
+inline void weigh(const double* weights, Out panel) {
+  if (panel.cols > 1) return kernel::scale_rows(panel, weights, panel);
+  lone(panel).array() *= Eigen::Map<const Eigen::ArrayXd>(weights, panel.rows);
+}
+
+/// sums[j] += the squared length of column j.
+inline void add_squares(In panel, double* sums) {
+  for (Index top = 0; top < panel.rows; top += kPanel)
+    FACTORFIT_KERNEL(add_column_squares(panel.row_range(top, std::min(top + kPanel, panel.rows)), sums));
+}
+
+/// A cut of the input into panels, and of those into tasks, by size alone.
+class PanelPlan {
+ public:
+  PanelPlan(const Vectors& input, Index factors) : size_(input.size), count_(input.count) {
+    constexpr Index kUnit = 24, kCachedEntries = 1 << 15, kTaskCost = 1'000'000;
+    const Index units = std::clamp<Index>(kCachedEntries / (kUnit * size_), 2, 10);
+    width_ = kUnit * std::clamp<Index>(count_ / (4 * kUnit), 1, units);
+    per_task_ = ceil_div(kTaskCost, width_ * size_ * (factors + 16));
+  }
+
+  Index tasks() const { return ceil_div(count_, width_ * per_task_); }
+
+  /// Calls body(first vector, room for its panel) on each panel of a task.
+  template <class Body>
+  void each_panel(Team& team, Index task, int seat, Body&& body) const {
+    const Index end = std::min(count_, (task + 1) * per_task_ * width_);
+    for (Index first = task * per_task_ * width_; first < end; first += width_) {
+      const Index cols = std::min(width_, end - first);
+      body(first, cols > 1 ? team.scratch<double>(seat, size_, cols)
+                           : Out(team.scratch<double>(seat, 1, size_).data, size_, 1, 1));
+    }
+  }
+
+ private:
+  Index size_, count_, width_, per_task_;
+};
+
+}  // namespace factorfit::detail::model

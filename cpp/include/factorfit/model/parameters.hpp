@@ -1,0 +1,26 @@
+#pragma once
+
+#include "../kernel/kernels.hpp"
+
+namespace factorfit::detail::model {
+
+/// H, D and the mean of x = mean + Hf + e, where f ~ N(0, I) and e ~ N(0, D). They are borrowed and trusted.
+/// A variable with neither loadings nor noise is a constant, and is left out of everything.
+struct Parameters {
+  In loadings;
+  const double* noise;
+  /// Null for zero.
+  const double* mean = nullptr;
+
+  Index size() const { return loadings.rows; }
+  Index factors() const { return loadings.cols; }
+
+  /// The diagonal of HH' + D.
+  Vector variances() const {
+    Vector result = Vector::Zero(size());
+    if (factors() > 0) kernel::row_dots(loadings, loadings, result.data());
+    return result += Eigen::Map<const Vector>(noise, size());
+  }
+};
+
+}  // namespace factorfit::detail::model

@@ -1,0 +1,232 @@
+// The factors given the part of a row that is there, in k x k work for each pattern of gaps.
+//
+//     const Evidence evidence({loadings, noise.data()});      // once for a model; threads share it
+//     Posterior posterior(evidence);                          // once for a thread
+//     if (posterior.observe(gaps, count, Listed::gaps))       // once for a pattern
+//       posterior.update(factors, sharp_values);              // once for a row
+#pragma once
+
+#include "../kernel/tall.hpp"
+#include "parameters.hpp"
+#include "triangle.hpp"
+
+namespace factorfit::detail::model {
+
+/// What each variable says about the factors.
+///
+/// An ordinary variable enters through its information hh'/d. That has no limit as d falls to zero, so the
+/// few sharp ones, with little or no noise, are conditioned on afterwards through their own covariance.
+struct Evidence {
+  explicit Evidence(const Parameters& model)
+      : parameters(model),
+        inverse_root(Vector::Zero(model.size())),
+        log_noise(Vector::Zero(model.size())),
+        whitened(Block::Zero(model.size(), round_up(model.factors(), 4))),
+        information(Block::Zero(whitened.cols(), whitened.cols())) {
+    constexpr double kSharp = 1e-3, kAsGoodAsZero = 1e-12;
+    const Index n = model.size(), k = model.factors();
+    const Vector variances = model.variances();
+    const auto uniqueness = [&](Index i) { return model.noise[i] / variances[i]; };
+    for (Index i = 0; i < n; ++i) {
+      if (variances[i] == 0) continue;
+      if (uniqueness(i) < kSharp) sharp.push_back(i);
+      if (model.noise[i] == 0) continue;
+      inverse_root[i] = 1 / std::sqrt(model.noise[i]);
+      log_noise[i] = std::log(model.noise[i]);
+    }
+    std::stable_sort(sharp.begin(), sharp.end(),
+                     [&](Index a, Index b) { return uniqueness(a) < uniqueness(b); });
+    while (static_cast<Index>(sharp.size()) > k && uniqueness(sharp.back()) > kAsGoodAsZero) sharp.pop_back();
+    for (const Index i : sharp) inverse_root[i] = log_noise[i] = 0;
+    all_log_noise = log_noise.sum();
+    ordinary_count = (inverse_root.array() > 0).count();
+    if (k == 0) return;
+    kernel::scale_rows(model.loadings, inverse_root.data(), Out(whitened).col_range(0, k));
+    for (Index top = 0; top < n; top += kPanel) {
+      const In rows = In(whitened).row_range(top, std::min(top + kPanel, n));
+      kernel::add_lower_cross(rows, rows, information);
+    }
+  }
+
+  /// D^-1/2 H, with zero rows for the variables that are not ordinary.
+  In whitened_loadings() const { return In(whitened).col_range(0, parameters.factors()); }
+
+  Parameters parameters;
+  Positions sharp;
+  /// d^-1/2 and log d for an ordinary variable, and 0 for any other.
+  Vector inverse_root, log_noise;
+  /// The whitened loadings and the lower triangle of their H'D^-1 H, padded to whole vectors.
+  Block whitened, information;
+  double all_log_noise = 0;
+  Index ordinary_count = 0;
+};
+
+/// Which side of a pattern a list of positions gives.
+enum class Listed { gaps, seen };
+
+/// It allocates only while its buffers grow.
+class Posterior {
+ public:
+  explicit Posterior(const Evidence& evidence)
+      : evidence_(evidence),
+        k_(evidence.parameters.factors()),
+        information_(evidence.information.rows(), evidence.information.cols()),
+        gathered_(kPanel, information_.cols()),
+        gain_(k_, k_),
+        diagonal_(k_),
+        surprise_(k_) {}
+
+  /// Prepares for rows with one pattern, given by rising positions. False if the covariance of what they have
+  /// is singular, or so nearly that more than five digits would be lost.
+  bool observe(const Index* positions, Index count, Listed listed) {
+    constexpr double kAfterSubtraction = 1e-4;
+    const Index n = evidence_.parameters.size();
+    const auto add_up = [&](Listed side) {
+      if (side == listed) return sum_over(positions, count, side);
+      list_others(positions, count);
+      sum_over(others_.data(), n - count, side);
+    };
+    bool sound = false;
+    if (2 * (listed == Listed::gaps ? count : n - count) < n) {
+      add_up(Listed::gaps);
+      sound = factorise(evidence_.information, kAfterSubtraction);
+    }
+    if (!sound) {
+      add_up(Listed::seen);
+      if (!factorise(information_, kLeastPivot)) return false;
+    }
+    log_det_ += ordinary_.log_det();
+    seen_slots_.clear();
+    for (Index slot = 0; slot < static_cast<Index>(evidence_.sharp.size()); ++slot)
+      if (std::binary_search(positions, positions + count, evidence_.sharp[slot]) == (listed == Listed::seen))
+        seen_slots_.push_back(slot);
+    return seen_slots_.empty() || condition_on_sharp();
+  }
+
+  /// For a centred row x with zeros in its gaps. `factors` arrives as H'D^-1 x over the ordinary variables,
+  /// and leaves as E[f | x]. `sharp_values` has x at each of `Evidence::sharp`.
+  ///
+  /// Returns x' Sigma^-1 x less the sum of (x - Hg)^2 / d over the ordinary variables that are there, where
+  /// g, left in `ordinary_mean` if that is given, is the factors' mean given only those. Nothing cancels in
+  /// either.
+  double update(double* factors, const double* sharp_values, double* ordinary_mean = nullptr) {
+    ordinary_.forward(factors);
+    ordinary_.backward(factors);
+    if (ordinary_mean) std::copy_n(factors, k_, ordinary_mean);
+    Eigen::Map<Eigen::RowVectorXd> mean(factors, k_);
+    double squares = mean.squaredNorm();
+    if (seen_slots_.empty()) return squares;
+    for (Index s = 0; s < sharp_count(); ++s)
+      surprise_[s] =
+          sharp_values[seen_slots_[s]] - mean.dot(evidence_.parameters.loadings.eigen().row(sharp(s)));
+    sharp_.forward(surprise_.data());
+    for (Index s = 0; s < sharp_count(); ++s) {
+      mean += surprise_[s] * gain_.row(s);
+      squares += surprise_[s] * surprise_[s];
+    }
+    return squares;
+  }
+
+  /// out = Cov[f | x] = I - H' Sigma^-1 H
+  void covariance(Out out) {
+    ordinary_.invert(out);
+    kernel::cross(gain(), gain(), out, Update::subtract);
+  }
+
+  /// out = H' Sigma^-1 H, which keeps its digits where it is small.
+  void explained(Out out) {
+    const Out inverse = spare_.view<double>(k_, k_);
+    ordinary_.invert(inverse);
+    for (Index i = 0; i < k_; ++i)
+      for (Index j = 0; j < i; ++j) information_(j, i) = information_(i, j);
+    kernel::times(inverse, In(information_).block(0, 0, k_, k_), out);
+    kernel::cross(gain(), gain(), out, Update::add);
+  }
+
+  /// log|Sigma| and the number of variables, over those that are there and not constant.
+  double log_det() const { return log_det_; }
+  Index dimension() const { return ordinary_count_ + sharp_count(); }
+
+  /// The sharp variables that are there.
+  Index sharp_count() const { return static_cast<Index>(seen_slots_.size()); }
+  Index sharp(Index s) const { return evidence_.sharp[seen_slots_[s]]; }
+  /// Their covariance given the ordinary variables, as KK'.
+  Triangle& sharp_root() { return sharp_; }
+  /// K' times their rows of Sigma^-1 H.
+  In gain() const { return In(gain_).row_range(0, sharp_count()); }
+
+ private:
+  static constexpr double kLeastPivot = 1e-5;
+
+  void list_others(const Index* positions, Index count) {
+    const Index n = evidence_.parameters.size();
+    others_.resize(n + 1);
+    for (Index i = 0, passed = 0; i < n; ++i) {
+      others_[i - passed] = i;
+      passed += passed < count && positions[passed] == i;
+    }
+  }
+
+  /// The sums over what is there: directly, or as the sums over everything less those over the gaps.
+  void sum_over(const Index* positions, Index count, Listed side) {
+    information_.setZero();
+    double logs = 0;
+    Index ordinary = 0;
+    for (Index top = 0; top < count; top += kPanel) {
+      const Out rows = Out(gathered_).row_range(0, std::min(kPanel, count - top));
+      for (Index r = 0; r < rows.rows; ++r) {
+        const Index i = positions[top + r];
+        gathered_.row(r) = evidence_.whitened.row(i);
+        logs += evidence_.log_noise[i];
+        ordinary += evidence_.inverse_root[i] > 0;
+      }
+      kernel::add_lower_cross(rows, rows, information_);
+    }
+    if (side == Listed::gaps) information_ = evidence_.information - information_;
+    log_det_ = side == Listed::gaps ? evidence_.all_log_noise - logs : logs;
+    ordinary_count_ = side == Listed::gaps ? evidence_.ordinary_count - ordinary : ordinary;
+  }
+
+  /// M = I + H'D^-1 H. Its rounding errors are those of the largest sum that went into it.
+  bool factorise(const Block& largest_sum, double least_pivot) {
+    const Out matrix = ordinary_.matrix(k_);
+    for (Index i = 0; i < k_; ++i) {
+      std::copy_n(&information_(i, 0), k_, matrix.row(i));
+      matrix.row(i)[i] += 1;
+      diagonal_[i] = largest_sum(i, i) + 1;
+    }
+    return ordinary_.factorise() && ordinary_.keeps(least_pivot, diagonal_.data());
+  }
+
+  bool condition_on_sharp() {
+    const Index count = sharp_count();
+    if (count > k_) return false;
+    const Out matrix = sharp_.matrix(count);
+    for (Index s = 0; s < count; ++s) {
+      gain_.row(s) = evidence_.parameters.loadings.eigen().row(sharp(s));
+      ordinary_.forward(&gain_(s, 0));
+      for (Index t = 0; t <= s; ++t) matrix.row(s)[t] = matrix.row(t)[s] = gain_.row(s).dot(gain_.row(t));
+      diagonal_[s] = matrix.row(s)[s] += evidence_.parameters.noise[sharp(s)];
+    }
+    if (!sharp_.factorise() || !sharp_.keeps(kLeastPivot, diagonal_.data())) return false;
+    for (Index s = 0; s < count; ++s) {
+      ordinary_.backward(&gain_(s, 0));
+      for (Index t = 0; t < s; ++t) gain_.row(s) -= matrix.row(s)[t] * gain_.row(t);
+      gain_.row(s) /= matrix.row(s)[s];
+    }
+    log_det_ += sharp_.log_det();
+    return true;
+  }
+
+  const Evidence& evidence_;
+  Index k_;
+  Block information_, gathered_, gain_;
+  Vector diagonal_, surprise_;
+  Triangle ordinary_, sharp_;
+  Buffer spare_;
+  Positions others_, seen_slots_;
+  double log_det_ = 0;
+  Index ordinary_count_ = 0;
+};
+
+}  // namespace factorfit::detail::model

@@ -1,0 +1,201 @@
+#pragma once
+
+#include <limits>
+
+#include "../kernel/tall.hpp"
+#include "parameters.hpp"
+#include "triangle.hpp"
+
+namespace factorfit {
+
+/// With G = H' Sigma^-1 H over the variables that a row has, each is a power of G times E[f | x].
+enum class Scores {
+  regression,  ///< E[f | x], which has the least squared error.
+  bartlett,    ///< G^-1 E[f | x], which is unbiased given f.
+  ten_berge,   ///< G^-1/2 E[f | x], whose covariance is that of the factors.
+};
+
+namespace detail::model {
+
+/// G lies between 0 and I. Below this eigenvalue a row says nothing of a direction.
+constexpr double kUninformed = 1e-13;
+
+/// What the scores of all rows share: the method, the rotation, and when a row leaves a factor undetermined.
+struct ScoreRule {
+  /// The scores are those of the factors whose loadings are H rotation. `explained` is G for a complete row:
+  /// regression scores do without it.
+  ScoreRule(Team& team, const Parameters& model, Scores kind, In rotation, Block explained)
+      : method(kind), turn(inverse(rotation.eigen())), unscored(Vector::Zero(model.factors())) {
+    const Vector scale = model.variances().cwiseSqrt();
+    find_empty(model, scale);
+    if (method == Scores::regression || model.factors() == 0) return;
+    find_items(team, model, scale, rotation);
+    set_limits(std::move(explained));
+  }
+
+  /// Takes the empty factors out of G, and leaves it regular.
+  void fill_empty(Out explained) const {
+    for (const Index j : empty) {
+      for (Index i = 0; i < explained.rows; ++i) explained.row(i)[j] = explained.row(j)[i] = 0;
+      explained.row(j)[j] = 1;
+    }
+  }
+
+  /// Judged by the error variance of the factor's Bartlett score. Fitted cross-loadings are never quite zero,
+  /// so a row without any of a factor's items has such a score: it counts only if it beats a guess of 0.
+  bool is_undetermined(Index factor, double error, const std::uint8_t* gaps) const {
+    if (error > limits[factor]) return true;
+    const Positions& own = items[factor];
+    return error > 1 && gaps && !own.empty() &&
+           std::all_of(own.begin(), own.end(), [&](Index i) { return gaps[i] != 0; });
+  }
+
+  Scores method;
+  /// From f to the rotated factors, with zero columns for the empty factors, which score 0.
+  Block turn;
+  /// The variance that each rotated factor has from the empty ones.
+  Vector unscored;
+  Positions empty;
+  std::vector<Positions> items;
+  Vector limits;
+
+ private:
+  void find_empty(const Parameters& model, const Vector& scale) {
+    constexpr double kNegligible = 1e-6;  // What a solver's tolerance leaves of a zero.
+    for (Index j = 0; j < model.factors(); ++j) {
+      Index i = 0;
+      while (i < model.size() && std::abs(model.loadings.row(i)[j]) <= kNegligible * scale[i]) ++i;
+      if (i < model.size()) continue;
+      empty.push_back(j);
+      unscored += turn.col(j).cwiseAbs2();
+      turn.col(j).setZero();
+    }
+  }
+
+  /// A factor's items load over half as much as its best variable, or over 0.1 and more than on any other.
+  void find_items(Team& team, const Parameters& model, const Vector& scale, In rotation) {
+    Block sizes(model.size(), model.factors());
+    times(team, model.loadings, rotation, sizes);
+    Eigen::RowVectorXd peaks = Eigen::RowVectorXd::Zero(sizes.cols());
+    for (Index i = 0; i < sizes.rows(); ++i) {
+      if (scale[i] > 0) sizes.row(i) = sizes.row(i).cwiseAbs() / scale[i];
+      peaks = peaks.cwiseMax(sizes.row(i));
+    }
+    items.resize(sizes.cols());
+    for (Index i = 0; i < sizes.rows(); ++i) {
+      const double largest = std::max(sizes.row(i).maxCoeff(), 0.1);
+      for (Index j = 0; j < sizes.cols(); ++j)
+        if (sizes(i, j) == largest || 2 * sizes(i, j) > peaks[j]) items[j].push_back(i);
+    }
+  }
+
+  /// A standard error may be ten times the factor's own deviation, or ten times that of a complete row.
+  void set_limits(Block explained) {
+    fill_empty(explained);
+    SymmetricEigen eigen;
+    eigen.compute(explained);
+    const Block turned = product(turn, eigen.vectors);
+    const Vector errors = eigen.values.unaryExpr([](double g) { return g > kUninformed ? 1 / g - 1 : 0.0; });
+    limits.resize(turn.rows());
+    kernel::row_dots(turned, turned, limits.data(), errors.data());
+    limits = 100 * limits.cwiseMax(1.0);
+  }
+};
+
+/// The scores of rows with one pattern of gaps, as a map from E[f | x].
+class Scorer {
+ public:
+  explicit Scorer(const ScoreRule& rule)
+      : map(rule.turn), variances(map.rows()), rule_(rule), k_(map.rows()), turned_(k_, k_), weights_(k_) {}
+
+  /// `explained` is the pattern's G, and is used up. `gaps` marks the variables that it lacks, or is null.
+  void prepare(Out explained, const std::uint8_t* gaps) {
+    if (k_ == 0) return;
+    rule_.fill_empty(explained);
+    if (rule_.method == Scores::regression) {
+      kernel::times(rule_.turn, explained, turned_);
+      set_variances_by_difference(rule_.turn, turned_);
+    } else if (rule_.method != Scores::bartlett || !by_inverse(explained, gaps)) {
+      by_eigenvectors(explained, gaps);
+    }
+    variances += rule_.unscored;
+  }
+
+  /// The rows of undetermined factors are NaN.
+  Block map;
+  /// E[(score - factor)^2] for each rotated factor. For regression scores that is its posterior variance.
+  Vector variances;
+
+ private:
+  /// The diagonal of (larger - smaller) turn'.
+  void set_variances_by_difference(const Block& larger, const Block& smaller) {
+    turned_ = larger - smaller;
+    kernel::row_dots(turned_, rule_.turn, variances.data());
+    variances = variances.cwiseMax(0.0);
+  }
+
+  /// The quick way to Bartlett's scores. False unless the row plainly determines every factor.
+  bool by_inverse(In explained, const std::uint8_t* gaps) {
+    copy(explained, triangle_.matrix(k_));
+    weights_.setOnes();
+    if (!triangle_.factorise() || !triangle_.keeps(1e-8, weights_.data())) return false;
+    triangle_.invert(turned_);
+    kernel::times(rule_.turn, turned_, map);
+    set_variances_by_difference(map, rule_.turn);
+    for (Index j = 0; j < k_; ++j)
+      if (rule_.is_undetermined(j, variances[j], gaps)) return false;
+    return true;
+  }
+
+  void by_eigenvectors(In explained, const std::uint8_t* gaps) {
+    decompose(explained);
+    kernel::times(rule_.turn, eigen_.vectors, turned_);
+    weights_ = eigen_.values.array().inverse() - 1;
+    kernel::row_dots(turned_, turned_, variances.data(), weights_.data());
+    determined_.clear();
+    for (Index j = 0; j < k_; ++j)
+      if (!rule_.is_undetermined(j, variances[j], gaps)) determined_.push_back(j);
+    if (static_cast<Index>(determined_.size()) < k_) return score_the_determined(explained);
+    directions_ = eigen_.vectors.transpose();
+    set_from_spectrum(turned_);
+  }
+
+  /// The same method on the span of the determined factors. The others count as part of the noise.
+  void score_the_determined(In explained) {
+    const Block span = orthonormal_rows(rows_at(rule_.turn, determined_));
+    decompose(product(product(span, explained), transpose(span)));
+    directions_ = cross_product(eigen_.vectors, span);
+    set_from_spectrum(product(rule_.turn, transpose(directions_)));
+    for (Index j = 0; j < k_; ++j)
+      if (!std::binary_search(determined_.begin(), determined_.end(), j))
+        map.row(j).setConstant(variances[j] = std::numeric_limits<double>::quiet_NaN());
+  }
+
+  void decompose(In explained) {
+    eigen_.compute(explained);
+    eigen_.values = eigen_.values.cwiseMax(kUninformed).cwiseMin(1.0);
+  }
+
+  /// `turned` has the rotated factors in terms of the eigenvectors, which are the rows of `directions_`.
+  void set_from_spectrum(In turned) {
+    variances.setZero();
+    for (Index s = 0; s < turned.cols; ++s) {
+      const double g = eigen_.values[s], root = std::sqrt(g);
+      const bool unbiased = rule_.method == Scores::bartlett;
+      directions_.row(s) /= unbiased ? g : root;
+      variances += (unbiased ? 1 / g - 1 : 2 * (1 - root)) * turned.eigen().col(s).cwiseAbs2();
+    }
+    kernel::times(turned, directions_, map);
+  }
+
+  const ScoreRule& rule_;
+  Index k_;
+  Block turned_, directions_;
+  Vector weights_;
+  Positions determined_;
+  Triangle triangle_;
+  SymmetricEigen eigen_;
+};
+
+}  // namespace detail::model
+}  // namespace factorfit

@@ -1,0 +1,235 @@
+#pragma once
+
+#include <Eigen/Householder>
+
+#include "panel.hpp"
+#include "parameters.hpp"
+#include "triangle.hpp"
+
+namespace factorfit::detail::model {
+
+/// A factorisation of HH' + D in O(nk^2), accurate for any D >= 0.
+///
+/// Woodbury's identity loses the digits of a variable's ratio of signal to noise. So this conditions first on
+/// the few nearly noiseless variables, the pivots. Given those, f = gain white + spread u with u ~ N(0, I).
+/// The others then have a modest signal for their noise, and u is a ridge regression on them, solved by QR.
+class Split {
+ public:
+  /// A panel's whitened pivots and its coordinates in the QR basis, with room to work on them.
+  struct Parts {
+    Out white{nullptr, 0, 0, 0}, coordinates = white;
+    Buffer white_memory, coordinate_memory, spare;
+  };
+
+  /// Variables that are marked in `gaps` are left out, as constants are.
+  Split(Team& team, const Parameters& model, const std::uint8_t* gaps = nullptr)
+      : n_(model.size()), k_(model.factors()), weights_(Vector::Zero(n_)) {
+    Vector scale = model.variances().cwiseSqrt();
+    for (Index i = 0; gaps && i < n_; ++i)
+      if (gaps[i]) scale[i] = 0;
+    dimension_ = (scale.array() > 0).count();
+    choose_pivots(team, model, scale);
+    if (is_singular()) return;
+    whiten_pivots(model, scale);
+    for (const Index i : pivots_) scale[i] = 0;
+    for (Index i = 0; i < n_; ++i) {
+      if (scale[i] == 0) continue;
+      weights_[i] = 1 / std::sqrt(model.noise[i]);
+      log_det_ += std::log(model.noise[i]);
+    }
+    regress_on_pivots(team, model);
+    orthonormalise(team);
+    shift_to_factors_ = product(spread_, shift());
+  }
+
+  bool is_singular() const { return dependent_ >= 0; }
+
+  void require_regular() const {
+    if (!is_singular()) return;
+    throw InputError(
+        Fault::dependent_zeros,
+        "the covariance is singular: variable " + std::to_string(dependent_) +
+            " has no noise and is a combination of other such variables; drop it or give it noise",
+        dependent_);
+  }
+
+  double log_det() const { return is_singular() ? -HUGE_VAL : log_det_; }
+  Index dimension() const { return dimension_; }
+
+  /// panel = Sigma^-1 panel
+  void solve(Out panel, Parts& parts) const {
+    take_apart(panel, parts);
+    expand(basis(), parts.coordinates, panel, Update::subtract);
+    const Out explained = panel_in(parts.spare, pivot_count(), panel.cols);
+    if (pivot_count() > 0) project(on_pivots_, panel, explained);
+    weigh(weights_.data(), panel);
+    parts.white.eigen() -= explained.eigen();
+    kernel::cross(whitener_, parts.white, explained);
+    for (Index p = 0; p < pivot_count(); ++p)
+      std::copy_n(explained.row(p), panel.cols, panel.row(pivots_[p]));
+  }
+
+  /// x' Sigma^-1 x for each column, as a sum of squares. The panel is used up.
+  void distances(Out panel, Parts& parts, double* out) const {
+    take_apart(panel, parts);
+    expand(basis(), parts.coordinates, panel, Update::subtract);
+    const Out u = panel_in(parts.spare, k_, panel.cols);
+    kernel::times(shift(), parts.coordinates, u);
+    std::fill_n(out, panel.cols, 0.0);
+    for (const In part : {parts.white, panel, u}) add_squares(part, out);
+  }
+
+  /// E[f | x] = H' Sigma^-1 x for each column, held by `parts`. The panel is used up.
+  Out means(Out panel, Parts& parts) const {
+    take_apart(panel, parts);
+    const Out result = panel_in(parts.spare, k_, panel.cols);
+    kernel::times(shift_to_factors_, parts.coordinates, result);
+    kernel::times(gain_, parts.white, result, Update::add);
+    return result;
+  }
+
+  /// H' Sigma^-1 H, which keeps its digits where it is small.
+  Block explained(In loadings) const {
+    Block panel = loadings.eigen();
+    Parts parts;
+    return k_ > 0 ? Block(means(panel, parts).eigen()) : Block();
+  }
+
+  /// Cov[f | x] = I - H' Sigma^-1 H, without that subtraction.
+  Block covariance() const { return product(shift_to_factors_, transpose(shift_to_factors_)); }
+
+  Vector inverse_diagonal() const {
+    Vector diagonal = Vector::Zero(n_), at_pivots(pivot_count());
+    if (k_ > 0) kernel::row_dots(basis(), basis(), diagonal.data());
+    diagonal = (1 - diagonal.array()) * weights_.array().square();
+    if (pivot_count() == 0) return diagonal;
+    Block units = Block::Zero(n_, pivot_count());
+    for (Index p = 0; p < pivot_count(); ++p) units(pivots_[p], p) = 1;
+    Parts parts;
+    distances(units, parts, at_pivots.data());
+    for (Index p = 0; p < pivot_count(); ++p) diagonal[pivots_[p]] = at_pivots[p];
+    return diagonal;
+  }
+
+ private:
+  Index pivot_count() const { return static_cast<Index>(pivots_.size()); }
+  /// The two parts of Q, where QR = [D^-1/2 H spread; I]. The lower one is R^-1.
+  In basis() const { return In(stacked_).row_range(0, n_); }
+  In shift() const { return In(stacked_).row_range(n_, n_ + k_); }
+
+  /// Leaves in the panel what the pivots do not explain of the others, in units of their noise.
+  void take_apart(Out panel, Parts& parts) const {
+    const Out values = panel_in(parts.spare, pivot_count(), panel.cols);
+    for (Index p = 0; p < pivot_count(); ++p) std::copy_n(panel.row(pivots_[p]), panel.cols, values.row(p));
+    parts.white = panel_in(parts.white_memory, pivot_count(), panel.cols);
+    kernel::times(whitener_, values, parts.white);
+    weigh(weights_.data(), panel);
+    expand(on_pivots_, parts.white, panel, Update::subtract);
+    parts.coordinates = panel_in(parts.coordinate_memory, k_, panel.cols);
+    project(basis(), panel, parts.coordinates);
+  }
+
+  /// At most k variables: those without noise, then greedily those whose new signal dwarfs their noise.
+  void choose_pivots(Team& team, const Parameters& model, const Vector& scale) {
+    constexpr double kLargestRatio = 10;  // Of standard deviations.
+    Positions left;
+    for (Index i = 0; i < n_; ++i)
+      if (scale[i] * scale[i] > kLargestRatio * kLargestRatio * model.noise[i]) left.push_back(i);
+    Block rows = rows_at(model.loadings, left);
+    Vector noise_root(rows.rows()), signal(rows.rows());
+    for (Index r = 0; r < rows.rows(); ++r) {
+      rows.row(r) /= scale[left[r]];
+      noise_root[r] = std::sqrt(model.noise[left[r]]) / scale[left[r]];
+    }
+    const auto merit = [&](Index r) {
+      return std::pair(noise_root[r] == 0, noise_root[r] == 0 ? signal[r] : signal[r] / noise_root[r]);
+    };
+    for (Index count = rows.rows(); count > 0; team.poll()) {
+      kernel::row_dots(In(rows).row_range(0, count), rows, signal.data());
+      signal.head(count) = signal.head(count).cwiseSqrt();
+      Index best = 0;
+      for (Index r = 1; r < count; ++r)
+        if (merit(r) > merit(best)) best = r;
+      const bool exhausted = pivot_count() == k_ || signal[best] <= 8 * static_cast<double>(k_) * kEpsilon;
+      if (exhausted && noise_root[best] == 0) dependent_ = left[best];
+      if (exhausted || signal[best] <= kLargestRatio * noise_root[best]) return;
+      pivots_.push_back(left[best]);
+      const Eigen::RowVectorXd direction = rows.row(best) / signal[best];
+      --count;
+      rows.row(best) = rows.row(count), noise_root[best] = noise_root[count], left[best] = left[count];
+      kernel::row_dots(In(rows).row_range(0, count), In(direction.data(), count, k_, 0), signal.data());
+      for (Index r = 0; r < count; ++r) rows.row(r) -= signal[r] * direction;
+    }
+  }
+
+  /// Reflects the pivots' rows of [H, D^1/2] into a triangle. The same reflections split [I, 0], which is f.
+  void whiten_pivots(const Parameters& model, const Vector& scale) {
+    const Index count = pivot_count(), size = count + k_;
+    Block table = Block::Zero(size, size);
+    for (Index p = 0; p < count; ++p) {
+      table.row(p).head(k_) = model.loadings.eigen().row(pivots_[p]) / scale[pivots_[p]];
+      table(p, k_ + p) = std::sqrt(model.noise[pivots_[p]]) / scale[pivots_[p]];
+    }
+    table.bottomLeftCorner(k_, k_).setIdentity();
+    Vector essential, work(size);
+    for (Index p = 0; p < count; ++p) {
+      double tau = 0, length = 0;
+      essential.resize(size - p - 1);
+      Vector(table.row(p).tail(size - p)).makeHouseholder(essential, tau, length);
+      table.bottomRightCorner(size - p, size - p).applyHouseholderOnTheRight(essential, tau, work.data());
+      log_det_ += 2 * (std::log(std::abs(length)) + std::log(scale[pivots_[p]]));
+    }
+    gain_ = table.bottomLeftCorner(k_, count);
+    spread_ = table.bottomRightCorner(k_, k_);
+    whitener_.resize(count, count);
+    invert_lower(In(table).block(0, 0, count, count), whitener_);
+    for (Index p = 0; p < count; ++p) whitener_.col(p) /= scale[pivots_[p]];
+  }
+
+  void regress_on_pivots(Team& team, const Parameters& model) {
+    on_pivots_.resize(n_, pivot_count());
+    stacked_.resize(n_ + k_, k_);
+    stacked_.bottomRows(k_).setIdentity();
+    const Out top = Out(stacked_).row_range(0, n_);
+    if (k_ > 0) scale_rows(team, model.loadings, weights_.data(), top);
+    if (pivot_count() == 0) return;
+    times(team, top, gain_, on_pivots_);
+    transform(team, top, spread_);
+  }
+
+  /// Cholesky QR, repeated until it meets columns that are nearly orthogonal. That is as accurate as
+  /// Householder's QR, and all products. The pivots bound the condition, so two passes are the rule.
+  void orthonormalise(Team& team) {
+    constexpr int kMostPasses = 64;
+    constexpr double kLargestInflation = 8;
+    Block gram(k_, k_);
+    Triangle triangle;
+    for (int pass = 0; pass < kMostPasses && k_ > 0; ++pass) {
+      sum_panels(team, n_ + k_, k_ * k_, gram, [&](Index begin, Index end, int, Out sum) {
+        const In rows = In(stacked_).row_range(begin, end);
+        kernel::add_lower_cross(rows, rows, sum);
+      });
+      // Any triangle will do for a pass but the last, so one that rounding has spoilt is shifted.
+      copy(gram, triangle.matrix(k_));
+      for (double shift = 1e-14; !triangle.factorise() && shift < 1; shift *= 100) {
+        gram.diagonal() *= 1 + shift;
+        copy(gram, triangle.matrix(k_));
+      }
+      const Block inverse = transpose(triangle.inverse_root());
+      transform(team, stacked_, inverse);
+      log_det_ += triangle.log_det();
+      if (inverse.rowwise().squaredNorm().cwiseProduct(gram.diagonal()).maxCoeff() <= kLargestInflation)
+        return;
+    }
+  }
+
+  Index n_, k_, dimension_ = 0, dependent_ = -1;
+  double log_det_ = 0;
+  Positions pivots_;
+  Vector weights_;   // d^-1/2, and 0 for a pivot or a variable that is left out
+  Block whitener_;   // white = whitener x[pivots]
+  Block on_pivots_;  // D^-1/2 H gain
+  Block gain_, spread_, stacked_, shift_to_factors_;
+};
+
+}  // namespace factorfit::detail::model
