@@ -9,6 +9,7 @@ using namespace detail::model;
 using namespace py::literals;
 
 using Floats = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Copies = std::vector<std::tuple<Index, Index, double>>;
 
 /// The columns of an array, or with `axis` 0 its rows, where they lie.
 Vectors vectors_along(int axis, const py::array& array) {
@@ -36,12 +37,15 @@ Scores scores_named(const std::string& name) {
 /// The core of factorfit::Model on numpy's memory, which is neither copied nor checked again.
 class BoundModel {
  public:
-  BoundModel(Floats loadings, Floats noise, std::optional<Floats> mean, int n_threads)
+  BoundModel(Floats loadings, Floats noise, std::optional<Floats> mean, int n_threads, const Copies& copies)
       : loadings_(std::move(loadings)),
         noise_(std::move(noise)),
         mean_(std::move(mean)),
         n_threads_(n_threads),
-        matrix_(parameters()) {}
+        matrix_(parameters()) {
+    for (const auto& [copy, original, slope] : copies) duplicates_.push_back({copy, original, slope});
+    check_duplicates(duplicates_, n());
+  }
 
   Floats multiply(const py::array& block) const { return map(&LowRankPlusDiagonal::multiply, block, n()); }
   Floats solve(const py::array& block) const { return map(&LowRankPlusDiagonal::solve, block, n()); }
@@ -99,7 +103,8 @@ class BoundModel {
             "the loadings must have a row for each variable");
     const Index rows = loadings_.shape(0), cols = loadings_.shape(1);
     require(noise_.size() == rows && (!mean_ || mean_->size() == rows), "the model's shapes do not agree");
-    return {In(loadings_.data(), rows, cols, cols), noise_.data(), mean_ ? mean_->data() : nullptr};
+    return {In(loadings_.data(), rows, cols, cols), noise_.data(), mean_ ? mean_->data() : nullptr,
+            &duplicates_};
   }
 
   Floats map(void (LowRankPlusDiagonal::*operation)(Team&, const Vectors&, Target) const,
@@ -119,6 +124,7 @@ class BoundModel {
   Floats loadings_, noise_;
   std::optional<Floats> mean_;
   int n_threads_;
+  std::vector<Duplicate> duplicates_;
   LowRankPlusDiagonal matrix_;
 };
 
@@ -126,8 +132,8 @@ class BoundModel {
 
 void bind_model(py::module_& module) {
   py::class_<BoundModel>(module, "Model", py::module_local())
-      .def(py::init<Floats, Floats, std::optional<Floats>, int>(), "loadings"_a, "noise"_a,
-           "mean"_a = py::none(), "n_threads"_a = 0)
+      .def(py::init<Floats, Floats, std::optional<Floats>, int, Copies>(), "loadings"_a, "noise"_a,
+           "mean"_a = py::none(), "n_threads"_a = 0, "duplicates"_a = Copies())
       .def("multiply", &BoundModel::multiply, "block"_a)
       .def("solve", &BoundModel::solve, "block"_a)
       .def("posterior_mean", &BoundModel::posterior_mean, "block"_a)

@@ -51,6 +51,24 @@ TEST_CASE("of a group without noise, only the pinned member has none") {
   CHECK(model.heywood == std::vector<Index>{3, 6});
 }
 
+TEST_CASE("a model's law counts a group once, whichever member a row has") {
+  const MatrixXd distinct = planted_data(60, 9, 2);
+  MatrixXd data(60, 10);
+  data << distinct, 5 - 3 * distinct.col(4).array();
+  const Model model(fit(data, 2)), expected(fit(distinct, 2));
+  MatrixXd gapped = data, fewer = distinct;
+  const double nan = std::numeric_limits<double>::quiet_NaN();
+  gapped(0, 4) = gapped(1, 9) = gapped(2, 4) = gapped(2, 9) = fewer(2, 4) = nan;
+  CHECK(gap(model.log_density(gapped), expected.log_density(fewer)) < 1e-4);
+  CHECK(gap(model.scores(gapped), expected.scores(fewer)) < 1e-4);
+  const MatrixXd filled = model.impute(gapped);
+  CHECK(gap(filled.leftCols(9), expected.impute(fewer)) < 1e-4);
+  CHECK(gap(filled.col(9), 5 - 3 * filled.col(4).array()) < 1e-9);
+  CHECK(gap(model.multiply(model.solve(data.transpose())), data.transpose()) < 1e-9);
+  CHECK_THROWS_AS(Model(model.loadings(), model.noise_variance(), {}, {{1, 2, 1.0}, {2, 3, 1.0}}),
+                  InputError);
+}
+
 TEST_CASE("shrinkage fits the shrunk matrix") {
   for (const auto& [rows, n] : {std::pair<Index, Index>{80, 9}, {15, 70}, {200, 90}}) {
     const MatrixXd data = planted_data(rows, n, 2);

@@ -5,12 +5,16 @@
 
 namespace factorfit::detail::model {
 
-inline void read_rows(Team& team, const LowRankPlusDiagonal& matrix, const Vectors& rows,
-                      const RowRequest& request) {
+inline void require_width(const LowRankPlusDiagonal& matrix, const Vectors& rows) {
   if (rows.size != matrix.parameters.size())
     throw InputError(Fault::argument,
                      "the data has " + std::to_string(rows.size) + " columns, but the model has " +
                          std::to_string(matrix.parameters.size()) + " variables; pass one observation a row");
+}
+
+inline void read_rows(Team& team, const LowRankPlusDiagonal& matrix, const Vectors& rows,
+                      const RowRequest& request) {
+  require_width(matrix, rows);
   const Split& whole = matrix.split(team);
   const PanelPlan plan(rows, matrix.parameters.factors());
   team.run(plan.tasks(), [&](Index task, int seat) {
@@ -28,11 +32,13 @@ inline void measure_rows(Team& team, const LowRankPlusDiagonal& matrix, const Ve
   read_rows(team, matrix, rows, request);
 }
 
-/// Writes the expectation of each gap to its place in `filled`, which may be the rows' own memory.
+/// Writes the expectation of each gap to its place in `filled`, which is a copy of the rows or their own
+/// memory.
 inline void fill_gaps(Team& team, const LowRankPlusDiagonal& matrix, const Vectors& rows, Target filled) {
   RowRequest request;
   request.filled = filled;
-  read_rows(team, matrix, rows, request);
+  require_width(matrix, rows);
+  fill_groups(matrix.parameters, rows.count, filled, [&] { read_rows(team, matrix, rows, request); });
 }
 
 /// Scores of the factors whose loadings are H rotation, or with `as_variances` their expected squared errors.

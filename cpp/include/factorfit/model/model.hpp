@@ -13,15 +13,28 @@ namespace factorfit {
 /// D may have zeros. A variable with neither loadings nor noise is a constant, and is left out. Arguments are
 /// float or double, in any layout, and are read where they lie. The first call that needs it factorises the
 /// model in O(nk^2). A model never changes, so threads may share it, and its copies share their memory.
+///
+/// As a matrix it has every variable. As a law it counts a group of duplicates once: a row's value is that of
+/// the first member that it has, and the density is in the units of the original.
 class Model {
  public:
-  explicit Model(const Result& result) : Model(result.loadings, result.noise_variance, result.mean) {}
+  explicit Model(const Result& result)
+      : Model(result.loadings, result.noise_variance, result.mean, result.duplicates) {}
 
   /// An empty mean is zero.
   Model(const Eigen::MatrixXd& loadings, const Eigen::VectorXd& noise_variance,
-        const Eigen::VectorXd& mean = {})
+        const Eigen::VectorXd& mean = {}, const std::vector<Duplicate>& duplicates = {})
       : state_(std::make_shared<const State>(loadings, noise_variance, mean)) {
     check();
+    detail::model::check_duplicates(duplicates, loadings.rows());
+    if (duplicates.empty()) return;
+    Eigen::MatrixXd distinct_loadings = loadings;
+    Eigen::VectorXd distinct_noise = noise_variance;
+    for (const Duplicate& duplicate : duplicates) {
+      distinct_loadings.row(duplicate.copy).setZero();
+      distinct_noise[duplicate.copy] = 0;
+    }
+    law_ = std::make_shared<const State>(distinct_loadings, distinct_noise, mean, duplicates);
   }
 
   /// The same model, whose calls use this many threads. 0 means what it does in `Options`, and is the
@@ -36,6 +49,7 @@ class Model {
   const BlockOf<double>& loadings() const { return state_->loadings; }
   const Eigen::VectorXd& noise_variance() const { return state_->noise; }
   const Eigen::VectorXd& mean() const { return state_->mean; }
+  const std::vector<Duplicate>& duplicates() const { return law_->duplicates; }
 
   /// (HH' + D) block, with one vector a column.
   template <class Derived>
@@ -66,7 +80,7 @@ class Model {
   Eigen::VectorXd log_density(const Eigen::MatrixBase<Derived>& data) const {
     Eigen::VectorXd result(data.rows());
     detail::Team team(n_threads_);
-    detail::model::measure_rows(team, matrix(), rows(stored(data)), true, result.data());
+    detail::model::measure_rows(team, law_->matrix, rows(stored(data)), true, result.data());
     return result;
   }
 
@@ -76,8 +90,8 @@ class Model {
     const Index k = loadings().cols();
     Eigen::MatrixXd result(data.rows(), k);
     detail::Team team(n_threads_);
-    const detail::model::Scoring scoring(team, matrix(), method, detail::Block(detail::Block::Identity(k, k)),
-                                         false);
+    const detail::model::Scoring scoring(team, law_->matrix, method,
+                                         detail::Block(detail::Block::Identity(k, k)), false);
     scoring.score(team, rows(stored(data)), by_rows(result));
     return result;
   }
@@ -87,20 +101,23 @@ class Model {
   Eigen::MatrixXd impute(const Eigen::MatrixBase<Derived>& data) const {
     Eigen::MatrixXd result = data.template cast<double>();
     detail::Team team(n_threads_);
-    detail::model::fill_gaps(team, matrix(), rows(result), by_rows(result));
+    detail::model::fill_gaps(team, law_->matrix, rows(result), by_rows(result));
     return result;
   }
 
  private:
   struct State {
-    State(const Eigen::MatrixXd& h, const Eigen::VectorXd& d, const Eigen::VectorXd& centre)
+    State(const Eigen::MatrixXd& h, const Eigen::VectorXd& d, const Eigen::VectorXd& centre,
+          std::vector<Duplicate> copies = {})
         : loadings(h),
           noise(d),
           mean(centre.size() > 0 ? centre : Eigen::VectorXd::Zero(d.size())),
-          matrix({loadings, noise.data(), mean.data()}) {}
+          duplicates(std::move(copies)),
+          matrix({loadings, noise.data(), mean.data(), &duplicates}) {}
 
     detail::Block loadings;
     Eigen::VectorXd noise, mean;
+    std::vector<Duplicate> duplicates;
     detail::model::LowRankPlusDiagonal matrix;
   };
 
@@ -169,6 +186,8 @@ class Model {
   static detail::model::Target by_rows(Eigen::MatrixXd& result) { return {result.data(), result.rows(), 1}; }
 
   std::shared_ptr<const State> state_;
+  /// The same without the copies.
+  std::shared_ptr<const State> law_ = state_;
   int n_threads_ = 0;
 };
 

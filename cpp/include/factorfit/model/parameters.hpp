@@ -1,6 +1,7 @@
 #pragma once
 
 #include "../kernel/kernels.hpp"
+#include "../result.hpp"
 
 namespace factorfit::detail::model {
 
@@ -11,6 +12,8 @@ struct Parameters {
   const double* noise;
   /// Null for zero.
   const double* mean = nullptr;
+  /// Copies, whose loadings and noise are given as zero. Null for none.
+  const std::vector<Duplicate>* duplicates = nullptr;
 
   Index size() const { return loadings.rows; }
   Index factors() const { return loadings.cols; }

@@ -3,6 +3,7 @@
 #include <numeric>
 #include <optional>
 
+#include "copies.hpp"
 #include "matrix.hpp"
 #include "scoring.hpp"
 
@@ -67,6 +68,7 @@ class RowReader {
     if (!posterior_) posterior_.emplace(evidence);
     if (!scorer_ && request_.rule) scorer_.emplace(*request_.rule);
     const Index count = panel.cols, sharp_count = static_cast<Index>(evidence.sharp.size());
+    pool_copies(model_, panel);
     mark_gaps(panel);
     sharp_values_.resize(count, sharp_count);
     for (Index s = 0; s < sharp_count; ++s) sharp_values_.col(s) = panel.eigen().row(evidence.sharp[s]);
@@ -127,6 +129,7 @@ class RowReader {
     }
     const Out values = panel_in(row_memory_, n_, 1);
     load_panel(rows_, row, model_.mean, values);
+    pool_copies(model_, values);
     for (Index g = 0; g < gap_count_; ++g) values.data[gaps_[g]] = 0;
     read_by_split(marginal_ ? *marginal_ : whole_, row, values,
                   marginal_ && scorer_ ? &*scorer_ : request_.complete);
