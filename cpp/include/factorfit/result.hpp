@@ -9,7 +9,7 @@ enum class StopReason {
   max_iter,   ///< The steps ran out first.
   callback,   ///< The callback asked to stop.
   stalled,    ///< Rounding stopped the descent short of the tolerance.
-  unbounded,  ///< The likelihood has no maximum: see `Result::dependent`.
+  unbounded,  ///< The likelihood has no maximum: see `Result::dependent` and `Result::Gaps::left_out`.
 };
 
 inline const char* to_string(StopReason reason) {
@@ -48,6 +48,21 @@ struct Result {
   std::vector<Index> dependent;
   /// The copies that were merged, in order. Each has its original's loadings and noise, in its own units.
   std::vector<Duplicate> duplicates;
+
+  /// What the gaps of data leave undetermined. All empty if there were none.
+  struct Gaps {
+    /// How many rows have each variable.
+    std::vector<Index> counts;
+    /// Variables that k factors could fit exactly, which makes the likelihood unbounded. They have no
+    /// loadings, and the mean and variance of their own values.
+    std::vector<Index> left_out;
+    /// Variables that were fitted, but from fewer than two values for each of their parameters.
+    std::vector<Index> scarce;
+    /// Sets of variables that share too few to identify the covariance between them.
+    std::vector<std::vector<Index>> unlinked;
+    /// Pairs of variables that no row has together.
+    Index unseen_pairs = 0;
+  } gaps;
 
   bool converged() const { return stop_reason == StopReason::converged; }
   Index n_iter() const { return static_cast<Index>(history.size()) - 1; }
