@@ -9,10 +9,9 @@
 #include <memory>
 
 #include "factorfit/covariance/covariance.hpp"
+#include "gil.hpp"
 
 namespace factorfit::bindings {
-
-namespace py = pybind11;
 
 /// An operator, with the Python objects whose memory it reads.
 struct Input {
@@ -22,14 +21,14 @@ struct Input {
 };
 
 inline void raise_on_interrupt() {
-  const py::gil_scoped_acquire gil;
+  const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
 /// Runs work(team) without the GIL. Ctrl-C ends it with KeyboardInterrupt.
 template <class Work>
 auto with_team(int n_threads, Work&& work) {
-  const py::gil_scoped_release released;
+  const WithoutGil released;
   detail::Team team(n_threads, raise_on_interrupt);
   return work(team);
 }

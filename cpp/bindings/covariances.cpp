@@ -82,9 +82,9 @@ Input sparse_samples(const py::array& values, const py::array& indices, const py
 
 Input callback_covariance(const py::function& function, const Vector& diagonal) {
   const auto multiply = [function = py::handle(function)](const Block& block, Block& product) {
-    const py::gil_scoped_acquire gil;
+    const WithGil gil;
     // A copy, because the function may keep its argument.
-    product = function(py::cast(block, py::return_value_policy::copy)).cast<Block>();
+    product = call_python(function, py::make_tuple<py::return_value_policy::copy>(block)).cast<Block>();
   };
   return {function, std::make_unique<CallbackCovariance>(multiply, diagonal)};
 }

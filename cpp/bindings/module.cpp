@@ -21,6 +21,9 @@ void bind_errors(py::module_& module) {
     } catch (const InputError& error) {
       py::set_error(type, py::make_tuple(error.what(), kFaultNames[static_cast<int>(error.fault)], error.row,
                                          error.column, error.value));
+    } catch (const std::bad_alloc&) {
+      py::set_error(PyExc_MemoryError,
+                    "factorfit ran out of memory. Free some, or take fewer variables, rows or factors.");
     }
   });
 }
@@ -39,8 +42,16 @@ void set_kernel_path(const std::string& name) {
   detail::active_path() = path;
 }
 
+/// threadpoolctl undoes a limit by setting the count that it found, which must not stay as a cap.
+void limit_threads(int count) {
+  detail::host_thread_limit = count > 0 && count < detail::allowed_threads() ? count : detail::kNoLimit;
+}
+
 }  // namespace
 }  // namespace factorfit::bindings
+
+// threadpoolctl tells a library by a symbol that it exports.
+extern "C" PYBIND11_EXPORT void factorfit_extension() {}
 
 PYBIND11_MODULE(_core, module) {
   using namespace factorfit;
@@ -54,4 +65,7 @@ PYBIND11_MODULE(_core, module) {
              [] { return bindings::kPathNames[static_cast<int>(detail::active_path().load())]; });
   module.def("set_kernel_path", bindings::set_kernel_path);
   module.def("default_threads", detail::default_threads);
+  module.def("limit_threads", bindings::limit_threads);
+  module.def("cpu_quota", detail::cpu_quota);
+  module.def("control_groups", detail::control_groups);
 }

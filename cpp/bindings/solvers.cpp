@@ -33,8 +33,8 @@ Result solve_input(const Input& input, Index k, const std::string& method, doubl
   options.duplicates = merge ? Duplicates::merge : Duplicates::keep;
   if (!callback.is_none()) {
     options.callback = [&callback](Index step, double objective) {
-      const py::gil_scoped_acquire gil;
-      return static_cast<bool>(py::bool_(callback(step, objective)));
+      const WithGil gil;
+      return static_cast<bool>(py::bool_(call_python(callback, py::make_tuple(step, objective))));
     };
   }
   return with_team(n_threads, [&](Team& team) { return fit_input(team, *input.covariance, k, options); });

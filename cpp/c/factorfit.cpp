@@ -1,4 +1,8 @@
 // The C interface: it converts arguments, and turns exceptions into status codes.
+// clang-format off
+#include "isolation.hpp"
+// clang-format on
+
 #include "factorfit/factorfit.h"
 
 #include <cstdio>

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._fit import fit, fit_cov
 from ._front import aliases as _aliases
+from ._ground.threads import join_threadpoolctl as _join_threadpoolctl
 from ._ground.warnings import (
     ConstantWarning,
     ConvergenceWarning,
@@ -66,6 +67,7 @@ _HOMES = {
 }
 
 _aliases.install()
+_join_threadpoolctl()
 
 
 def __getattr__(name: str) -> object:

@@ -4,7 +4,6 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
-#include <cstdlib>
 #include <exception>
 #include <functional>
 #include <memory>
@@ -13,26 +12,10 @@
 #include <system_error>
 #include <thread>
 
-#ifdef __linux__
-#include <sched.h>
-#endif
-
 #include "buffer.hpp"
+#include "machine.hpp"
 
 namespace factorfit::detail {
-
-/// The CPUs that this thread may run on, or fewer if OMP_NUM_THREADS says so.
-inline int default_threads() {
-  long count = 0;
-#ifdef __linux__
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) count = CPU_COUNT(&allowed);
-#endif
-  if (count == 0) count = std::max(1u, std::thread::hardware_concurrency());
-  const char* const setting = std::getenv("OMP_NUM_THREADS");
-  const long asked = setting ? std::strtol(setting, nullptr, 10) : 0;
-  return static_cast<int>(asked > 0 ? std::min(asked, count) : count);
-}
 
 /// The threads of one call. They start at its first divisible job and end with it, so concurrent
 /// fits share nothing and a fork finds no pool to inherit.

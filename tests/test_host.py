@@ -1,0 +1,193 @@
+"""The process around a fit: its exit, its threads, its memory and its global state."""
+
+import os
+import subprocess
+import sys
+import textwrap
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import planted_data
+
+import factorfit
+from factorfit._ground import _core
+from factorfit._ground.memory import available_memory
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+with_two_cpus = pytest.mark.skipif(_core.default_threads() < 2, reason="one thread is all there is")
+GB = 10**9
+
+
+def run(program, **environment):
+    """What a fresh interpreter prints. It must end cleanly."""
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(program)],
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1", **environment},
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.strip()
+
+
+def test_the_interpreter_exits_cleanly_while_daemon_threads_work():
+    program = """
+        import threading, time, warnings, numpy as np, factorfit as ff
+        warnings.simplefilter("ignore")
+        X = np.random.default_rng(0).normal(size=(600, 300))
+        S, model = np.cov(X.T), ff.fit(X, 2)
+        gapped = np.where(X > 2.5, np.nan, X)[:, :20]
+
+        class Operator:
+            shape, dtype = S.shape, S.dtype
+            def matmat(self, block): return S @ block
+
+        class Slow:  # Keeps the interpreter in its exit until each thread has asked for the GIL.
+            def __del__(self, sleep=time.sleep): sleep(0.2)
+
+        def forever(work):
+            while True: work()
+
+        endless = dict(method="em", tol=0, max_iter=10**9)
+        for work in [
+            lambda: ff.fit(X, 5, **endless),
+            lambda: ff.fit(X, 5, callback=lambda *_: time.sleep(0.001), **endless),
+            lambda: ff.fit_cov(Operator(), 5, diagonal=S.diagonal(), **endless),
+            lambda: ff.fit(X[:, :9], 1, weights=np.ones(600)),
+            lambda: ff.fit(gapped, 1),
+            lambda: model.solve(X.T),
+            lambda: model.scores(X),
+        ]:
+            threading.Thread(target=forever, args=[work], daemon=True).start()
+        time.slow = Slow()
+        time.sleep(0.3)
+        print("done")
+    """
+    assert [run(program) for _ in range(2)] == ["done"] * 2
+
+
+def test_work_in_threads_leaves_global_state_alone():
+    estimator = pytest.importorskip("factorfit.sklearn").FactorAnalysis
+    X = planted_data(200, 9, 2)
+
+    def state():
+        return list(warnings.filters), np.geterr(), dict(os.environ)
+
+    before = state()
+    with ThreadPoolExecutor(4) as pool:
+        jobs = [lambda: estimator(2).fit(X), lambda: factorfit.select_k(X, 3)] * 8
+        list(pool.map(lambda job: job(), jobs))
+    assert state() == before
+
+
+@with_two_cpus
+@pytest.mark.parametrize("imports", ["factorfit, threadpoolctl", "threadpoolctl, factorfit"])
+def test_threadpoolctl_sets_and_lifts_a_limit(imports):
+    pytest.importorskip("threadpoolctl")
+    program = f"""
+        import {imports}
+        from factorfit._ground._core import default_threads
+        with threadpoolctl.threadpool_limits(1):
+            own = [each for each in threadpoolctl.threadpool_info() if each["user_api"] == "factorfit"]
+            print(default_threads(), [each["num_threads"] for each in own])
+        print(default_threads())
+    """
+    assert run(program) == f"1 [1]\n{_core.default_threads()}"
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "OMP_THREAD_LIMIT"])
+def test_openmp_variables_limit_the_threads(name, monkeypatch):
+    monkeypatch.setenv(name, "1")
+    assert _core.default_threads() == 1
+
+
+def machine(root, membership, mounts, files):
+    """A made-up /proc and /sys."""
+    lines = [f"30 23 0:26 {top} {folder} rw shared:4 - {kind}" for top, folder, kind in mounts]
+    proc = {"/proc/self/cgroup": membership, "/proc/self/mountinfo": "\n".join(lines)}
+    for name, text in {**proc, **files}.items():
+        path = Path(f"{root}{name}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{text}\n")
+    return str(root)
+
+
+UNIFIED = [("/", "/cg", "cgroup2 cgroup2 rw")]
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("membership", "mounts", "files", "quota"),
+    [
+        ("0::/", UNIFIED, {"/cg/cpu.max": "150000 100000"}, 2),
+        ("0::/a/b:c", UNIFIED, {"/cg/a/cpu.max": "300000 100000", "/cg/a/b:c/cpu.max": "max 100000"}, 3),
+        ("0::/a/b:c", UNIFIED, {"/cg/a/cpu.max": "300000 100000", "/cg/a/b:c/cpu.max": "10 1000"}, 1),
+        ("0::/a", UNIFIED, {"/cg/ab/cpu.max": "1 1", "/cg/a/cpu.max": "nonsense"}, 2**31 - 1),
+        (
+            "3:cpuset:/other\n2:cpu,cpuacct:/docker/1/job",
+            [("/", "/set", "cgroup cgroup rw,cpuset"), ("/docker/1", "/cpu", "cgroup cgroup rw,cpu,cpuacct")],
+            {
+                "/cpu/cpu.cfs_quota_us": -1,
+                "/cpu/cpu.cfs_period_us": 100000,
+                "/cpu/job/cpu.cfs_quota_us": 400000,
+                "/cpu/job/cpu.cfs_period_us": 100000,
+            },
+            4,
+        ),
+    ],
+)
+def test_the_tightest_cpu_quota_is_found(tmp_path, membership, mounts, files, quota):
+    assert _core.cpu_quota(machine(tmp_path, membership, mounts, files)) == quota
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("membership", "mounts", "names"),
+    [
+        ("0::/job/step", UNIFIED, ("max", "current", "inactive_file")),
+        (
+            "4:memory:/job/step",
+            [("/", "/cg", "cgroup cgroup rw,memory")],
+            ("limit_in_bytes", "usage_in_bytes", "total_inactive_file"),
+        ),
+    ],
+)
+def test_a_nested_memory_limit_counts_what_is_in_use(tmp_path, membership, mounts, names):
+    limit, use, cached = names
+    files = {
+        f"/cg/job/memory.{limit}": GB,
+        f"/cg/job/memory.{use}": 7 * GB // 10,
+        "/cg/job/memory.stat": f"anon 5\n{cached} {GB // 10}",
+        f"/cg/job/step/memory.{limit}": "max",
+    }
+    room, cause = available_memory(machine(tmp_path, membership, mounts, files))
+    assert room == 0.4 * GB and "container or job" in cause
+
+
+@on_linux
+def test_a_limit_on_the_address_space_is_seen():
+    program = """
+        import resource, numpy as np, factorfit as ff
+        model = ff.FactorModel.from_parameters(np.ones((9000, 1)), np.ones(9000))
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 600_000_000, -1))
+        try:
+            model.covariance()
+        except MemoryError as error:
+            print(error)
+    """
+    message = run(program)
+    assert "needs 648 MB" in message and "ulimit -v" in message
+
+
+@pytest.mark.parametrize("layout", ["coo", "csr"])
+def test_a_sparse_matrix_that_is_too_wide_gives_its_size(layout):
+    entries = ([1.0, 2.0, 3.0], ([0, 1, 2], [0, 5, 9]))
+    X = pytest.importorskip("scipy.sparse").coo_array(entries, shape=(3, 10**12)).asformat(layout)
+    for read in (lambda: factorfit.fit(X, 1), lambda: factorfit.Moments().update(X)):
+        with pytest.raises(MemoryError, match=r"1000000000000.* GB"):
+            read()
