@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,10 +13,10 @@ from .._ground.arguments import whole_number
 from .._ground.extras import require
 from .._ground.memory import require_memory
 from .._input.blocks import as_native, row_blocks
-from .._input.kinds import is_pandas, is_pandas_series, is_sparse
-from .._input.labels import label, match
-from .._input.rows import read_rows
-from .._input.table import as_array, read_numbers
+from .._input.kinds import is_sparse
+from .._input.labels import label
+from .._input.variables import read_vectors
+from .new_rows import by_partition, rows_for
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -92,39 +91,21 @@ def _require_room(parameters: Parameters, name: str, copies: int) -> int:
 
 
 def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any, what: str) -> Any:
-    """Apply a map of blocks to a vector or a block. A pandas object keeps its labels and their order."""
-    n = len(parameters.noise_variance)
-    labelled = is_pandas(x) or is_pandas_series(x)
-    array = x if is_pandas(x) else as_array(x, what)
-    if array.ndim not in (1, 2) or len(array) != n:
-        raise ValueError(
-            f"{what} must have shape ({n},) or ({n}, m), with one vector a column, but its shape is "
-            f"{array.shape}. If its rows are the vectors, pass {what}.T."
-        )
-    block = as_native(read_numbers(array[:, None] if array.ndim == 1 else array, what).values)
-    order = match(tuple(x.index.tolist()), parameters.names, f"The index of {what}") if labelled else None
-    if order is not None:
-        block = block[order]
+    """Apply a map of blocks to a vector or a block. One with labels keeps them, and their order."""
+    vectors = read_vectors(x, parameters.names, len(parameters.noise_variance), what)
     try:
-        result = operation(block).reshape(array.shape)
+        return vectors.replaced(operation(vectors.values))
     except InputError as error:
         _, _, row, column, value = error.args
         raise ValueError(
             f"{what} has {value} for variable {label(row, parameters.names)} in vector {column}. Correct it."
         ) from None
-    if not labelled:
-        return result
-    if order is not None:
-        result = result[np.argsort(order)]
-    pandas = sys.modules["pandas"]
-    if array.ndim == 1:
-        return pandas.Series(result, index=x.index, name=x.name)
-    return pandas.DataFrame(result, index=x.index, columns=x.columns)
 
 
+@by_partition
 def _measure(parameters: Parameters, X: Any, *, as_log_density: bool) -> Any:
     """A row with gaps gets the figure of the marginal law of its other entries."""
-    rows = read_rows(X, parameters.names, len(parameters.scale))
+    rows = rows_for(parameters, X, may_lie_far=True)
     result = on_dense_rows(partial(parameters.matrix.measure, as_log_density=as_log_density), rows.values)
     return float(result[0]) if rows.single else rows.label(result)
 

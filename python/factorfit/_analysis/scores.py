@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._ground.arguments import one_of
-from .._input.kinds import is_pandas, is_polars, is_sparse
-from .._input.labels import match
-from .._input.rows import read_rows
+from .._input.kinds import is_sparse
 from .law import on_dense_rows
+from .new_rows import by_partition, rows_for
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -20,27 +19,30 @@ if TYPE_CHECKING:
 _METHODS = ("regression", "bartlett", "ten_berge")
 
 
+@by_partition
 def scores(parameters: Parameters, X: Any, method: str = "regression") -> Any:
     method = one_of("method", method, _METHODS)
-    rows = read_rows(X, parameters.names, len(parameters.scale))
+    rows = rows_for(parameters, X)
     result = _scores(parameters, rows.values, method, _rotation(parameters))
     return result[0] if rows.single else rows.label(result, parameters.factor_names)
 
 
+@by_partition
 def score_variances(parameters: Parameters, X: Any, method: str = "regression") -> Any:
     """The expected squared error of each score, given its row's gaps. It is NaN where the score is.
 
     For regression scores that is the factor's posterior variance.
     """
     method = one_of("method", method, _METHODS)
-    rows = read_rows(X, parameters.names, len(parameters.scale))
+    rows = rows_for(parameters, X)
     variances = partial(parameters.matrix.score_variances, method=method, rotation=_rotation(parameters))
     result = on_dense_rows(variances, rows.values)
     return result[0] if rows.single else rows.label(result, parameters.factor_names)
 
 
+@by_partition
 def impute(parameters: Parameters, X: Any) -> Any:
-    rows = read_rows(X, parameters.names, len(parameters.scale))
+    rows = rows_for(parameters, X)
     filled = rows.values.astype(np.float64)
     if is_sparse(filled):
         factors = _scores(parameters, filled, "regression", np.eye(parameters.unrotated.shape[1]))
@@ -48,19 +50,9 @@ def impute(parameters: Parameters, X: Any) -> Any:
         row, column = np.searchsorted(filled.indptr, gaps, side="right") - 1, filled.indices[gaps]
         common = np.einsum("ij,ij->i", factors[row], parameters.unrotated[column])
         filled.data[gaps] = _mean(parameters)[column] + common
-        return filled
-    parameters.matrix.fill(filled)
-    if not (is_pandas(X) or is_polars(X)):
-        return filled[0] if rows.single else filled
-    order = match(tuple(X.columns), parameters.names, "X")
-    if order is None:
-        return rows.label(filled, X.columns)
-    # The frame keeps its own order of columns, and those that the model does not know.
-    if is_polars(X):
-        return X.with_columns(rows.label(filled, parameters.names))
-    result = X.copy()
-    result.isetitem(order.tolist(), filled)
-    return result
+    else:
+        parameters.matrix.fill(filled)
+    return rows.replaced(filled)
 
 
 def _scores(parameters: Parameters, values: Any, method: str, rotation: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -48,6 +49,11 @@ def frame_as_array(X: Any, weights: Any) -> tuple[Any, Names, Any, bool]:
         for part, (rows, _) in zip(parts, surveys, strict=True)
     ]
     return da.concatenate(chunks), meta.names, weights, paired
+
+
+def mapped(X: Any, function: Callable[[Any], Any]) -> Any:
+    """A lazy frame or Series. A run without rows gives its layout, and finds a missing label at once."""
+    return X.map_partitions(function, meta=function(X._meta), enforce_metadata=False)
 
 
 def _partitions(X: Any, weights: Any) -> tuple[list[Any], bool, Any]:

@@ -64,6 +64,8 @@ def read_rows(X: Any, names: Names, n: int) -> Rows:
 
 def as_rows(X: Any) -> tuple[Any, bool]:
     """A vector as a table of one row, with its labels; a table as it is. The flag tells which it was."""
+    if type(X) is np.ndarray and X.dtype.kind == "f":
+        return (X[np.newaxis], True) if X.ndim == 1 else (X, False)
     X = np.array([X]) if (is_record := isinstance(X, np.void)) else computed(X)
     if is_pandas_series(X):
         return X.to_frame(X.name).T, True

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .blocks import as_native
 from .entries import as_array
 from .frames import as_frame, computed, row_index
 from .kinds import is_frame, is_pandas_series, is_xarray
@@ -60,6 +61,8 @@ class Vectors(NamedTuple):
 
 def read_vectors(x: Any, names: Names, n: int, what: str) -> Vectors:
     """A vector of shape (n,) or a block of shape (n, m), matched by its row labels."""
+    if type(x) is np.ndarray and x.dtype.char == "d" and x.ndim in (1, 2) and len(x) == n:
+        return Vectors(as_native(x[:, None] if x.ndim == 1 else x), x, None, None)
     x = computed(x)
     order = row_order(x, names, f"The index of {what}")
     frame = as_frame(x, what)
@@ -76,7 +79,7 @@ def read_vectors(x: Any, names: Names, n: int, what: str) -> Vectors:
             f"{what} must have shape ({n},) or ({n}, m), with one vector a column, but its shape is "
             f"{array.shape}. {remedy}"
         )
-    block = np.asarray(array_numbers(array[:, None] if array.ndim == 1 else array, None, what), np.float64)
+    block = as_native(array_numbers(array[:, None] if array.ndim == 1 else array, None, what))
     given = x if is_pandas_series(x) or is_frame(x) else array
     return Vectors(block if order is None else block[order], given, frame, order)
 
