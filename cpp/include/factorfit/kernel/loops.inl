@@ -5,3 +5,4 @@
 #include "product_loops.inl"
 #include "row_loops.inl"
 #include "scan_loops.inl"
+#include "vector_loops.inl"

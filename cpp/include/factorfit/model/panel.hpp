@@ -56,14 +56,23 @@ inline std::uint64_t overflow_bit(const float* value) {
 
 inline bool is_gap_at(const double* value) { return bits_at(value) << 1 > 0x7ffULL << 53; }
 
-/// Calls body(entry, begin, end) on runs of a panel's columns, in an order that suits the other side's
-/// memory.
+/// Calls body(entry, begin, end) on runs of a panel's columns, in the order of the other side's memory.
 template <class Body>
 void in_memory_order(In panel, Index entry_stride, Index vector_stride, Body&& body) {
   const Index run = std::abs(entry_stride) < std::abs(vector_stride) ? 8 : panel.cols;
   for (Index begin = 0; begin < panel.cols; begin += run)
     for (Index i = 0, end = std::min(begin + run, panel.cols); i < panel.rows; ++i) body(i, begin, end);
 }
+
+/// A panel takes a short run from each long row, which the CPU does not foresee.
+template <class T>
+void prefetch_run([[maybe_unused]] const T* run, [[maybe_unused]] Index count) {
+#ifdef __GNUC__
+  for (Index j = 0; j < count; j += 64 / Index{sizeof(T)}) __builtin_prefetch(run + j);
+#endif
+}
+
+constexpr Index kRowsAhead = 12;
 
 template <class Source>
 bool load_as(const Vectors& input, Index first, const double* mean, Out panel) {
@@ -73,6 +82,7 @@ bool load_as(const Vectors& input, Index first, const double* mean, Out panel) {
   in_memory_order(panel, down, across, [&](Index i, Index begin, Index end) {
     const double centre = mean ? mean[i] : 0;
     const Source* const from = source + i * down;
+    if (across == 1 && end > 8 && i + kRowsAhead < panel.rows) prefetch_run(from + kRowsAhead * down, end);
     double* const to = panel.row(i);
     std::uint64_t here = 0;
     for (Index j = begin; j < end; ++j) {
@@ -84,8 +94,7 @@ bool load_as(const Vectors& input, Index first, const double* mean, Out panel) {
   return overflow >> 63 == 0;
 }
 
-/// Fills the panel with the vectors from `first` on, less the mean if there is one. False unless all is
-/// finite.
+/// Fills the panel with the vectors from `first` on, less any mean. False unless all is finite.
 inline bool load_panel(const Vectors& input, Index first, const double* mean, Out panel) {
   return input.is_float ? load_as<float>(input, first, mean, panel)
                         : load_as<double>(input, first, mean, panel);
@@ -93,11 +102,13 @@ inline bool load_panel(const Vectors& input, Index first, const double* mean, Ou
 
 inline void store_panel(In panel, Target target, Index first) {
   in_memory_order(panel, target.entry_stride, target.vector_stride, [&](Index i, Index begin, Index end) {
+    if (target.vector_stride == 1 && end > 8 && i + kRowsAhead < panel.rows)
+      prefetch_run(&target(i + kRowsAhead, first), end);
     for (Index j = begin; j < end; ++j) target(i, first + j) = panel.row(i)[j];
   });
 }
 
-/// The kernels vectorise across a panel, so a lone vector is kept contiguous and left to Eigen.
+/// The kernels vectorise across a panel, so a lone vector is kept contiguous and has kernels of its own.
 inline Out panel_in(Buffer& memory, Index rows, Index cols) {
   return cols == 1 ? memory.view<double>(rows, 1, 1) : memory.view<double>(rows, cols);
 }
@@ -108,8 +119,8 @@ inline Eigen::Map<const Vector> lone(In panel) { return {panel.data, panel.rows}
 /// out = tall' panel
 inline void project(In tall, In panel, Out out) {
   if (panel.cols == 1) {
-    lone(out).noalias() = tall.eigen().transpose() * lone(panel);
-    return;
+    lone(out).setZero();
+    return FACTORFIT_KERNEL(add_cross_vector(tall, panel.data, out.data));
   }
   for (Index top = 0; top < tall.rows; top += kPanel) {
     const Index end = std::min(top + kPanel, tall.rows);
@@ -121,10 +132,9 @@ inline void project(In tall, In panel, Out out) {
 /// panel += tall small, or -=
 inline void expand(In tall, In small, Out panel, Update update) {
   if (tall.cols == 0) return;
-  if (panel.cols == 1) {
-    lone(panel).noalias() += (update == Update::subtract ? -1.0 : 1.0) * tall.eigen() * lone(small);
-    return;
-  }
+  if (panel.cols == 1)
+    return FACTORFIT_KERNEL(
+        add_times_vector(tall, small.data, update == Update::subtract ? -1 : 1, panel.data));
   for (Index top = 0; top < tall.rows; top += kPanel) {
     const Index end = std::min(top + kPanel, tall.rows);
     kernel::times(tall.row_range(top, end), small, panel.row_range(top, end), update);
