@@ -1,8 +1,11 @@
 // Matrices whose size is that of the factors or the basis, not of the variables.
 //
-// Eigen's own products and decompositions are avoided here. They would run on the baseline instruction
-// set, and instantiating them triples the time that every user of these headers waits for the compiler.
+// Eigen's products would run on the baseline instruction set, so these use the kernels. Its decompositions
+// are slow to compile, so they stand in templates, which only the files that call them pay for.
 #pragma once
+
+#include <Eigen/Cholesky>
+#include <Eigen/LU>
 
 #include "symmetric_eigen.hpp"
 
@@ -61,28 +64,31 @@ inline void exchange(Out matrix, Index p) {
 }
 
 /// Inverts in place, and leaves the pivots, whose product is the determinant. False if not positive definite.
-inline bool invert_positive(Block& matrix, Vector& pivots) {
-  pivots.resize(matrix.rows());
-  for (Index p = 0; p < matrix.rows(); ++p) {
-    if (!((pivots[p] = matrix(p, p)) > 0)) return false;
-    exchange(matrix, p);
+template <class Matrix>
+bool invert_positive(Matrix& matrix, Vector& pivots) {
+  constexpr Index kLargestByExchanges = 16;  // Up to here, Eigen's set-up costs more than its blocks save.
+  const Index k = matrix.rows();
+  pivots.resize(k);
+  if (k <= kLargestByExchanges) {
+    for (Index p = 0; p < k; ++p) {
+      if (!((pivots[p] = matrix(p, p)) > 0)) return false;
+      exchange(matrix, p);
+    }
+    return true;
   }
-  return true;
+  const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(matrix);
+  if (cholesky.info() != Eigen::Success) return false;
+  pivots = matrix.diagonal().cwiseAbs2();
+  Matrix root = Matrix::Identity(k, k);
+  cholesky.matrixL().solveInPlace(root);
+  kernel::cross(root, root, matrix);
+  return (pivots.array() > 0).all();
 }
 
-inline Block inverse(Block matrix) {
-  const Index k = matrix.rows();
-  Positions pivots(k);
-  for (Index p = 0; p < k; ++p) {
-    pivots[p] = p;
-    for (Index i = p + 1; i < k; ++i)
-      if (std::abs(matrix(i, p)) > std::abs(matrix(pivots[p], p))) pivots[p] = i;
-    for (Index j = 0; j < k; ++j) std::swap(matrix(p, j), matrix(pivots[p], j));
-    exchange(matrix, p);
-  }
-  for (Index p = k - 1; p >= 0; --p)
-    for (Index i = 0; i < k; ++i) std::swap(matrix(i, p), matrix(i, pivots[p]));
-  return matrix;
+template <class Matrix>
+Block inverse(const Eigen::MatrixBase<Matrix>& matrix) {
+  if (matrix.size() == 0) return {};
+  return Eigen::PartialPivLU<BlockOf<typename Matrix::Scalar>>(matrix).inverse();
 }
 
 /// Orthonormal rows with the same span, by Gram-Schmidt done twice. Dependent rows are left out.

@@ -40,19 +40,13 @@ class Triangle {
 
   /// x = L^-1 x
   void forward(double* x) const {
-    for (Index i = 0; i < lower_.rows; ++i) {
-      double rest = x[i];
-      for (Index j = 0; j < i; ++j) rest -= lower_.row(i)[j] * x[j];
-      x[i] = rest / lower_.row(i)[i];
-    }
+    lower_.eigen().triangularView<Eigen::Lower>().solveInPlace(Eigen::Map<Vector>(x, lower_.rows));
   }
 
   /// x = L'^-1 x
   void backward(double* x) const {
-    for (Index i = lower_.rows - 1; i >= 0; --i) {
-      const double solved = x[i] /= lower_.row(i)[i];
-      for (Index j = 0; j < i; ++j) x[j] -= lower_.row(i)[j] * solved;
-    }
+    lower_.eigen().transpose().triangularView<Eigen::Upper>().solveInPlace(
+        Eigen::Map<Vector>(x, lower_.rows));
   }
 
   /// L^-1, good until the next call.

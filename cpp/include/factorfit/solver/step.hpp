@@ -1,92 +1,72 @@
+// The steps of Finesso and Spreij on a model LPL' + D, with one product with S and only k x k inversions.
+// P is the identity, so that L is the paper's H, except in Algorithm 2.
 #pragma once
 
 #include <utility>
 
+#include "../kernel/threaded.hpp"
 #include "../options.hpp"
 #include "problem.hpp"
 
 namespace factorfit::detail {
 
-/// The paper's steps on a model LPL' + D, with one product with S and only k x k inversions:
-///
-///     M = P^-1 + L'D^-1 L      B = D^-1 L M^-1      G = S B      R = M^-1 + B'G
-///
-/// That much is the first partial minimization, and `evaluate` does it. The methods differ only in the
-/// second, which `advance` does. P is the identity except in Algorithm 2.
 template <class Operator>
 class Step {
  public:
+  /// The first partial minimization. Returns the objective of the present model.
+  double evaluate() {
+    const Block& L = loadings;
+    invert_noise(noise, weights_);
+    const auto D_inverse = weights_.asDiagonal();
+
+    threaded(M) = P_inverse + L.transpose() * D_inverse * L;
+    if (!invert_positive(M_inverse = M, M_pivots)) throw_singular_start();
+    threaded(B) = D_inverse * L * M_inverse;  // (LPL' + D)^-1 LP
+    threaded(G) = S * B;
+    threaded(R) = M_inverse + B.transpose() * G;
+    return objective();
+  }
+
+  /// The second partial minimization, in which alone the methods differ.
+  void advance(Method method) {
+    Block& L = loadings;
+    if (method == Method::aml) {
+      // Algorithm 1: H = G R^-1/2, with the symmetric root.
+      threaded(L) = G * inverse_root(R);
+      threaded(dots_) = (L * L.transpose()).diagonal();
+    } else {
+      // EM and Algorithm 2: L = G R^-1, so that LRL' = LG'.
+      if (!invert_positive(R_inverse = R, R_pivots)) throw_indefinite();
+      threaded(L) = G * R_inverse;
+      threaded(dots_) = (L * G.transpose()).diagonal();
+      // Algorithm 2 keeps R as its P. EM puts P back to the identity, which is what it loses.
+      if (method == Method::lpd) factor_cov = R, P_inverse = R_inverse, log_det_P = sum_of_logs(R_pivots);
+    }
+    noise = S->variances() - dots_;
+    keep_noise_feasible();
+  }
+
   Step(Team& team, const Operator& covariance, double floor, Block start_loadings, Vector start_noise)
       : loadings(std::move(start_loadings)),
         noise(std::move(start_noise)),
         factor_cov(Block::Identity(factors(), factors())),
-        team_(team),
-        covariance_(covariance),
+        threaded(team),
+        S{covariance},
+        P_inverse(factor_cov),
+        M(factors(), factors()),
+        R(factors(), factors()),
+        B(loadings.rows(), factors()),
+        G(loadings.rows(), factors()),
         floor_(floor),
-        prior_(factor_cov),
-        posterior_(factors(), factors()),
-        moment_(factors(), factors()),
-        b_(loadings.rows(), factors()),
-        g_(loadings.rows(), factors()),
         dots_(loadings.rows()) {}
 
   Index factors() const { return loadings.cols(); }
 
-  void set_factor_cov(const Block& matrix) {
-    prior_ = factor_cov = matrix;
-    if (!invert_positive(prior_, pivots_)) throw_indefinite();
-    log_det_factor_cov_ = sum_of_logs(pivots_);
-  }
-
-  /// Returns the objective of the present model.
-  double evaluate() {
-    invert_noise(noise, weights_);
-    const Index n = loadings.rows(), k = factors();
-    const Out weighted = g_;  // G is not needed yet.
-    sum_panels(team_, n, k * (k + 4), posterior_, [&](Index begin, Index end, int, Out sum) {
-      kernel::scale_rows(In(loadings).row_range(begin, end), weights_.data() + begin,
-                         weighted.row_range(begin, end));
-      kernel::cross(In(loadings).row_range(begin, end), weighted.row_range(begin, end), sum, Update::add);
-    });
-    posterior_ += prior_;
-    if (!invert_positive(posterior_, pivots_))
-      throw InputError(Fault::argument, "the start is too close to singular; give it more noise");
-    times(team_, weighted, posterior_, b_);
-    if (k > 0) covariance_.multiply(team_, b_, g_);
-    sum_panels(team_, n, k * (k + 4), moment_, [&](Index begin, Index end, int, Out sum) {
-      kernel::cross(In(b_).row_range(begin, end), In(g_).row_range(begin, end), sum, Update::add);
-      kernel::row_dots(In(loadings).row_range(begin, end), In(g_).row_range(begin, end),
-                       dots_.data() + begin);
-    });
-    moment_ += posterior_;
-    // The short form passes an error in B on, divided by d. The long one squares it first.
-    constexpr double kTinyNoise = 1e-5;
-    const double trace =
-        weights_.maxCoeff() < 1 / kTinyNoise
-            ? (covariance_.variances() - dots_).dot(weights_)
-            : unexplained().dot(weights_) + (moment_ - posterior_).cwiseProduct(prior_).sum();
-    return covariance_.pinned_objective() +
-           (sum_of_logs(noise) + sum_of_logs(pivots_) + log_det_factor_cov_ + trace) / 2;
-  }
-
-  void advance(Method method) {
-    if (method == Method::aml) {
-      if (!root_.compute(moment_)) throw_indefinite();
-      times(team_, g_, root_.result, loadings);
-    } else {
-      // Algorithm 2 keeps R as its P. EM puts P back to the identity, which is what it loses.
-      if (method == Method::lpd) set_factor_cov(moment_);
-      if (!invert_positive(moment_, pivots_)) throw_indefinite();
-      times(team_, g_, moment_, loadings);
-    }
-    const In other = method == Method::aml ? loadings : g_;
-    for_panels(team_, loadings.rows(), 4 * factors(), [&](Index begin, Index end, int) {
-      kernel::row_dots(In(loadings).row_range(begin, end), other.row_range(begin, end), dots_.data() + begin);
-    });
-    noise = covariance_.variances() - dots_;
-    const double beyond_rounding = covariance_.whole().is_stored() ? 10 * kLowestNoise : 1e-4;
-    if (noise.minCoeff() < -beyond_rounding && !covariance_.whole().is_gram()) throw_indefinite();
-    noise = noise.cwiseMax(floor_).cwiseProduct(covariance_.free());
+  void set_factor_cov(const Block& P) {
+    factor_cov = P;
+    Vector pivots;
+    if (!invert_positive(P_inverse = P, pivots)) throw_indefinite();
+    log_det_P = sum_of_logs(pivots);
   }
 
   /// The largest entry of D^-1/2 (S Sigma^-1 H - H), or the first one past `enough`.
@@ -94,14 +74,14 @@ class Step {
     Block scaled;
     if (!factor_cov.isIdentity(0)) {
       // G is S Sigma^-1 L P, and H is L times a root of P.
-      scaled = product(g_, prior_);
+      scaled = product(G, P_inverse);
       scaled -= loadings;
       scaled = product(scaled, factor_root());
     }
     double largest = 0;
     for (Index i = 0; i < loadings.rows() && largest <= enough * enough; ++i) {
       for (Index j = 0; j < factors(); ++j) {
-        const double gap = scaled.size() ? scaled(i, j) : g_(i, j) - loadings(i, j);
+        const double gap = scaled.size() ? scaled(i, j) : G(i, j) - loadings(i, j);
         largest = std::max(largest, gap * gap * weights_[i]);
       }
     }
@@ -111,7 +91,7 @@ class Step {
   /// The largest |1 - (Sigma^-1 S Sigma^-1)_ii / (Sigma^-1)_ii| of a variable that may move that way.
   /// Unlike the derivative in log d, it does not vanish as d crawls toward zero.
   double noise_residual() const {
-    const Vector errors = unexplained(), leverages = quadratic_forms(posterior_);
+    const Vector errors = unexplained(), leverages = quadratic_forms(M_inverse);
     double largest = 0;
     for (Index i = 0; i < loadings.rows(); ++i) {
       const double own = std::max(1 - leverages[i] * weights_[i], kEpsilon);
@@ -132,9 +112,9 @@ class Step {
   /// Sigma^-1 block, for the model last evaluated.
   Block solve(In block) const {
     Block coordinates(factors(), block.cols), result = block.eigen();
-    cross(team_, b_, nullptr, block, coordinates);
-    times(team_, loadings, coordinates, result, Update::subtract);
-    scale_rows(team_, result, weights_.data(), result);
+    cross(threaded.team, B, nullptr, block, coordinates);
+    times(threaded.team, loadings, coordinates, result, Update::subtract);
+    scale_rows(threaded.team, result, weights_.data(), result);
     return result;
   }
 
@@ -143,30 +123,50 @@ class Step {
   Block factor_cov;
 
  private:
-  /// The diagonal of L small L'.
-  Vector quadratic_forms(In small) const {
+  /// (log|Sigma| + tr(Sigma^-1 S)) / 2, from the same G.
+  double objective() {
+    threaded(dots_) = (loadings * G.transpose()).diagonal();
+    // The short form passes an error in B on, divided by d. The long one squares it first.
+    constexpr double kTinyNoise = 1e-5;
+    const double trace = weights_.maxCoeff() < 1 / kTinyNoise
+                             ? (S->variances() - dots_).dot(weights_)
+                             : unexplained().dot(weights_) + (R - M_inverse).cwiseProduct(P_inverse).sum();
+    return S->pinned_objective() + (sum_of_logs(noise) + sum_of_logs(M_pivots) + log_det_P + trace) / 2;
+  }
+
+  /// The variance of each variable less its estimate from the scores: the diagonal of (I - LB') S (I - BL').
+  Vector unexplained() const { return S->variances() - 2 * dots_ + quadratic_forms(R - M_inverse); }
+
+  Vector quadratic_forms(const Block& small) const {
     Vector forms(loadings.rows());
-    for_panels(team_, loadings.rows(), factors() * (factors() + 4), [&](Index begin, Index end, int seat) {
-      const In rows = In(loadings).row_range(begin, end);
-      const Out through = team_.scratch<double>(seat, end - begin, factors());
-      kernel::times(rows, small, through);
-      kernel::row_dots(rows, through, forms.data() + begin);
-    });
+    threaded(forms) = (loadings * small * loadings.transpose()).diagonal();
     return forms;
   }
 
-  /// The variance of each variable less its estimate from the factor scores: the diagonal of (I - LB') S (I -
-  /// BL').
-  Vector unexplained() const {
-    return covariance_.variances() - 2 * dots_ + quadratic_forms(Block(moment_ - posterior_));
+  void keep_noise_feasible() {
+    const double beyond_rounding = S->whole().is_stored() ? 10 * kLowestNoise : 1e-4;
+    if (noise.minCoeff() < -beyond_rounding && !S->whole().is_gram()) throw_indefinite();
+    noise = noise.cwiseMax(floor_).cwiseProduct(S->free());
   }
 
-  Team& team_;
-  const Operator& covariance_;
-  double floor_, log_det_factor_cov_ = 0;
-  Block prior_, posterior_, moment_;  // P^-1, M^-1 and R
-  Block b_, g_;
-  Vector weights_, dots_, pivots_;
+  const Block& inverse_root(const Block& matrix) {
+    if (!root_.compute(matrix)) throw_indefinite();
+    return root_.result;
+  }
+
+  [[noreturn]] static void throw_singular_start() {
+    throw InputError(Fault::argument, "the start is too close to singular; give it more noise");
+  }
+
+  // The formulas' own names. B and G are n x k, and the others k x k.
+  const Threaded threaded;
+  const Implicit<Operator> S;
+  Block P_inverse, M, M_inverse, R, R_inverse, B, G;
+  Vector M_pivots, R_pivots;
+  double log_det_P = 0;
+
+  double floor_;
+  Vector weights_, dots_;
   InverseRoot root_;
 };
 
