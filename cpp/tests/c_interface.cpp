@@ -88,4 +88,61 @@ TEST_CASE("the C extras reach the fit, and bring back the mean and the groups") 
   CHECK(fit() == FACTORFIT_BAD_INPUT);
 }
 
+TEST_CASE("a C model gives the results of the C++ one") {
+  MatrixXd data = planted_data(70, 9, 2).array() + 3;
+  const factorfit::Model expected(factorfit::fit(data.topRows(60), 2));
+  factorfit_model *fitted = nullptr, *model = nullptr;
+  factorfit_report report;
+  REQUIRE(factorfit_fit_model(60, 9, data.data(), 70, 2, nullptr, nullptr, &fitted, &report) == FACTORFIT_OK);
+  MatrixXd loadings(9, 2), noise(9, 1), mean(9, 1);
+  REQUIRE(!factorfit_model_parameters(fitted, loadings.data(), noise.data(), mean.data(), &report));
+  factorfit_model_destroy(fitted);
+  REQUIRE(!factorfit_model_create(9, 2, loadings.data(), noise.data(), mean.data(), 1, &model, &report));
+
+  const MatrixXd block = random_block(11, 3);
+  MatrixXd result(9, 3), densities(60, 1), scores(60, 2);
+  CHECK(!factorfit_model_multiply(model, 3, block.data(), 11, result.data(), &report));
+  CHECK(gap(result, expected.multiply(block.topRows(9))) == 0);
+  CHECK(!factorfit_model_solve(model, 3, result.data(), 9, result.data(), &report));
+  CHECK(gap(result, block.topRows(9)) < 1e-12);
+  double log_det = 0;
+  CHECK(!factorfit_model_log_det(model, &log_det, &report));
+  CHECK(log_det == expected.log_det());
+
+  data(3, 4) = data(65, 0) = NAN;
+  CHECK(!factorfit_model_log_density(model, 60, data.data(), 70, densities.data(), &report));
+  CHECK(gap(densities, expected.log_density(data.topRows(60))) == 0);
+  CHECK(!factorfit_model_scores(model, 60, data.data(), 70, FACTORFIT_BARTLETT, scores.data(), &report));
+  CHECK(gap(scores, expected.scores(data.topRows(60), factorfit::Scores::bartlett)) == 0);
+  const MatrixXd filled = expected.impute(data.topRows(60));
+  CHECK(!factorfit_model_impute(model, 60, data.data(), 70, &report));
+  CHECK(gap(data.topRows(60), filled) == 0);
+  CHECK(std::isnan(data(65, 0)));
+  CHECK(report.n_products > 0);
+  factorfit_model_destroy(model);
+}
+
+TEST_CASE("a C model refuses bad input, and leaves the output alone") {
+  const double loadings[2] = {1, 2}, noise[2] = {1, 1}, negative[2] = {1, -1}, infinite[2] = {0, HUGE_VAL};
+  double out[2] = {};
+  factorfit_model* model = nullptr;
+  factorfit_report report;
+  const auto refused = [&](int status, const char* cause) {
+    return status == FACTORFIT_BAD_INPUT && std::string(report.message).find(cause) != std::string::npos;
+  };
+  CHECK(refused(factorfit_model_create(2, 1, loadings, negative, nullptr, 0, &model, &report), "variable 1"));
+  CHECK(refused(factorfit_model_create(2, -1, loadings, noise, nullptr, 0, &model, &report), "negative"));
+  CHECK(refused(factorfit_model_solve(model, 1, noise, 2, out, &report), "null"));
+  REQUIRE(!factorfit_model_create(2, 1, loadings, noise, nullptr, 0, &model, &report));
+  CHECK(report.message[0] == 0);
+  CHECK(refused(factorfit_model_solve(model, 1, infinite, 2, out, &report), "entry (1, 0)"));
+  CHECK(refused(factorfit_model_solve(model, 1, noise, 1, out, &report), "leading dimension"));
+  CHECK(refused(factorfit_model_solve(model, 1, noise, 2, nullptr, &report), "null"));
+  CHECK(refused(factorfit_model_scores(model, 1, noise, 1, 3, out, &report), "method"));
+  CHECK(!factorfit_model_log_density(model, 0, nullptr, 0, nullptr, nullptr));
+  CHECK(std::count(out, out + 2, 0.0) == 2);
+  factorfit_model_destroy(model);
+  factorfit_model_destroy(nullptr);
+}
+
 }  // namespace c_tests

@@ -1,4 +1,5 @@
 // Fits a matrix in the caller's memory, and a covariance too large to store, and checks both.
+// Then solves and scores with the large model.
 #include <factorfit/factorfit.hpp>
 
 #include <cmath>
@@ -37,6 +38,26 @@ bool recovers(const char* name, const factorfit::Result& model, const RiskModel&
   return model.converged() && error < 1e-4;
 }
 
+/// The portfolio of least variance, and the factors behind a day's returns.
+bool solves_and_scores(const factorfit::Model& model, const RiskModel& truth) {
+  const Eigen::VectorXd ones = Eigen::VectorXd::Ones(truth.specific.size());
+  const Eigen::VectorXd solved = model.solve(ones), weights = solved / solved.sum();
+  std::cout << "least variance: " << weights.dot(model.multiply(weights).col(0)) << '\n';
+
+  // One observation is a row, and NaN is a gap.
+  Eigen::RowVectorXd returns = (0.02 * truth.exposures.col(0) - 0.01 * truth.exposures.col(1)).transpose();
+  const double lost = returns[7];
+  returns[7] = NAN;
+  const Eigen::RowVectorXd scores = model.scores(returns);
+  const double filled = model.impute(returns)(0, 7);
+  std::cout << "scores: " << scores[0] << ", " << scores[1] << "; filled " << filled << " for " << lost
+            << '\n';
+
+  const double error = (model.multiply(solved) - ones).cwiseAbs().maxCoeff();
+  return error < 1e-8 && std::abs(scores.norm() - std::hypot(0.02, 0.01)) < 1e-4 &&
+         std::abs(filled - lost) < 1e-4;
+}
+
 }  // namespace
 
 int main() {
@@ -45,7 +66,9 @@ int main() {
   covariance.diagonal() += small.specific;
 
   bool good = recovers("matrix", factorfit::fit_cov(covariance, 2), small);
-  good &= recovers("operator", factorfit::fit_operator(large, 2), large);
+  const factorfit::Result fitted = factorfit::fit_operator(large, 2);
+  good &= recovers("operator", fitted, large);
+  good &= solves_and_scores(factorfit::Model(fitted), large);
 
   try {
     covariance(3, 4) += 0.5;

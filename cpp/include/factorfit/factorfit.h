@@ -1,6 +1,6 @@
 /* The C interface of factorfit, for C, Fortran and Julia. Link with factorfit::c.
  *
- * Matrices are column-major, with a leading dimension. The caller owns all memory. Every function is
+ * Matrices are column-major, with a leading dimension. The caller owns all arrays. Every function is
  * safe to call from several threads, and none prints or aborts. */
 #ifndef FACTORFIT_FACTORFIT_H
 #define FACTORFIT_FACTORFIT_H
@@ -20,7 +20,7 @@
 extern "C" {
 #endif
 
-/* What the fitting functions return. With any but the first, `loadings` and `noise` are untouched. */
+/* What the functions return. With any but the first, their results are untouched. */
 enum {
   FACTORFIT_OK = 0,
   FACTORFIT_BAD_INPUT = 1,
@@ -117,6 +117,59 @@ FACTORFIT_API int factorfit_fit_operator_with(int64_t n, factorfit_multiply mult
                                               const factorfit_options* options,
                                               const factorfit_extras* extras, double* loadings, double* noise,
                                               factorfit_report* report);
+
+/* HH' + D as a matrix and as a normal law: see factorfit::Model. It never changes, so threads may share it.
+ */
+typedef struct factorfit_model factorfit_model;
+
+enum { FACTORFIT_REGRESSION = 0, FACTORFIT_BARTLETT = 1, FACTORFIT_TEN_BERGE = 2 };
+
+/* As factorfit_fit_with, but makes a model. It has the fitted mean and duplicates, and the options' threads.
+ */
+FACTORFIT_API int factorfit_fit_model(int64_t rows, int64_t n, const double* data, int64_t leading, int64_t k,
+                                      const factorfit_options* options, const factorfit_extras* extras,
+                                      factorfit_model** model, factorfit_report* report);
+
+/* The functions below set only the `message` of `report`, which may be null. */
+
+/* Copies `loadings` (n x k, leading dimension n), `noise` (n) and `mean` (n, or null for zero).
+ * `n_threads` is 0 for the default. */
+FACTORFIT_API int factorfit_model_create(int64_t n, int64_t k, const double* loadings, const double* noise,
+                                         const double* mean, int32_t n_threads, factorfit_model** model,
+                                         factorfit_report* report);
+
+/* Does nothing with null. */
+FACTORFIT_API void factorfit_model_destroy(factorfit_model* model);
+
+/* Fills those of `loadings` (n x k, leading dimension n), `noise` (n) and `mean` (n) that are not null. */
+FACTORFIT_API int factorfit_model_parameters(const factorfit_model* model, double* loadings, double* noise,
+                                             double* mean, factorfit_report* report);
+
+/* `block` and `result` are n x columns. `result` has leading dimension n, and may overlap `block`. */
+
+FACTORFIT_API int factorfit_model_multiply(const factorfit_model* model, int64_t columns, const double* block,
+                                           int64_t leading, double* result, factorfit_report* report);
+
+FACTORFIT_API int factorfit_model_solve(const factorfit_model* model, int64_t columns, const double* block,
+                                        int64_t leading, double* result, factorfit_report* report);
+
+FACTORFIT_API int factorfit_model_log_det(const factorfit_model* model, double* log_det,
+                                          factorfit_report* report);
+
+/* `data` is rows x n, and NaN is a gap. */
+
+/* Fills `log_density` (rows). */
+FACTORFIT_API int factorfit_model_log_density(const factorfit_model* model, int64_t rows, const double* data,
+                                              int64_t leading, double* log_density, factorfit_report* report);
+
+/* Fills `scores` (rows x k, leading dimension rows). `method` is FACTORFIT_REGRESSION or one beside it. */
+FACTORFIT_API int factorfit_model_scores(const factorfit_model* model, int64_t rows, const double* data,
+                                         int64_t leading, int32_t method, double* scores,
+                                         factorfit_report* report);
+
+/* Sets each gap of `data` to its expectation given the rest of its row. */
+FACTORFIT_API int factorfit_model_impute(const factorfit_model* model, int64_t rows, double* data,
+                                         int64_t leading, factorfit_report* report);
 
 #ifdef __cplusplus
 }

@@ -37,8 +37,7 @@ class Model {
     law_ = std::make_shared<const State>(distinct_loadings, distinct_noise, mean, duplicates);
   }
 
-  /// The same model, whose calls use this many threads. 0 means what it does in `Options`, and is the
-  /// default.
+  /// The same model, whose calls use this many threads. The default, 0, is as in `Options`.
   Model with_threads(int n_threads) const {
     detail::require(n_threads >= 0, "n_threads must not be negative");
     Model other = *this;
@@ -87,6 +86,8 @@ class Model {
   /// A row of k scores for each row. Other than by regression, a factor that a row leaves open is NaN.
   template <class Derived>
   Eigen::MatrixXd scores(const Eigen::MatrixBase<Derived>& data, Scores method = Scores::regression) const {
+    detail::require(method >= Scores::regression && method <= Scores::ten_berge,
+                    "the method of scoring must be regression, bartlett or ten_berge");
     const Index k = loadings().cols();
     Eigen::MatrixXd result(data.rows(), k);
     detail::Team team(n_threads_);
@@ -181,9 +182,11 @@ class Model {
   }
 
   static detail::model::Target by_columns(Eigen::MatrixXd& result) {
-    return {result.data(), 1, result.rows()};
+    return {result.data(), result.rowStride(), result.colStride()};
   }
-  static detail::model::Target by_rows(Eigen::MatrixXd& result) { return {result.data(), result.rows(), 1}; }
+  static detail::model::Target by_rows(Eigen::MatrixXd& result) {
+    return {result.data(), result.colStride(), result.rowStride()};
+  }
 
   std::shared_ptr<const State> state_;
   /// The same without the copies.
