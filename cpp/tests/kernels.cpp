@@ -76,6 +76,21 @@ TEST_CASE("the inverse root is symmetric and right, near the identity and far fr
   }
 }
 
+TEST_CASE("the positive inverse and its pivots are right, for few factors and for many") {
+  for (const Index k : {1, 16, 17, 30}) {
+    const MatrixXd root = MatrixXd(random_block(k, k) / 4).triangularView<Eigen::UnitLower>();
+    const Vector expected = random_block(k, 1).array() + 2;
+    const MatrixXd matrix = support::times(root * expected.asDiagonal(), root.transpose());
+    Block inverted = matrix, indefinite = matrix;
+    Vector pivots;
+    REQUIRE(invert_positive(inverted, pivots));
+    CHECK(gap(pivots, expected) < 1e-12);
+    CHECK(gap(support::times(inverted, matrix), MatrixXd::Identity(k, k)) < 1e-12);
+    indefinite(k - 1, k - 1) -= 4;
+    CHECK_FALSE(invert_positive(indefinite, pivots));
+  }
+}
+
 TEST_CASE("data multiply as their correlation matrix does, exactly and roughly, in either order") {
   on_each_path([] {
     for (const auto& [rows, n] : {std::pair<Index, Index>{13, 270}, {401, 27}}) {
