@@ -212,9 +212,9 @@ def test_more_variables_than_rows():
     assert model.divergence == np.inf
 
 
-def test_duplicate_columns_give_a_finite_model_and_are_named():
+def test_duplicates_that_are_kept_give_a_finite_model_and_are_named():
     with pytest.warns(factorfit.UnboundedWarning, match="variables 'a', 'h'"):
-        model = fit(frame().assign(h=2 * X[:, 0]), 2)
+        model = fit(frame().assign(h=2 * X[:, 0]), 2, duplicates="keep")
     assert np.isfinite(model.loadings).all() and np.isfinite(model.objective)
     assert not model.converged
 

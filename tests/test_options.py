@@ -110,7 +110,7 @@ def test_zeros_are_pinned_by_name_or_position_without_a_warning(which, method):
 def test_dependent_zeros_are_named():
     X = pd.DataFrame(planted_data(100, 8, 2), columns=list("abcdefgh"))
     with pytest.raises(ValueError, match="variable 'h'.*linear combination"):
-        fit(X.assign(h=X["a"]), 2, zero_uniqueness=["a", "h"])
+        fit(X.assign(h=X["a"]), 2, zero_uniqueness=["a", "h"], duplicates="keep")
 
 
 def test_warnings_point_at_the_callers_line():
@@ -137,8 +137,8 @@ def test_a_labelled_init_is_matched_by_name():
     model = fit_cov(FRAME, 4)
     np.testing.assert_allclose(start_of(model, FRAME.iloc[::-1, ::-1]).loadings, model.loadings[::-1])
     np.testing.assert_allclose(start_of(model, FRAME.iloc[2:, 2:]).loadings, model.loadings[2:])
-    with pytest.raises(ValueError, match="init lacks variable 'Other'"):
-        start_of(model, FRAME.rename(index={"Cubes": "Other"}, columns={"Cubes": "Other"}))
+    renamed = start_of(model, FRAME.rename(index={"Cubes": "Other"}, columns={"Cubes": "Other"}))
+    np.testing.assert_allclose(renamed.loadings, model.loadings * (FRAME.columns != "Cubes")[:, np.newaxis])
 
 
 @pytest.mark.parametrize("method", ["auto", "aml", "em"])

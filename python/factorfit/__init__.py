@@ -15,6 +15,7 @@ from ._ground.threads import join_threadpoolctl as _join_threadpoolctl
 from ._ground.warnings import (
     ConstantWarning,
     ConvergenceWarning,
+    DuplicateWarning,
     FactorFitWarning,
     HeywoodWarning,
     IdentifiabilityWarning,
@@ -36,6 +37,7 @@ if _TYPE_CHECKING:
 __all__ = [
     "ConstantWarning",
     "ConvergenceWarning",
+    "DuplicateWarning",
     "FactorFitWarning",
     "FactorModel",
     "HeywoodWarning",

@@ -81,7 +81,9 @@ def scree(model: FactorModel, *, n_values: int | None = None, ax: Any = None) ->
     """
     n, k = _checked(model).loadings.shape
     count = max(20, k + 10) if n_values is None else whole_number("n_values", n_values, 1)
-    values = leading_eigenvalues(model._record.sample, n, min(count, max(len(model._parameters.varying), 1)))
+    values = leading_eigenvalues(
+        model._record.sample, n, min(count, max(len(model._parameters.distinct.varying), 1))
+    )
     ax = drawing.axes(ax)
     ax.plot(np.arange(1, len(values) + 1), values, "o-", markersize=4, label="sample")
     if values[-1] < 3:  # Further below, the line would vanish into the axis.
@@ -172,7 +174,7 @@ def _extremes(model: FactorModel, order: Positions, count: int) -> Floats:
     tile_of = np.argsort(order) * count // n
     starts = np.searchsorted(tile_of[order], np.arange(count))
     highest, lowest = np.zeros((count, count)), np.zeros((count, count))
-    for columns, block in residual_columns(model._parameters, model._record.sample):
+    for columns, block in residual_columns(model._parameters.distinct, model._record.sample):
         for pick, tiles in ((np.maximum, highest), (np.minimum, lowest)):
             pick.at(tiles, tile_of[columns], pick.reduceat(block[order], starts).T)
     return np.where(highest >= -lowest, highest, lowest)

@@ -63,6 +63,9 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         ``model_.rotate`` has the other methods, and R's conventions.
     random_state : int, RandomState or None, default 0
         Seeds the extra starts.
+    shrinkage : float in [0, 1) or "auto", default 0
+    duplicates : {"merge", "keep"}
+        As for `factorfit.fit`. With few samples, ``shrinkage="auto"`` raises `score` on new ones.
 
     Attributes
     ----------
@@ -71,7 +74,9 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         It can be exactly zero.
     mean_ : ndarray of shape (n_features,)
     loglike_ : list of float
-        The log-likelihood after each step.
+        The log-likelihood after each step. With shrinkage, those before the last are offset by the penalty.
+    shrinkage_ : float
+        The shrinkage that was used.
     n_iter_, n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if `X` had string column names.
@@ -98,6 +103,8 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         iterated_power: int = 3,
         rotation: str | None = None,
         random_state: Any = 0,
+        shrinkage: float | str = 0.0,
+        duplicates: str = "merge",
     ) -> None:
         self.n_components = n_components
         self.tol = tol
@@ -108,6 +115,12 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.iterated_power = iterated_power
         self.rotation = rotation
         self.random_state = random_state
+        self.shrinkage = shrinkage
+        self.duplicates = duplicates
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1.0 had neither option.
+        super().__setstate__({"shrinkage": 0.0, "duplicates": "merge", **state})
 
     def fit(self, X: Any, y: Any = None) -> FactorAnalysis:
         """Fit to `X` of shape (n_samples, n_features), and return self. `y` is ignored."""
@@ -132,6 +145,7 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         )
         self.components_ = np.pad(self.model_.loadings.T, ((0, width - model.loadings.shape[1]), (0, 0)))
         self.noise_variance_, self.mean_ = model.noise_variance.copy(), np.array(model.mean)
+        self.shrinkage_ = model.shrinkage
         above = model.history[min(1, model.n_iter) :] - model.objective
         self.loglike_ = (np.array(model.statistics.log_likelihood) - np.array(model.n_obs) * above).tolist()
         self.n_iter_ = len(self.loglike_)
@@ -182,7 +196,16 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         tol = float(np.clip(non_negative("tol", self.tol), *_TOLERANCES))
         max_iter = whole_number("max_iter", self.max_iter, 1)
         with _warnings.collected(*_ROUTINE):
-            model = fit(X, k, tol=tol, max_iter=max_iter, seed=seed, init=self._start(X.shape[1]))
+            model = fit(
+                X,
+                k,
+                tol=tol,
+                max_iter=max_iter,
+                seed=seed,
+                init=self._start(X.shape[1]),
+                shrinkage=self.shrinkage,
+                duplicates=self.duplicates,
+            )
         if model.stop_reason in ("max_iter", "stalled"):
             remedy = "Raise max_iter, or lower n_components."
             _warnings.warn(f"The fit did not converge ({model.stop_reason}). {remedy}", ConvergenceWarning)

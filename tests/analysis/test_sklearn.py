@@ -30,7 +30,9 @@ def test_has_scikit_learns_parameters_and_defaults():
     def parameters(kind):
         return [(p.name, p.kind, p.default) for p in inspect.signature(kind).parameters.values()]
 
-    assert parameters(FactorAnalysis) == parameters(decomposition.FactorAnalysis)
+    *common, shrinkage, duplicates = parameters(FactorAnalysis)
+    assert common == parameters(decomposition.FactorAnalysis)
+    assert (shrinkage[::2], duplicates[::2]) == (("shrinkage", 0), ("duplicates", "merge"))
 
 
 @pytest.mark.parametrize("rotation", [None, "varimax", "quartimax"])

@@ -85,7 +85,7 @@ def test_the_warning_names_the_dependent_variables_and_no_others():
 
 def test_a_bounded_optimum_is_preferred_to_a_duplicate():
     X = planted_data(300, 30, 2)
-    model = factorfit.fit(np.c_[X, X[:, 0]], 2)
+    model = factorfit.fit(np.c_[X, X[:, 0]], 2, duplicates="keep")
     assert model.converged
     assert model.uniquenesses.min() > 1e-3
 
@@ -94,7 +94,7 @@ def test_a_bounded_optimum_is_preferred_to_a_duplicate():
 def test_the_papers_steps_report_a_true_objective_on_the_floor(method):
     X = planted_data(100, 8, 3)
     X = np.c_[X, X[:, 0]]
-    model = factorfit.fit(X, 4, method=method, max_iter=2000)
+    model = factorfit.fit(X, 4, method=method, max_iter=2000, duplicates="keep")
     assert model.stop_reason == "unbounded"
     assert_sound(model, covariance(X))
 
@@ -129,8 +129,8 @@ def test_ill_conditioned_data_of_any_shape(seed):
         X = np.cumsum(X, axis=1)
     k, floor = int(rng.integers(1, min(n, 12))), rng.choice([0, 0, 0.005])
     S = covariance(X)
-    assert_sound(factorfit.fit(X, k, min_uniqueness=floor), S)
-    assert_sound(factorfit.fit_cov(S, k, min_uniqueness=floor), S)
+    assert_sound(factorfit.fit(X, k, min_uniqueness=floor, duplicates="keep"), S)
+    assert_sound(factorfit.fit_cov(S, k, min_uniqueness=floor, duplicates="keep"), S)
 
 
 def test_a_large_indefinite_matrix_is_found_by_the_solver():
@@ -148,6 +148,7 @@ def test_hard_data_sets_as_they_come(shared, name):
     model = factorfit.fit(X, 10)
     assert model.stop_reason in ("converged", "unbounded")
     spread = X.std(axis=0, dtype=float)
+    spread[[copy for group in model.duplicates for copy in group[1:]]] = 0
     spread = spread[spread > 0]
     likelihood = model.logpdf(X).mean() + np.log(np.sqrt(2 * np.pi) * spread).sum()
     assert model.objective == pytest.approx(-likelihood, abs=1e-4)

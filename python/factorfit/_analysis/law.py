@@ -16,6 +16,7 @@ from .._input.blocks import as_native, row_blocks
 from .._input.kinds import is_sparse
 from .._input.labels import label
 from .._input.variables import read_vectors
+from .copies import slopes_of
 from .new_rows import by_partition, rows_for
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ def sample(parameters: Parameters, size: int, *, seed: Any = None) -> Floats:
     for rows in row_blocks(draws.shape):
         normal = generator.standard_normal((rows.stop - rows.start, k + n))
         draws[rows] = normal[:, :k] @ parameters.unrotated.T + normal[:, k:] * noise_root
+        if (copies := parameters.copies) is not None:
+            draws[rows, copies[:, 0]] = draws[rows, copies[:, 1]] * slopes_of(copies, parameters.scale)
     if parameters.mean is not None:
         draws += parameters.mean
     return draws
@@ -106,7 +109,7 @@ def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any
 def _measure(parameters: Parameters, X: Any, *, as_log_density: bool) -> Any:
     """A row with gaps gets the figure of the marginal law of its other entries."""
     rows = rows_for(parameters, X, may_lie_far=True)
-    result = on_dense_rows(partial(parameters.matrix.measure, as_log_density=as_log_density), rows.values)
+    result = on_dense_rows(partial(parameters.law.measure, as_log_density=as_log_density), rows.values)
     return float(result[0]) if rows.single else rows.label(result)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -37,14 +37,20 @@ class LowRankPlusDiagonal:
     and are read where they lie. The parameters are trusted, and must not change.
     A constant variable (zero row, zero noise) is left out: `solve` applies the pseudo-inverse,
     and `logdet` is that of the other variables. Any other singularity raises `SingularModelError`.
+    Each of `duplicates` is (copy, original, slope): such a constant stands in where a row lacks its original.
     """
 
     def __init__(
-        self, factors: Floats, noise: Floats, mean: Floats | None = None, n_threads: int = 0
+        self,
+        factors: Floats,
+        noise: Floats,
+        mean: Floats | None = None,
+        n_threads: int = 0,
+        duplicates: Sequence[tuple[int, int, float]] = (),
     ) -> None:
         self.factors = factors
         self.noise = noise
-        self._model = _core.Model(factors, noise, mean, n_threads)
+        self._model = _core.Model(factors, noise, mean, n_threads, duplicates)
 
     @cached_property
     def variances(self) -> Floats:

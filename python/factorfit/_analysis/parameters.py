@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from .copies import slopes_of
 
 if TYPE_CHECKING:
     from .._ground.types import Floats, Positions
@@ -32,6 +34,8 @@ class Parameters:
     phi: Floats
     rotation: str | None
     rotation_matrix: Floats | None
+    # A row of (copy, original, sign) for each variable that was merged with an earlier one.
+    copies: Positions | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -42,6 +46,30 @@ class Parameters:
         from .matrix import LowRankPlusDiagonal
 
         return LowRankPlusDiagonal(self.unrotated, self.noise_variance, self.mean)
+
+    @cached_property
+    def law(self) -> LowRankPlusDiagonal:
+        """For densities and scores, which count a group of duplicates once."""
+        if self.copies is None:
+            return self.matrix
+        from .matrix import LowRankPlusDiagonal
+
+        pairs, slopes = self.copies[:, :2].tolist(), slopes_of(self.copies, self.scale).tolist()
+        duplicates = [(copy, original, slope) for (copy, original), slope in zip(pairs, slopes, strict=True)]
+        distinct = self.distinct
+        return LowRankPlusDiagonal(distinct.unrotated, distinct.noise_variance, self.mean, 0, duplicates)
+
+    @property
+    def distinct(self) -> Parameters:
+        """What was fitted: here each copy is a constant, which every figure leaves out."""
+        if self.copies is None:
+            return self
+        arrays = {
+            name: getattr(self, name).copy() for name in ("unrotated", "loadings", "noise_variance", "scale")
+        }
+        for array in arrays.values():
+            array[self.copies[:, 0]] = 0
+        return replace(self, **arrays, copies=None)
 
     @property
     def varying(self) -> Positions:

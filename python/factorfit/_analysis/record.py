@@ -27,6 +27,7 @@ class FitRecord(NamedTuple):
     stop_reason: str
     n_iter: int
     heywood: Positions
+    shrinkage: float = 0.0
 
     @property
     def is_fit(self) -> bool:
@@ -37,4 +38,16 @@ def divergence_from_input(parameters: Parameters, record: FitRecord) -> float:
     sample = record.sample
     if record.missing == "fiml" and record.n_obs:
         return max((sample.saturated_log_likelihood() - sample.facts["log_likelihood"]) / record.n_obs, 0.0)
-    return max(record.objective - (sample.log_det() + int(np.count_nonzero(parameters.scale))) / 2, 0.0)
+    least = (sample.log_det() + len(parameters.distinct.varying)) / 2
+    return max(plain_objective(parameters, record) - least, 0.0)
+
+
+def plain_objective(parameters: Parameters, record: FitRecord) -> float:
+    """Against the input itself. The objective is linear in the matrix, so its diagonal's part comes off."""
+    if not record.shrinkage:
+        return record.objective
+    distinct = parameters.distinct
+    keep = distinct.varying
+    matrix, variances = distinct.matrix, distinct.scale[keep] ** 2
+    penalty = (matrix.logdet() - np.log(variances).sum() + matrix.inverse_diagonal()[keep] @ variances) / 2
+    return float(record.objective - record.shrinkage * penalty) / (1 - record.shrinkage)

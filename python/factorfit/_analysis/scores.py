@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._ground.arguments import one_of
+from .._input.blocks import row_blocks
 from .._input.kinds import is_sparse
 from .law import on_dense_rows
 from .new_rows import by_partition, rows_for
@@ -35,7 +36,7 @@ def score_variances(parameters: Parameters, X: Any, method: str = "regression") 
     """
     method = one_of("method", method, _METHODS)
     rows = rows_for(parameters, X)
-    variances = partial(parameters.matrix.score_variances, method=method, rotation=_rotation(parameters))
+    variances = partial(parameters.law.score_variances, method=method, rotation=_rotation(parameters))
     result = on_dense_rows(variances, rows.values)
     return result[0] if rows.single else rows.label(result, parameters.factor_names)
 
@@ -45,21 +46,28 @@ def impute(parameters: Parameters, X: Any) -> Any:
     rows = rows_for(parameters, X)
     filled = rows.values.astype(np.float64)
     if is_sparse(filled):
-        factors = _scores(parameters, filled, "regression", np.eye(parameters.unrotated.shape[1]))
-        gaps = np.flatnonzero(np.isnan(filled.data))
-        row, column = np.searchsorted(filled.indptr, gaps, side="right") - 1, filled.indices[gaps]
-        common = np.einsum("ij,ij->i", factors[row], parameters.unrotated[column])
-        filled.data[gaps] = _mean(parameters)[column] + common
+        _fill_sparse(parameters, filled)
     else:
-        parameters.matrix.fill(filled)
+        parameters.law.fill(filled)
     return rows.replaced(filled)
+
+
+def _fill_sparse(parameters: Parameters, matrix: Any) -> None:
+    """The rows that have gaps are made dense, a bounded block at a time."""
+    gaps = np.flatnonzero(np.isnan(matrix.data))
+    rows, places = np.unique(np.searchsorted(matrix.indptr, gaps, side="right") - 1, return_inverse=True)
+    for part in row_blocks((len(rows), matrix.shape[1])):
+        block = matrix[rows[part]].toarray()
+        parameters.law.fill(block)
+        own = slice(*np.searchsorted(places, [part.start, part.stop]))
+        matrix.data[gaps[own]] = block[places[own] - part.start, matrix.indices[gaps[own]]]
 
 
 def _scores(parameters: Parameters, values: Any, method: str, rotation: Floats) -> Floats:
     if is_sparse(values) and not np.isnan(values.data).any():
-        weights = parameters.matrix.score_weights(method, rotation)
+        weights = parameters.law.score_weights(method, rotation)
         return values @ weights - _mean(parameters) @ weights
-    return on_dense_rows(partial(parameters.matrix.scores, method=method, rotation=rotation), values)
+    return on_dense_rows(partial(parameters.law.scores, method=method, rotation=rotation), values)
 
 
 def _rotation(parameters: Parameters) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._ground.arguments import whole_number
 from .._ground.extras import require
+from .copies import groups_of
 from .parameters import explained_variance, filled_factors
 from .tables import Block, Grid, Paragraph, as_html, as_text, counted, fixed, shortened
 
@@ -91,6 +92,8 @@ def one_line(parameters: Parameters, record: FitRecord, method: str) -> str:
         parts[0] += f", {record.n_obs:.10g} observations"
     if record.missing is not None:
         parts.append(f"missing={record.missing!r}")
+    if record.shrinkage:
+        parts.append(f"shrinkage={record.shrinkage:g}")
     if parameters.rotation is not None:
         parts.append(f"rotation={parameters.rotation!r}")
     explained = f"{parameters.communalities[parameters.varying].mean():.1%} of variance explained"
@@ -128,9 +131,10 @@ def _headline(parameters: Parameters, record: FitRecord) -> str:
     stop = "Converged" if record.stop_reason == "converged" else f"Not converged ({record.stop_reason})"
     origin = f"{stop} after {counted(record.n_iter, 'step')}" if record.is_fit else "Made from parameters"
     gaps = "" if record.missing is None else f" Missing data: {record.missing}."
+    shrinkage = f" Shrinkage: {record.shrinkage:g}." if record.shrinkage else ""
     return (
         f"Factor model: {counted(n, 'variable')}, {counted(k, 'factor')}{rows}. {origin}. "
-        f"Rotation: {parameters.rotation or 'none'}.{gaps}"
+        f"Rotation: {parameters.rotation or 'none'}.{gaps}{shrinkage}"
     )
 
 
@@ -159,6 +163,9 @@ def _peculiarities(parameters: Parameters, heywood: Positions, pattern: Floats) 
         "Zero uniqueness (Heywood cases)": [names[i] for i in heywood[exact]],
         "Uniqueness on the floor (Heywood cases)": [names[i] for i in heywood[~exact]],
         "Constant, and left out": [names[i] for i in np.flatnonzero(parameters.scale == 0)],
+        "Merged as duplicates": [
+            " = ".join(names[i] for i in group) for group in groups_of(parameters.copies)
+        ],
         "Empty factors": [parameters.factor_names[j] for j in empty],
     }
     return [Paragraph(f"{title}: {_listed(members)}.") for title, members in groups.items() if members]

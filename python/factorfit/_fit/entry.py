@@ -8,15 +8,12 @@ import numpy as np
 
 from .._ground.arguments import number_between, one_of, switch
 from .._input import kinds
-from .._input.data import dense_source
-from .._input.faults import FoundGap
 from .._input.matrix import matrix_source
-from .._input.observations import read_observations
-from .._input.readers import special_source
 from .._input.shape import check_k
 from .._input.source import tidy_count
 from .._input.square import read_matrix
-from .options import Callback, check_options
+from .fitter import fitter_of
+from .options import Callback, check_options, is_automatic, needs_rows
 from .solve import fit_or_repair, fit_source
 
 if TYPE_CHECKING:
@@ -33,6 +30,9 @@ def fit(
     *,
     weights: ArrayLike | None = None,
     missing: str = "fiml",
+    center: bool = True,
+    shrinkage: float | str = 0.0,
+    duplicates: str = "merge",
     method: str = "auto",
     tol: float = 1e-6,
     max_iter: int | None = None,
@@ -58,6 +58,14 @@ def fit(
     missing : {"fiml", "drop", "pairwise", "raise"}
         If there are gaps: maximise the likelihood of what was observed, use the complete rows,
         use each correlation's complete pairs, or refuse.
+    center : bool
+        False takes the mean to be zero.
+    shrinkage : float in [0, 1), or "auto"
+        Fit ``(1 - shrinkage) S + shrinkage diag(S)``, which predicts new rows better when rows are few.
+        "auto" chooses it by the likelihood of held-out rows.
+    duplicates : {"merge", "keep"}
+        Fit each group of perfectly correlated variables once, with a warning; or fit every column.
+        The model has every column either way.
     method : {"auto", "aml", "em", "lpd"}
         The default solver, or plain steps of Finesso and Spreij's Algorithm 1, of EM, or of Algorithm 2.
     tol : float
@@ -65,7 +73,8 @@ def fit(
     max_iter : int, optional
         The most steps to take. The default depends on the method.
     init : FactorModel or (loadings, noise_variance), optional
-        A warm start, in the input's units. It may have another k. A labelled model is matched by name.
+        A warm start, in the input's units. It may have another k. A labelled model is matched by name,
+        and may lack some of the input's variables.
     n_starts : int, optional
         1 is a single descent, and more widen the search for the best optimum.
         By default the search is as wide as stays quick.
@@ -96,22 +105,14 @@ def fit(
     """
     options = check_options(
         k, method, tol, max_iter, init, n_starts, seed,
-        zero_uniqueness, min_uniqueness, n_threads, callback, progress,
+        zero_uniqueness, min_uniqueness, n_threads, callback, progress, center, shrinkage, duplicates,
     )  # fmt: skip
     missing = one_of("missing", missing, _MISSING)
-    if type(X) is not np.ndarray and (source := special_source(X, weights, missing, options)):
-        return fit_source(source, options)
-    values, names, row_weights = read_observations(X, weights)
-    try:
-        source = dense_source(values, names, row_weights, options)
-    except FoundGap as gap:
-        if missing == "raise":
-            raise gap.refusal('Fill it in, or pass missing="fiml", "drop" or "pairwise".') from None
-    else:
-        return fit_source(source, options)
-    from .gaps import fit_with_gaps
+    if is_automatic(shrinkage):
+        from .shrinkage import fit_with_best_shrinkage
 
-    return fit_with_gaps(values, names, row_weights, missing, options)
+        return fit_with_best_shrinkage(X, weights, missing, options)
+    return fitter_of(X, weights, missing, options)(options)
 
 
 def fit_cov(
@@ -121,6 +122,8 @@ def fit_cov(
     *,
     diagonal: ArrayLike | None = None,
     full_check: bool = False,
+    shrinkage: float | str = 0.0,
+    duplicates: str = "merge",
     method: str = "auto",
     tol: float = 1e-6,
     max_iter: int | None = None,
@@ -151,8 +154,8 @@ def fit_cov(
         Otherwise they are found only if the solver meets one. Smaller matrices are always checked.
     method, tol, max_iter, init, n_starts, seed, zero_uniqueness, min_uniqueness
         As for `fit`.
-    n_threads, callback, progress
-        As for `fit`.
+    shrinkage, duplicates, n_threads, callback, progress
+        As for `fit`. `shrinkage` must be a number.
 
     Returns
     -------
@@ -167,8 +170,10 @@ def fit_cov(
     """
     options = check_options(
         k, method, tol, max_iter, init, n_starts, seed,
-        zero_uniqueness, min_uniqueness, n_threads, callback, progress,
+        zero_uniqueness, min_uniqueness, n_threads, callback, progress, True, shrinkage, duplicates,
     )  # fmt: skip
+    if is_automatic(shrinkage):
+        raise needs_rows()
     if n_obs is not None:
         n_obs = tidy_count(number_between("n_obs", n_obs, 0))
     full_check = switch("full_check", full_check)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._ground.arguments import number_between
 from .._ground.memory import require_memory
 from .._input.blocks import row_blocks
 from .._input.kinds import is_sparse
@@ -14,7 +15,6 @@ from .._input.labels import match
 from .._input.mapped import ROWS_FOR_FULL_SUMS
 from .._input.observations import read_observations
 from .._input.rows import as_rows
-from .._input.source import tidy_count
 from .._input.stream import Stream
 from .._input.sums import Sums, add, sums_of
 from .entry import fit
@@ -32,6 +32,11 @@ class Moments(Stream):
     It stays accurate when the means dwarf the spread. It pickles, so parts can be gathered in other
     processes and merged.
 
+    Parameters
+    ----------
+    halflife : float, optional
+        Forget old rows: a row's weight halves with each `halflife` rows that follow it.
+
     Examples
     --------
     >>> import numpy as np, factorfit
@@ -43,15 +48,25 @@ class Moments(Stream):
     1000
     """
 
+    _halflife: float | None = None
+    # Every row that has passed, whatever its weight.
+    _age = 0
+
+    def __init__(self, halflife: float | None = None) -> None:
+        super().__init__()
+        if halflife is not None:
+            self._halflife = number_between("halflife", halflife, 0)
+
     def __repr__(self) -> str:
+        memory = "" if self._halflife is None else f", halflife={self._halflife:g}"
         if self._sums is None:
-            return "Moments(empty)"
-        return f"Moments({len(self._sums.origin)} variables, {self.n_obs:.10g} observations)"
+            return f"Moments(empty{memory})"
+        return f"Moments({len(self._sums.origin)} variables, {self.n_obs:.10g} observations{memory})"
 
     @property
-    def n_obs(self) -> float:
-        """The rows seen so far, or their total weight."""
-        return 0 if self._sums is None else tidy_count(self._sums.weight)
+    def halflife(self) -> float | None:
+        """In rows; None if nothing is forgotten."""
+        return self._halflife
 
     @property
     def names(self) -> tuple[Hashable, ...] | None:
@@ -65,7 +80,7 @@ class Moments(Stream):
 
     @property
     def covariance(self) -> Floats:
-        """Shape (n, n), with the divisor `n_obs`."""
+        """Shape (n, n), with the total weight as the divisor."""
         return self._seen().squares / self._seen().weight
 
     def update(self, chunk: Any, *, weights: ArrayLike | None = None) -> Moments:
@@ -88,20 +103,34 @@ class Moments(Stream):
         sparse = is_sparse(values)
         n = values.shape[1]
         self._require_width(n, "The chunk")
-        require_memory(24.0 * n * n, f"Keeping the {n} x {n} covariance")
-        sums = self._sums
+        require_memory(32.0 * n * n, f"Keeping the {n} x {n} covariance")
+        count, squared_decay = values.shape[0], None
+        if self._halflife is not None:
+            decays = np.exp2(np.arange(1 - count, 1) / self._halflife)
+            row_weights = decays if row_weights is None else row_weights * decays
+            squared_decay = float(row_weights @ decays)
+        sums = None
         for rows in row_blocks(values.shape, ROWS_FOR_FULL_SUMS):
             block: Any = values[rows]
             block = block.toarray() if sparse else block
             part = None if row_weights is None else row_weights[rows]
             sums = add(sums, sums_of(block, part, True, names or self._names, rows.start))
-        self._sums, self._names = sums, self._names or names
+        self._append(sums, count, squared_decay)
+        self._names = self._names or names
         return self
 
     def merge(self, other: Moments) -> Moments:
-        """Add the rows of `other` in place, and return this object. Labelled columns are matched by name."""
+        """Add the rows of `other` in place, and return this object. Labelled columns are matched by name.
+
+        With a half-life, which both must share, the rows of `other` count as the later ones.
+        """
         if not isinstance(other, Moments):
             raise TypeError(f"merge takes a Moments; got {type(other).__name__}. For rows, call update.")
+        if other._halflife != self._halflife:
+            raise ValueError(
+                f"The other Moments has halflife={other._halflife}, but this one has {self._halflife}. "
+                "Make both with the same."
+            )
         sums = other._sums
         if sums is not None:
             self._require_width(len(sums.origin), "The other Moments")
@@ -109,12 +138,24 @@ class Moments(Stream):
             if order is not None:
                 squares = sums.squares[np.ix_(order, order)]
                 sums = Sums(sums.rows, sums.weight, sums.origin[order], sums.offset[order], squares)
-            self._sums, self._names = add(self._sums, sums), self._names or other._names
+            self._names = self._names or other._names
+        self._append(sums, other._age, other._squared_decay)
         return self
 
     def fit(self, k: int, **options: Any) -> FactorModel:
         """The same as ``factorfit.fit(self, k, **options)``. Later updates do not affect the model."""
         return fit(self, k, **options)
+
+    def _append(self, later: Sums | None, count: int, squared_decay: float | None) -> None:
+        """Add the sums of `count` rows that follow those so far."""
+        earlier = self._sums
+        if self._halflife is not None:
+            decay = 2 ** (-count / self._halflife)
+            self._squared_decay = (self._squared_decay or 0.0) * decay**2 + (squared_decay or 0.0)
+            if earlier is not None:
+                earlier = earlier._replace(weight=earlier.weight * decay, squares=earlier.squares * decay)
+                earlier = earlier if earlier.weight > 0 else None
+        self._sums, self._age = add(earlier, later), self._age + count
 
     def _require_width(self, n: int, what: str) -> None:
         if not n:

@@ -28,6 +28,9 @@ class Options(NamedTuple):
     n_threads: int
     callback: Callback | None
     progress: bool
+    center: bool = True
+    shrinkage: float = 0.0
+    merge: bool = False
 
 
 def check_options(
@@ -43,6 +46,9 @@ def check_options(
     n_threads: object,
     callback: Callback | None,
     progress: object,
+    center: object,
+    shrinkage: object,
+    duplicates: object,
 ) -> Options:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of (step, objective); got {callback!r}.")
@@ -59,4 +65,24 @@ def check_options(
         0 if n_threads is None else min(whole_number("n_threads", n_threads, 1), _LARGEST_COUNT),
         callback,
         switch("progress", progress),
+        switch("center", center, True),
+        0.0 if is_automatic(shrinkage) else _shrinkage(shrinkage),
+        one_of("duplicates", duplicates, ("merge", "keep")) == "merge",
     )
+
+
+def is_automatic(shrinkage: object) -> bool:
+    return isinstance(shrinkage, str) and shrinkage == "auto"
+
+
+def needs_rows() -> ValueError:
+    return ValueError(
+        'shrinkage="auto" holds rows out, so it needs them in memory. Pass them to fit, or pass a number in '
+        "[0, 1), such as the model.shrinkage of a fit of some of them."
+    )
+
+
+def _shrinkage(value: object) -> float:
+    if isinstance(value, str):
+        raise ValueError(f'shrinkage must be a number in [0, 1) or "auto"; got {value!r}.')
+    return non_negative("shrinkage", value, 1)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._ground.types import Floats, Positions
 
 
@@ -18,3 +20,4 @@ class Outcome(NamedTuple):
     n_optima: int
     heywood: Positions
     dependent: Positions
+    duplicates: Positions = np.empty((0, 3), np.intp)

@@ -9,18 +9,21 @@ import numpy as np
 from .._ground.warnings import (
     ConstantWarning,
     ConvergenceWarning,
+    DuplicateWarning,
     HeywoodWarning,
     IdentifiabilityWarning,
     UnboundedWarning,
     warn,
 )
-from .._input.labels import describe
+from .._input.labels import describe, label
 
 if TYPE_CHECKING:
     from .._ground._core import Result
     from .._model import FactorModel
     from .options import Options
     from .outcome import Outcome
+
+_MOST_GROUPS, _MOST_MEMBERS = 10, 6
 
 
 def report(model: FactorModel, result: Result | Outcome, options: Options, pinned: list[int]) -> None:
@@ -30,6 +33,14 @@ def report(model: FactorModel, result: Result | Outcome, options: Options, pinne
             f"The input is constant in {describe(np.flatnonzero(model._scale == 0), model.names)}: "
             "given zero loadings and noise, and left out of the objective.",
             ConstantWarning,
+        )
+    copies = [] if model._copies is None else model._copies[:, 0].tolist()
+    if copies:
+        varying -= len(copies)
+        warn(
+            f"Some variables are perfectly correlated: {_groups(model)}. Each group was fitted once, and the "
+            'model keeps every column. model.duplicates lists them; pass duplicates="keep" to fit them all.',
+            DuplicateWarning,
         )
     if not _is_identified(varying, options.k):
         most = max(k for k in range(options.k) if _is_identified(varying, k))
@@ -47,7 +58,9 @@ def report(model: FactorModel, result: Result | Outcome, options: Options, pinne
             UnboundedWarning,
         )
         return
-    if len(model.heywood) and (found := sorted(set(model.heywood.tolist()).difference(pinned))):
+    if len(model.heywood) and (
+        found := sorted(set(model.heywood.tolist()).difference(_with_copies(model, pinned)))
+    ):
         level = f"on the floor of {options.min_uniqueness:g}" if options.min_uniqueness else "zero"
         warn(
             f"The uniqueness is {level} for {describe(found, model.names)} (a Heywood case). "
@@ -64,6 +77,21 @@ def report(model: FactorModel, result: Result | Outcome, options: Options, pinne
             f"conditions met to {result.residual:.2g} and tol={options.tol:g}. {remedy}.",
             ConvergenceWarning,
         )
+
+
+def _groups(model: FactorModel) -> str:
+    def members(group: tuple[int, ...]) -> str:
+        listed = " = ".join(label(position, model.names) for position in group[:_MOST_MEMBERS])
+        return listed + (f" = {len(group) - _MOST_MEMBERS} others" if len(group) > _MOST_MEMBERS else "")
+
+    groups = model.duplicates
+    more = f"; and {len(groups) - _MOST_GROUPS} more groups" if len(groups) > _MOST_GROUPS else ""
+    return "; ".join(map(members, groups[:_MOST_GROUPS])) + more
+
+
+def _with_copies(model: FactorModel, positions: list[int]) -> set[int]:
+    given = set(positions)
+    return given.union(*(group for group in model.duplicates if not given.isdisjoint(group)))
 
 
 def _is_identified(n: int, k: int) -> bool:

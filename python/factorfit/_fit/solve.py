@@ -98,6 +98,8 @@ def run_core(
             options.min_uniqueness,
             options.n_threads,
             observer,
+            options.shrinkage,
+            options.merge,
         )
     except _core.InputError as error:
         raise explain(error, names, "S") from None
@@ -125,7 +127,11 @@ def watching(options: Options) -> Iterator[Observer]:
 
 
 def finish(source: Source, result: _core.Result | Outcome, options: Options, zeros: list[int]) -> FactorModel:
-    loadings = result.loadings
+    loadings, sample, copies = result.loadings, source.sample, result.duplicates
+    if not options.center:
+        sample.facts["uncentred"] = 1
+    if len(copies):
+        sample = sample.without(copies[:, 0], int(np.count_nonzero(source.scale)) - len(copies))
     model = FactorModel(
         loadings=loadings,
         noise_variance=result.noise_variance,
@@ -142,7 +148,9 @@ def finish(source: Source, result: _core.Result | Outcome, options: Options, zer
         missing=source.missing,
         _scale=source.scale,
         _unrotated=loadings,
-        _sample=source.sample,
+        shrinkage=options.shrinkage,
+        _copies=copies if len(copies) else None,
+        _sample=sample,
     )
     report(model, result, options, zeros)
     return model

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._ground.types import Floats
 from .._input.frames import computed
-from .._input.labels import Names, label, match
+from .._input.labels import Names, label, match_common
 from .._input.table import read_table, read_vector
-from .._input.variables import in_variable_order, row_labels
+from .._input.variables import row_labels
 from .._model import FactorModel
 
 Start = tuple[Floats, Floats]
@@ -21,7 +21,8 @@ def read_start(init: Any, n: int, names: Names) -> Start:
     if len(loadings) != n or len(noise) != n:
         raise ValueError(
             f"init has loadings of shape {loadings.shape} and {len(noise)} noise variances, "
-            f"but the input has {n} variables. Each needs one row of loadings and one variance."
+            f"but the input has {n} variables. Each needs one row of loadings and one variance. "
+            "To start from other variables, give both the model and the input names."
         )
     faulty = ~(np.isfinite(loadings).all(axis=1) & np.isfinite(noise) & (noise >= 0))
     if faulty.any():
@@ -34,23 +35,25 @@ def read_start(init: Any, n: int, names: Names) -> Start:
 
 def _arrays(init: Any, names: Names) -> Start:
     if isinstance(init, FactorModel):
-        loadings, noise, order = (
-            init.unrotated_loadings,
-            init.noise_variance,
-            match(init.names, names, "init"),
-        )
-        return (loadings, noise) if order is None else (loadings[order], noise[order])
-    if not (isinstance(init, tuple | list) and len(init) == 2):
+        parts = init.unrotated_loadings, init.noise_variance
+        labels = init.names, init.names
+    elif isinstance(init, tuple | list) and len(init) == 2:
+        first, second = map(computed, init)
+        parts = np.asarray(read_table(first, "init[0]").values, np.float64), read_vector(second, "init[1]")
+        labels = row_labels(first, names), row_labels(second, names)
+        if len(parts[0]) == len(parts[1]):  # A part without labels is in the order of the part that has them.
+            labels = labels[0] or labels[1], labels[1] or labels[0]
+    else:
         raise TypeError(
             f"init must be a FactorModel or a pair (loadings, noise_variance); got {type(init).__name__}."
         )
-    first, second = map(computed, init)
-    loadings = np.asarray(read_table(first, "init[0]").values, dtype=np.float64)
-    noise = read_vector(second, "init[1]")
-    # A part without labels is in the order of the part that has them.
-    if len(loadings) == len(noise):
-        first = second if row_labels(first, names) is None else first
-        second = first if row_labels(second, names) is None else second
-    return in_variable_order(loadings, first, names, "init[0]"), in_variable_order(
-        noise, second, names, "init[1]"
-    )
+    return _by_name(parts[0], labels[0], names), _by_name(parts[1], labels[1], names)
+
+
+def _by_name(values: Floats, labels: Names, names: Names) -> Floats:
+    """A new variable gets zeros, which the core reads as nothing known of it."""
+    if (common := match_common(labels, names, "init")) is None:
+        return values
+    matched = np.zeros((len(names or ()), *values.shape[1:]))
+    matched[common[1]] = values[common[0]]
+    return matched

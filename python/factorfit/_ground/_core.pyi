@@ -41,7 +41,9 @@ def dense_covariance(matrix: NDArray[Any], n_threads: int = 0) -> Covariance:
     Asymmetry and correlations beyond 1 are faults past 1e-6; non-finite entries are reported first.
     """
 
-def samples(data: NDArray[Any], weights: Floats | None = None, n_threads: int = 0) -> Covariance:
+def samples(
+    data: NDArray[Any], weights: Floats | None = None, n_threads: int = 0, center: bool = True
+) -> Covariance:
     """Rows are observations; the layout is as for `dense_covariance`. The divisor is the total weight."""
 
 def sparse_samples(
@@ -52,6 +54,7 @@ def sparse_samples(
     by_rows: bool,
     weights: Floats | None = None,
     n_threads: int = 0,
+    center: bool = True,
 ) -> Covariance:
     """CSR (`by_rows`) or CSC without duplicates: float32 or float64 values; both indices int32 or int64."""
 
@@ -69,6 +72,8 @@ class Result:
     n_optima: int
     heywood: Positions
     dependent: Positions
+    # A row of (copy, original, sign) for each copy that was merged.
+    duplicates: Positions
 
 def solve(
     covariance: Covariance,
@@ -84,6 +89,8 @@ def solve(
     min_uniqueness: float = 0.0,
     n_threads: int = 0,
     callback: Callable[[int, float], bool] | None = None,
+    shrinkage: float = 0.0,
+    merge: bool = False,
 ) -> Result:
     """Fit, in the input's units. `max_iter=-1` and `n_starts=0` ask for the defaults.
 
@@ -100,7 +107,12 @@ class Model:
     """HH' + D on the arrays given, which it trusts. `_analysis/matrix.py` describes each operation."""
 
     def __init__(
-        self, loadings: Floats, noise: Floats, mean: Floats | None = None, n_threads: int = 0
+        self,
+        loadings: Floats,
+        noise: Floats,
+        mean: Floats | None = None,
+        n_threads: int = 0,
+        duplicates: Sequence[tuple[int, int, float]] = (),
     ) -> None: ...
     def multiply(self, block: Floats) -> Floats: ...
     def solve(self, block: Floats) -> Floats: ...

@@ -28,6 +28,10 @@ class ConstantWarning(FactorFitWarning):
     """Some variables do not vary, and were left out of the fit."""
 
 
+class DuplicateWarning(FactorFitWarning):
+    """Some variables are perfectly correlated, and each group of them was fitted once."""
+
+
 class IndefiniteWarning(FactorFitWarning):
     """The matrix had a negative eigenvalue, and a repaired copy was fitted."""
 

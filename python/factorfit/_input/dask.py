@@ -50,7 +50,7 @@ def read(X: Any, weights: Any, missing: str, request: Request, names: Names = No
         if is_lazy and X.numblocks[1] == 1:
             X, carried = _carrying(X, weights), True
     try:
-        return _source(X, _CARRIED if carried else weights, names, request.n_threads)
+        return _source(X, _CARRIED if carried else weights, names, request)
     except FoundGap as gap:
         if missing != "drop":
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.compute().') from None
@@ -65,10 +65,10 @@ def read(X: Any, weights: Any, missing: str, request: Request, names: Names = No
     else:
         gaps = da.isnan(X)
         X, weights = da.where(gaps, 0.0, X), ~gaps.any(axis=1) * (1.0 if weights is None else weights)
-    return _source(X, weights, names, request.n_threads)._replace(missing="drop")
+    return _source(X, weights, names, request)._replace(missing="drop")
 
 
-def _source(X: Any, weights: Any, names: Names, n_threads: int) -> Source:
+def _source(X: Any, weights: Any, names: Names, request: Request) -> Source:
     carried = weights is _CARRIED
     n = X.shape[1] - carried
     tall = is_tall(X.shape[0], n)
@@ -76,8 +76,8 @@ def _source(X: Any, weights: Any, names: Names, n_threads: int) -> Source:
     row_weights = [_CARRIED] * X.numblocks[0] if carried else grid.beside(weights)
     sums = _sums(grid, row_weights, names or range(n), full=tall)
     if tall or sums is None:
-        return source_of(sums, names, n_threads)
-    return source_of(sums, names, n_threads, partial(_product, grid, row_weights, sums.mean))
+        return source_of(sums, names, request)
+    return source_of(sums, names, request, partial(_product, grid, row_weights, sums.mean))
 
 
 def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> Sums | None:

@@ -32,8 +32,8 @@ def dense_source(values: NDArray[Any], names: Names, weights: Floats | None, req
         from .mapped import mapped_source
 
         return mapped_source(values, names, weights, request)
-    read = partial(_core.samples, as_native(values), weights, request.n_threads)
-    return rows_source(read, len(values), names, weights, request.n_threads)
+    read = partial(_core.samples, as_native(values), weights, request.n_threads, request.center)
+    return rows_source(read, len(values), names, weights, request)
 
 
 def _is_symmetric(values: NDArray[Any]) -> bool:

@@ -52,6 +52,16 @@ def match(given: Names, wanted: Names, what: str) -> Positions | None:
     return np.array([places[key] for key in need], dtype=np.intp)
 
 
+def match_common(given: Names, wanted: Names, what: str) -> tuple[Positions, Positions] | None:
+    """Where the names that both have stand, among the given and among the wanted. There must be some."""
+    if given is None or wanted is None or (have := keys_of(given)) == (need := keys_of(wanted)):
+        return None
+    known = set(have)
+    places = [position for position, key in enumerate(need) if key in known] or range(len(need))
+    order = match(given, tuple(wanted[position] for position in places), what)
+    return np.arange(len(places)) if order is None else order, np.array(places, dtype=np.intp)
+
+
 def require_no_others(order: Positions, given: Names, what: str) -> None:
     """Refuse given names that `match` left over."""
     if len(others := np.setdiff1d(np.arange(len(given or ())), order)):

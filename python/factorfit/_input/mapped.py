@@ -29,7 +29,7 @@ def mapped_source(values: NDArray[Any], names: Names, weights: Floats | None, re
 
     sums = total(sums_of(values[rows], part, full, names, rows.start) for rows, part in blocks())
     if full or sums is None:
-        return source_of(sums, names, request.n_threads)
+        return source_of(sums, names, request)
     mean = sums.mean
 
     def product(block: Floats) -> Floats:
@@ -40,4 +40,4 @@ def mapped_source(values: NDArray[Any], names: Names, weights: Floats | None, re
             result += centred.T @ (scores if part is None else part[:, np.newaxis] * scores)
         return result
 
-    return source_of(sums, names, request.n_threads, product)
+    return source_of(sums, names, request, product)

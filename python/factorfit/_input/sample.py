@@ -11,7 +11,7 @@ from .._ground.memory import require_memory
 
 if TYPE_CHECKING:
     from .._ground._core import Covariance
-    from .._ground.types import Floats
+    from .._ground.types import Floats, Positions
 
 # Up to this many variables a model keeps a private copy of the matrix; beyond, only a reference.
 SMALL = 200
@@ -30,10 +30,11 @@ class SampleUnavailable(ValueError):
 class Sample:
     """`reopen` returns the input's covariance as it was fitted, or raises SampleUnavailable."""
 
-    __slots__ = ("_reopen", "facts")
+    __slots__ = ("_left_out", "_reopen", "facts")
 
     def __init__(self, reopen: Callable[[], Covariance] | None, facts: dict[str, float] | None = None):
         self._reopen = reopen
+        self._left_out: Positions | None = None
         self.facts = {} if facts is None else facts
 
     @staticmethod
@@ -50,22 +51,36 @@ class Sample:
 
         return Sample(refuse)
 
+    def without(self, copies: Positions, n_distinct: int) -> Sample:
+        """The sample in which these variables are as if constant. It takes over the facts."""
+        facts = self.facts
+        if facts.get("n_rows", 0) + facts.get("uncentred", 0) > n_distinct:
+            facts.pop("log_det", None)  # The rows were too few only for all the variables.
+        sample = Sample(self._reopen, facts)
+        sample._left_out = copies
+        return sample
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Sample, (None, self.facts)
 
     def correlation(self) -> Floats:
         """The (n, n) correlation matrix, with zero rows and columns for constant variables."""
-        return _correlation(self._covariance())
+        return self._correlation()
 
     def multiply(self, block: Floats) -> Floats:
         """The correlation matrix times an (n, b) block."""
-        return self._covariance().multiply(np.asarray(block, dtype=np.float64))
+        if self._left_out is None:
+            return self._covariance().multiply(np.asarray(block, dtype=np.float64))
+        block = np.array(block, dtype=np.float64)
+        block[self._left_out] = 0
+        product = self._covariance().multiply(block)
+        product[self._left_out] = 0
+        return product
 
     def log_det(self) -> float:
         """The log-determinant of the correlations of the variables that vary; -inf if singular."""
         if "log_det" not in self.facts:
-            covariance = self._covariance()
-            correlation = _correlation(covariance, copies=3)
+            correlation = self._correlation(copies=3)
             np.fill_diagonal(correlation, 1.0)  # A constant variable then adds nothing.
             self.facts["log_det"] = _log_det(correlation)
         return self.facts["log_det"]
@@ -81,11 +96,14 @@ class Sample:
             raise SampleUnavailable(_GONE)
         return self._reopen()
 
-
-def _correlation(covariance: Covariance, copies: int = 1) -> Floats:
-    n = covariance.size
-    require_memory(8.0 * copies * n * n, f"The {n} x {n} correlation matrix")
-    return covariance.correlation()
+    def _correlation(self, copies: int = 1) -> Floats:
+        covariance = self._covariance()
+        n = covariance.size
+        require_memory(8.0 * copies * n * n, f"The {n} x {n} correlation matrix")
+        correlation = covariance.correlation()
+        if self._left_out is not None:
+            correlation[self._left_out] = correlation[:, self._left_out] = 0
+        return correlation
 
 
 def _log_det(correlation: Floats) -> float:

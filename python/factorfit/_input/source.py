@@ -22,6 +22,8 @@ class Request(Protocol):
     def k(self) -> int: ...
     @property
     def n_threads(self) -> int: ...
+    @property
+    def center(self) -> bool: ...
 
 
 class Source(NamedTuple):
@@ -61,16 +63,19 @@ def borrowed_sample(covariance: _core.Covariance, reread: Callable[[], _core.Cov
     return Sample(reopen)
 
 
-def note_rank(source: Source, rows: int) -> Source:
+def note_rank(source: Source, rows: int, center: bool) -> Source:
     """Too few rows make the covariance singular, which takes no n x n matrix to know."""
-    if rows <= len(source.scale) and rows <= np.count_nonzero(source.scale):
-        source.sample.facts["log_det"] = -np.inf
+    facts, rank = source.sample.facts, rows - center
+    facts["n_rows"] = rows
+    if rank < len(source.scale) and rank < np.count_nonzero(source.scale):
+        facts["log_det"] = -np.inf
     return source
 
 
 def rows_source(
-    read: Callable[[], _core.Covariance], rows: int, names: Names, weights: Floats | None, n_threads: int
+    read: Callable[[], _core.Covariance], rows: int, names: Names, weights: Floats | None, request: Request
 ) -> Source:
+    n_threads = request.n_threads
     try:
         covariance = read()
     except _core.InputError as error:
@@ -88,4 +93,4 @@ def rows_source(
         sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
     n_obs = rows if weights is None else tidy_count(weights.sum())
     source = Source(covariance, scale, names, n_obs, sample, mean)
-    return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)))
+    return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)), request.center)

@@ -51,7 +51,7 @@ def read(X: Any, weights: Any, missing: str, request: Request, names: Names = No
     row_weights = read_weights(weights, matrix.shape)
     check_shape(matrix.shape, row_weights, request.k)
     try:
-        return _source(matrix, names, row_weights, request.n_threads)
+        return _source(matrix, names, row_weights, request)
     except FoundGap as gap:
         if missing != "drop":
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.toarray().') from None
@@ -61,13 +61,15 @@ def read(X: Any, weights: Any, missing: str, request: Request, names: Names = No
     row_weights = None if row_weights is None else row_weights[complete]
     count = len(complete) if row_weights is None else int(np.count_nonzero(row_weights))
     require_rows(count, " without a gap", "Fill the gaps in, or pass X.toarray().")
-    return _source(matrix.tocsr()[complete], names, row_weights, request.n_threads)._replace(missing="drop")
+    return _source(matrix.tocsr()[complete], names, row_weights, request)._replace(missing="drop")
 
 
-def _source(matrix: Any, names: Names, weights: Floats | None, n_threads: int) -> Source:
+def _source(matrix: Any, names: Names, weights: Floats | None, request: Request) -> Source:
     def compress() -> _core.Covariance:
         indices, starts = np.ascontiguousarray(matrix.indices), np.ascontiguousarray(matrix.indptr)
         by_rows = matrix.format == "csr"
-        return _core.sparse_samples(matrix.data, indices, starts, matrix.shape, by_rows, weights, n_threads)
+        return _core.sparse_samples(
+            matrix.data, indices, starts, matrix.shape, by_rows, weights, request.n_threads, request.center
+        )
 
-    return rows_source(compress, matrix.shape[0], names, weights, n_threads)
+    return rows_source(compress, matrix.shape[0], names, weights, request)

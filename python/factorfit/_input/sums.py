@@ -12,7 +12,7 @@ from .faults import find_not_finite, not_finite, require_in_range
 from .labels import Names
 from .matrix import matrix_source
 from .shape import require_rows
-from .source import Source, note_rank, tidy_count
+from .source import Request, Source, note_rank, tidy_count
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
@@ -87,18 +87,26 @@ def total(parts: Iterable[Sums | None]) -> Sums | None:
 
 
 def source_of(
-    sums: Sums | None, names: Names, n_threads: int, product: Callable[[Floats], Floats] | None = None
+    sums: Sums | None, names: Names, request: Request, product: Callable[[Floats], Floats] | None = None
 ) -> Source:
     """From full sums; or from variances, and the `product` of the centred sum of squares with a block."""
     require_rows(sums.rows if sums else 0, " to fit")
     assert sums is not None
-    weight, covariance = sums.weight, sums.squares / sums.weight
+    weight, covariance, mean = sums.weight, sums.squares / sums.weight, sums.mean
+    center = request.center
+    if not center:
+        with np.errstate(over="ignore"):
+            covariance += np.outer(mean, mean) if product is None else mean**2
     variances = covariance.diagonal() if product is None else covariance
-    require_in_range(variances, sums.offset != 0, names)
+    require_in_range(variances, (sums.offset if center else mean) != 0, names)
     if product is None:
-        source = matrix_source(covariance, names, tidy_count(weight), n_threads)
+        source = matrix_source(covariance, names, tidy_count(weight), request.n_threads)
     else:
         from .operator import product_source
 
-        source = product_source(lambda block: product(block) / weight, variances, names, tidy_count(weight))
-    return note_rank(source._replace(mean=sums.mean), sums.rows)
+        def multiply(block: Floats) -> Floats:
+            centred = product(block) / weight
+            return centred if center else centred + np.outer(mean, mean @ block)
+
+        source = product_source(multiply, variances, names, tidy_count(weight))
+    return note_rank(source._replace(mean=mean if center else np.zeros(len(mean))), sums.rows, center)

@@ -13,6 +13,16 @@ from .table import read_vector
 
 _LARGEST = 1e100
 
+NORMALISED = (
+    "The weights look normalised, but they count rows. Scale them to the effective number of rows: "
+    "w * w.sum() / (w @ w)."
+)
+
+
+def look_normalised(total: float) -> bool:
+    """A covariance takes two rows, so a smaller total is no count."""
+    return total < 2
+
 
 def read_weights(weights: Any, shape: tuple[int, ...], X: Any = None, first_row: int = 0) -> Floats | None:
     """A checked private copy, with one weight for each row of data of this shape."""

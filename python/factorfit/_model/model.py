@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._analysis.copies import groups_of
 from .._analysis.parameters import Parameters, read_only
 from .._analysis.record import NOT_FITTED, WHY_NOT_FITTED, FitRecord, divergence_from_input
 from .._input.sample import Sample
@@ -34,6 +35,7 @@ _arrays_of = attrgetter(
     "_unrotated",
     "_rotation_matrix",
     "_phi",
+    "_copies",
 )
 
 
@@ -57,6 +59,7 @@ class FactorModel:
         The rows that were used, or their total weight.
     objective : float
         ``(log|Sigma| + trace(inv(Sigma) S)) / 2`` on the unit-diagonal scale. Lower is better.
+        It counts a group of duplicates once, and with shrinkage S is the shrunk matrix.
     method : str
     stop_reason : {"converged", "max_iter", "callback", "stalled", "unbounded", "not_fitted"}
     history : ndarray, shape (n_iter + 1,)
@@ -69,6 +72,8 @@ class FactorModel:
         Positions of the variables whose noise is zero or on the floor.
     missing : {"fiml", "drop", "pairwise"}, or None
         How gaps were handled; None if there were none.
+    shrinkage : float
+        The share by which the input's correlations were weakened.
     rotation : str, or None
     """
 
@@ -85,6 +90,7 @@ class FactorModel:
     n_optima: int
     heywood: Positions
     missing: str | None = None
+    shrinkage: float = 0.0
     rotation: str | None = None
     # The input's standard deviations, 0 for a constant variable.
     _scale: Floats
@@ -92,6 +98,8 @@ class FactorModel:
     _unrotated: Floats
     _rotation_matrix: Floats | None = None
     _phi: Floats | None = None
+    # A row of (copy, original, sign) for each variable that was merged with an earlier one.
+    _copies: Positions | None = None
     _sample: Sample
 
     def __post_init__(self) -> None:
@@ -170,13 +178,21 @@ class FactorModel:
             phi=self.phi,
             rotation=self.rotation,
             rotation_matrix=self._rotation_matrix,
+            copies=self._copies,
         )
 
     @property
     def _record(self) -> FitRecord:
         sample = Sample.absent(WHY_NOT_FITTED) if self.stop_reason == NOT_FITTED else self._sample
         return FitRecord(
-            sample, self.n_obs, self.missing, self.objective, self.stop_reason, self.n_iter, self.heywood
+            sample,
+            self.n_obs,
+            self.missing,
+            self.objective,
+            self.stop_reason,
+            self.n_iter,
+            self.heywood,
+            self.shrinkage,
         )
 
     def _rotated(self, rotation: Rotation) -> FactorModel:
@@ -194,6 +210,11 @@ class FactorModel:
     def converged(self) -> bool:
         """Whether the first-order conditions hold to the tolerance."""
         return self.stop_reason == "converged"
+
+    @property
+    def duplicates(self) -> tuple[tuple[int, ...], ...]:
+        """The groups of perfectly correlated variables that were fitted once, as positions."""
+        return groups_of(self._copies)
 
     @property
     def n_iter(self) -> int:

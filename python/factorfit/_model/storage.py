@@ -16,11 +16,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from .._analysis.copies import are_sound
 from .._input.sample import Sample
 from . import stored_labels as labels
 
 _FORMAT = "factorfit.FactorModel"
-_VERSION = 1
+_VERSION = 2
 
 # Fields of the header, with the types that each may have.
 _SCALARS: dict[str, Any] = {
@@ -44,8 +45,10 @@ _ARRAYS = {
     "_unrotated": "nk",
     "_rotation_matrix": "kk",
     "_phi": "kk",
+    "_copies": "ce",
 }
-_OPTIONAL_ARRAYS = ("mean", "_unrotated", "_rotation_matrix", "_phi")
+_OPTIONAL_ARRAYS = ("mean", "_unrotated", "_rotation_matrix", "_phi", "_copies")
+_INTEGER_ARRAYS = ("heywood", "_copies")
 
 
 class _Unreadable(ValueError):
@@ -56,7 +59,7 @@ def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Write a model to exactly `path`. Readers see the old file or the new one, never a part."""
     names = None if fields["names"] is None else [labels.encode(name) for name in fields["names"]]
     arrays = {
-        field.lstrip("_"): np.asarray(values, dtype="<i8" if field == "heywood" else "<f8")
+        field.lstrip("_"): np.asarray(values, dtype="<i8" if field in _INTEGER_ARRAYS else "<f8")
         for field in _ARRAYS
         if (values := fields[field]) is not None
     }
@@ -64,12 +67,15 @@ def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
         del arrays["unrotated"]
     header = {
         "format": _FORMAT,
-        "version": _VERSION,
+        # A reader of version 1 would count each copy, and take a penalised objective for the likelihood.
+        "version": 2 if fields["shrinkage"] or "copies" in arrays else 1,
         "arrays": list(arrays),
         "names": names,
         "facts": {name: _to_json(float(value)) for name, value in fields["_sample"].facts.items()},
         **{field: _to_json(fields[field]) for field in _SCALARS},
     }
+    if fields["shrinkage"]:
+        header["shrinkage"] = fields["shrinkage"]
     members: dict[str, Any] = {"header": np.array(json.dumps(header, allow_nan=False).encode()), **arrays}
     with _replacing(os.fsdecode(path)) as file:
         np.savez(file, **members)
@@ -118,6 +124,8 @@ def _read(file: BinaryIO) -> dict[str, Any]:
     scalars["objective"] = float(scalars["objective"])
     for field, kind in _SCALARS.items():
         _require(isinstance(scalars[field], kind), f"{field} is {scalars[field]!r}")
+    shrinkage = scalars["shrinkage"] = header.get("shrinkage", 0.0)
+    _require(isinstance(shrinkage, float) and 0 <= shrinkage < 1, f"shrinkage is {shrinkage!r}")
     names = header["names"]
     if names is not None:
         _require(
@@ -146,14 +154,19 @@ def _checked_arrays(stored: dict[str, NDArray[Any]]) -> dict[str, Any]:
         shape = tuple(sizes.setdefault(axis, size) for axis, size in zip(axes, values.shape, strict=False))
         _require(values.ndim == len(axes) and values.shape == shape, f"{name} has shape {values.shape}")
         _require(
-            values.dtype.str[1:] == ("i8" if name == "heywood" else "f8"), f"{name} holds {values.dtype}"
+            values.dtype.str[1:] == ("i8" if field in _INTEGER_ARRAYS else "f8"),
+            f"{name} holds {values.dtype}",
         )
         _require(name == "history" or np.isfinite(values).all(), f"{name} is not finite")
-        arrays[field] = values.astype(np.intp if name == "heywood" else np.float64, copy=False)
+        arrays[field] = values.astype(np.intp if field in _INTEGER_ARRAYS else np.float64, copy=False)
         arrays[field].flags.writeable = False
     for name in ("noise_variance", "scale", "heywood"):
         _require((stored[name] >= 0).all(), f"{name} has a negative entry")
     _require((stored["heywood"] < sizes["n"]).all(), "heywood names a variable that is not there")
+    if arrays["_copies"] is not None:
+        _require(
+            are_sound(arrays["_copies"], arrays["_scale"]), "copies does not describe groups of variables"
+        )
     if arrays["_unrotated"] is None:
         arrays["_unrotated"] = arrays["loadings"]
     return arrays

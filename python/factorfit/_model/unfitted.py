@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._analysis.copies import copies_among
 from .._analysis.matrix import LowRankPlusDiagonal
 from .._analysis.record import NOT_FITTED
 from .._input.given import read_parameters
@@ -47,6 +48,7 @@ def selected_fields(whole: Parameters, variables: Any) -> dict[str, Any]:
     return _common_fields(whole.noise_variance[kept], whole.scale[kept]) | {
         "loadings": whole.loadings[kept],
         "_unrotated": whole.unrotated[kept],
+        "_copies": copies_among(whole.copies, kept),
         "mean": None if whole.mean is None else whole.mean[kept],
         "names": None if names is None else tuple(names[position] for position in kept),
     }
@@ -59,6 +61,7 @@ def _common_fields(noise: Floats, scale: Floats) -> dict[str, Any]:
         "noise_variance": noise,
         "n_obs": None,
         "missing": None,
+        "shrinkage": 0.0,
         "objective": np.nan,
         "method": "none",
         "stop_reason": NOT_FITTED,

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._input.sample import SMALL, SampleUnavailable
-from ..record import WHY_NOT_FITTED, FitRecord, divergence_from_input
+from ..._input.weights import NORMALISED, look_normalised
+from ..record import WHY_NOT_FITTED, FitRecord, divergence_from_input, plain_objective
 from ..tables import Block, Grid, Paragraph, as_html, as_text
 from .adequacy import adequacy, squared_correlations
 from .distributions import chi_square_tail, noncentrality_at
@@ -30,14 +31,14 @@ _CHEAP = ("log_likelihood", "aic", "bic", "n_parameters")
 class Statistics:
     """Measures of fit. Each is worked out when first read, and is None where it is undefined.
 
-    Constant variables are left out of all of them. `why_undefined` explains a None.
+    Constant variables and merged copies are left out of all of them. `why_undefined` explains a None.
     """
 
     __slots__ = ("_full_information", "_k", "_n", "_parameters", "_reasons", "_record", "_values")
 
     def __init__(self, parameters: Parameters, record: FitRecord) -> None:
-        self._parameters, self._record = parameters, record
-        self._n = len(parameters.varying)
+        self._parameters, self._record = parameters.distinct, record
+        self._n = len(self._parameters.varying)
         self._k = min(parameters.loadings.shape[1], self._n)
         self._full_information = record.missing == "fiml"
         self._values: dict[str, Any] = {}
@@ -60,11 +61,15 @@ class Statistics:
         if self._full_information:
             return self._record.sample.facts["log_likelihood"]
         log_scale = float(np.log(self._parameters.scale[self._parameters.varying]).sum())
-        return -self._n_obs() * (self._record.objective + log_scale + self._n * math.log(2 * math.pi) / 2)
+        weight = self._total_weight()
+        return -weight * (
+            plain_objective(self._parameters, self._record) + log_scale + self._n * math.log(2 * math.pi) / 2
+        )
 
     @Figure
     def aic(self) -> float:
         """Akaike's criterion: -2 log_likelihood + 2 n_parameters."""
+        self._n_obs()
         return -2 * self._need("log_likelihood") + 2 * self.n_parameters
 
     @Figure
@@ -75,7 +80,8 @@ class Statistics:
     @property
     def n_parameters(self) -> int:
         """Loadings and noise variances, less the freedom to rotate; with full information, means too."""
-        return self._n * (self._n + 1) // 2 - max(self._spare(), 0) + self._n * self._full_information
+        has_means = self._full_information and "uncentred" not in self._record.sample.facts
+        return self._n * (self._n + 1) // 2 - max(self._spare(), 0) + self._n * has_means
 
     @property
     def df(self) -> int:
@@ -85,6 +91,8 @@ class Statistics:
     @Figure
     def chi_square(self) -> float:
         """The likelihood ratio against a free covariance, with Bartlett's correction for complete data."""
+        if self._record.shrinkage:
+            raise Undefined("The test needs the maximum of the likelihood. Fit with shrinkage=0 to get it.")
         if self.df < 0:
             raise Undefined("The model has more parameters than the covariance has entries.")
         if self._full_information:
@@ -232,6 +240,11 @@ class Statistics:
         return facts[name]
 
     def _n_obs(self) -> float:
+        if look_normalised(weight := self._total_weight()):
+            raise Undefined(f"n_obs is only {weight:.3g}. {NORMALISED}")
+        return weight
+
+    def _total_weight(self) -> float:
         if not self._record.is_fit:
             raise Undefined(WHY_NOT_FITTED)
         if self._record.n_obs is None:
@@ -269,6 +282,7 @@ class Statistics:
         return self._record.sample.log_det()
 
     def _ratio_to_saturated(self, fact: str) -> float:
+        self._n_obs()
         self._require_regular()
         sample = self._record.sample
         return max(0.0, 2 * (sample.saturated_log_likelihood() - sample.facts[fact]))

@@ -29,6 +29,10 @@ def fit_with_gaps(
     require_no_infinity(values, names)
     if missing == "drop":
         return fit_source(_complete_rows(values, names, weights, options), options)
+    if not options.center or (options.shrinkage and missing == "fiml"):
+        option = "shrinkage" if options.center else "center=False"
+        raise ValueError(f'{option} takes data without gaps. Fill them in, or pass missing="drop".')
+    options = options._replace(merge=options.merge and missing != "fiml")
     fit = fit_full_information if missing == "fiml" else fit_pairwise
     return fit(values, names, np.ones(len(values)) if weights is None else weights, options)
 

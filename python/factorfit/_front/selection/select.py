@@ -13,8 +13,9 @@ from ..._fit import fit, fit_cov
 from ..._ground.arguments import number_between, one_of, whole_number
 from ..._ground.warnings import FactorFitWarning, SwappedInputWarning, warn
 from ..._input import kinds
-from ..._input.frames import collected_frame
-from ..._input.table import read_table
+from ..._input.frames import collected_frame, computed
+from ..._input.table import read_table, read_vector
+from ..._input.weights import NORMALISED, look_normalised
 from .held_out import Folds
 from .path import Path, Row, walk
 from .result import Selection
@@ -94,6 +95,10 @@ def select_k(
         raise ValueError(
             "X is square and symmetric, like a covariance matrix. Pass its sample size as n_obs."
         )
+    if first.n_obs is not None and look_normalised(first.n_obs):
+        options["weights"] = _counting_weights(options.get("weights"), first.n_obs)
+        path = Path(fit, X, options)
+        first = path.fit(path.least)
     candidates = _candidates(ks, first, path.least)
     patience = _PATIENCE if ks is None else len(candidates)
     if criterion == "parallel":
@@ -114,10 +119,32 @@ def select_k(
     return Selection(k, model, criterion, rows, at_edge=k == candidates[-1] > 0)
 
 
+def _counting_weights(weights: Any, total: float) -> Any:
+    """Normalised weights, scaled to the effective number of rows. Labelled ones keep their labels."""
+    if weights is None:
+        raise ValueError(f"n_obs is only {total:.3g}, too few to choose k by. {NORMALISED}")
+    shares = read_vector(computed(weights), "weights") / total
+    count = 1 / float(shares @ shares)
+    if look_normalised(count):
+        raise ValueError(
+            f"The weights leave in effect {count:.3g} rows, too few to choose k by. Even them out."
+        )
+    warn(
+        f"The weights sum to {total:.3g} and look normalised, but they count rows. They were scaled to their "
+        f"effective number, {count:.4g}. Pass w * w.sum() / (w @ w), or counts, to avoid this warning.",
+        FactorFitWarning,
+    )
+    return (
+        weights * (count / total)
+        if hasattr(weights, "__mul__") and hasattr(weights, "shape")
+        else shares * count
+    )
+
+
 def _candidates(ks: int | Iterable[int] | None, model: FactorModel, least: int) -> list[int]:
-    n = len(model._parameters.varying)
+    n, distinct = len(model._parameters.varying), len(model._parameters.distinct.varying)
     if ks is None:
-        identifiable = (2 * n + 1 - math.sqrt(8 * n + 1)) / 2
+        identifiable = (2 * distinct + 1 - math.sqrt(8 * distinct + 1)) / 2
         most = int(min(identifiable, (model.n_obs or math.inf) - 2, _LARGEST_DEFAULT))
         return list(range(least, max(most, least) + 1))
     if not np.iterable(ks):
@@ -125,7 +152,8 @@ def _candidates(ks: int | Iterable[int] | None, model: FactorModel, least: int) 
     candidates = sorted({whole_number("Each of ks", k, least, n - 1) for k in ks})
     if not candidates:
         raise ValueError("ks is empty. List the numbers of factors to try, or leave it out.")
-    return candidates
+    # A larger k is fitted to the copies too, so its likelihood is of other variables.
+    return [k for k in candidates if k < distinct] or candidates
 
 
 def _by_bic(path: Path, candidates: list[int], patience: int) -> tuple[int, list[Row]]:
@@ -136,7 +164,8 @@ def _by_bic(path: Path, candidates: list[int], patience: int) -> tuple[int, list
     for k in tried:
         model = path.fit(k)
         figures = {name: getattr(model.statistics, name) for name in ("log_likelihood", "aic", "bic")}
-        rows.append({"k": k, **figures, "n_heywood": len(model.heywood), "converged": model.converged})
+        n_heywood = int(np.count_nonzero(model._parameters.distinct.scale[model.heywood]))
+        rows.append({"k": k, **figures, "n_heywood": n_heywood, "converged": model.converged})
     return min(tried, key=bic), rows
 
 
@@ -149,7 +178,7 @@ def _parallel_analysis(
     rng: np.random.Generator,
     options: dict[str, Any],
 ) -> list[Row]:
-    keep, count, gaps = model._parameters.varying, max(most, 1), None
+    keep, count, gaps = model._parameters.distinct.varying, max(most, 1), None
     n_obs = max(round(model.n_obs or 0), 2)
     if model.missing in ("fiml", "pairwise") and options.get("weights") is None:
         # The noise gets the same gaps and the same treatment, so the comparison stays fair.
