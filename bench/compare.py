@@ -9,12 +9,13 @@ from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
-from comparison import figures, inputs, report
+from comparison import figures, held_out, inputs, report
 from comparison.growth import Point, measure_growth
 from comparison.runner import ALL_SOLVERS, Run, run_input
 
 from factorfit._ground import _core
 
+PARTS = ("speed", "held-out")
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -57,6 +58,32 @@ def measure(options: argparse.Namespace) -> dict:
     }
 
 
+def speed_part(options: argparse.Namespace) -> str:
+    if not options.redraw:
+        options.record.write_text(json.dumps(measure(options)))
+    record = json.loads(options.record.read_text())
+    runs = [Run(**run) for run in record["runs"]]
+    pictures = options.output / "figures"
+    pictures.mkdir(exist_ok=True)
+    figures.draw_accuracy(runs, pictures / "accuracy.png")
+    figures.draw_growth([Point(**point) for point in record["growth"]], pictures / "growth.png")
+    return report.page(runs, record["setting"], record["limit"])
+
+
+def held_out_part(options: argparse.Namespace) -> str | None:
+    """None without the real data sets."""
+    record = options.record.with_suffix(".held-out.json")
+    if not options.redraw:
+        rows = []
+        for path in sorted((options.cases.parent / "data" / "large").glob("*.npz")):
+            for row in held_out.predictions(path) if re.search(options.only, path.stem) else ():
+                print(row, flush=True)
+                rows.append(asdict(row))
+        record.write_text(json.dumps(rows))
+    rows = json.loads(record.read_text()) if record.exists() else []
+    return held_out.section([held_out.Prediction(**row) for row in rows]) if rows else None
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
@@ -68,6 +95,7 @@ def main() -> None:
     parser.add_argument(
         "--record", type=Path, default=ROOT / "build" / "comparison.json", help="every run, as JSON"
     )
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="the rest of the page stays")
     parser.add_argument("--redraw", action="store_true", help="use the record, and run nothing")
     parser.add_argument(
         "--solvers", nargs="+", choices=ALL_SOLVERS, default=ALL_SOLVERS, help="factorfit always runs"
@@ -77,18 +105,16 @@ def main() -> None:
     parser.add_argument("--limit", type=float, default=4, help="seconds for one run")
     options = parser.parse_args()
 
-    if not options.redraw:
-        options.record.parent.mkdir(parents=True, exist_ok=True)
-        options.record.write_text(json.dumps(measure(options)))
-    record = json.loads(options.record.read_text())
-    runs = [Run(**run) for run in record["runs"]]
-    pictures = options.output / "figures"
-    pictures.mkdir(parents=True, exist_ok=True)
-    (options.output / "comparison.md").write_text(
-        report.page(runs, record["setting"], record["limit"]), "utf-8"
-    )
-    figures.draw_accuracy(runs, pictures / "accuracy.png")
-    figures.draw_growth([Point(**point) for point in record["growth"]], pictures / "growth.png")
+    path = options.output / "comparison.md"
+    speed, heading, rest = (path.read_text("utf-8") if path.exists() else "").partition(held_out.HEADING)
+    prediction = heading + rest
+    options.record.parent.mkdir(parents=True, exist_ok=True)
+    options.output.mkdir(parents=True, exist_ok=True)
+    if "speed" in options.parts:
+        speed = speed_part(options)
+    if "held-out" in options.parts:
+        prediction = held_out_part(options) or prediction
+    path.write_text(f"{speed.rstrip()}\n\n{prediction}".strip() + "\n", "utf-8")
 
 
 if __name__ == "__main__":

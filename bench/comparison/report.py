@@ -54,7 +54,7 @@ def page(runs: list[Run], setting: str, limit: float) -> str:
     return "\n".join(parts)
 
 
-def _table(header: list[str], rows: list[list[str]]) -> str:
+def table(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
 
 
@@ -86,7 +86,7 @@ def _targets(runs: list[Run]) -> str:
                 verdict if least_mean else "-",
             ]
         )
-    return _table(["Cases", "Solvers", "Target", "Geometric mean", "Worst case", "Verdict"], rows)
+    return table(["Cases", "Solvers", "Target", "Geometric mean", "Worst case", "Verdict"], rows)
 
 
 def _overview(cases: list[Case], same: float) -> str:
@@ -117,7 +117,7 @@ def _overview(cases: list[Case], same: float) -> str:
         f"Gap under {same:.0e}",
         "Worst gap",
     ]
-    return _table(header, rows)
+    return table(header, rows)
 
 
 def _lost(cases: list[Case]) -> str:
@@ -151,7 +151,7 @@ def _each_case(cases: list[Case]) -> str:
         return [_figure(1000 * case.runs[solver].seconds), f"{case.gap(solver):.0e}"]
 
     header = ["Case", "Best objective", *(title for solver in solvers for title in (f"{solver}, ms", "gap"))]
-    return _table(
+    return table(
         header,
         [
             [

@@ -7,7 +7,7 @@ SHARP = 1e-4
 
 
 def objective(values: np.ndarray, kind: str, H: np.ndarray, d: np.ndarray) -> float:
-    """(log|Sigma| + trace(inv(Sigma) S)) / 2, for standardised data or a correlation matrix."""
+    """(log|Sigma| + trace(inv(Sigma) S)) / 2, for data about zero or a correlation matrix."""
     if not (np.isfinite(H).all() and np.isfinite(d).all()) or d.min() < 0:
         return np.inf
 
@@ -30,7 +30,8 @@ def objective(values: np.ndarray, kind: str, H: np.ndarray, d: np.ndarray) -> fl
     A = H[rest] @ gain.T
     variances, axes = np.linalg.eigh(np.eye(k) - H[sharp].T @ gain)
     L = H[rest] @ axes * np.sqrt(variances.clip(0))
-    residuals = 1 - 2 * (A * columns[rest]).sum(axis=1) + (A @ columns[sharp] * A).sum(axis=1)
+    squares = np.einsum("ij,ij->j", values, values)[rest] / len(values) if kind == "data" else 1
+    residuals = squares - 2 * (A * columns[rest]).sum(axis=1) + (A @ columns[sharp] * A).sum(axis=1)
     contrasts = np.zeros((n, k))
     contrasts[rest] = L / d[rest, None]
     contrasts[sharp] = -A.T @ contrasts[rest]
