@@ -34,6 +34,7 @@ auto with_team(int n_threads, Work&& work) {
 }
 
 void bind_covariances(py::module_& module);
+void bind_ordinal(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_missing(py::module_& module);
 void bind_model(py::module_& module);

@@ -57,6 +57,7 @@ PYBIND11_MODULE(_core, module) {
   using namespace factorfit;
   bindings::bind_errors(module);
   bindings::bind_covariances(module);
+  bindings::bind_ordinal(module);
   bindings::bind_solvers(module);
   bindings::bind_missing(module);
   bindings::bind_model(module);

@@ -16,6 +16,7 @@
 #include "errors.hpp"
 #include "model/model.hpp"
 #include "options.hpp"
+#include "ordinal/polychoric.hpp"
 #include "result.hpp"
 #include "solver/fit_input.hpp"
 

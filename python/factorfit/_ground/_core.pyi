@@ -158,3 +158,17 @@ class Completion:
     def times(self, block: Floats) -> Floats:
         """The gaps' conditional covariance, averaged over the rows, times an (n, b) block."""
     def dense(self) -> Floats: ...
+
+MOST_LEVELS: int
+
+class Polychoric:
+    matrix: Floats
+    ordinal: list[bool]
+    thresholds: list[Floats]
+    corrected: list[tuple[int, int]]
+    unknown: list[tuple[int, int]]
+
+def polychoric(
+    data: Floats, weights: Floats | None, ordinal: list[bool | None], n_threads: int
+) -> Polychoric:
+    """An entry of `ordinal` that is None leaves the column's values to decide."""
