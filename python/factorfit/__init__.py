@@ -28,8 +28,10 @@ from ._model import FactorModel
 if _TYPE_CHECKING:
     from . import datasets, reference, theory
     from ._fit.moments import Moments
+    from ._front.resampling.bootstrap import bootstrap
     from ._front.selection.select import select_k
     from ._ground.paths import get_cmake_dir, get_include
+    from ._input.ordinal.estimate import polychoric
     from ._model.divergence import divergence
     from ._model.load import load
 
@@ -46,6 +48,7 @@ __all__ = [
     "Moments",
     "SwappedInputWarning",
     "UnboundedWarning",
+    "bootstrap",
     "datasets",
     "divergence",
     "fit",
@@ -53,6 +56,7 @@ __all__ = [
     "get_cmake_dir",
     "get_include",
     "load",
+    "polychoric",
     "reference",
     "select_k",
     "theory",
@@ -61,10 +65,12 @@ __all__ = [
 _SUBMODULES = ("datasets", "plot", "reference", "sklearn", "theory")
 _HOMES = {
     "Moments": "_fit.moments",
+    "bootstrap": "_front.resampling.bootstrap",
     "divergence": "_model.divergence",
     "get_cmake_dir": "_ground.paths",
     "get_include": "_ground.paths",
     "load": "_model.load",
+    "polychoric": "_input.ordinal.estimate",
     "select_k": "_front.selection.select",
 }
 

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._analysis.parameters import filled_factors
 from ._analysis.record import WHY_NOT_FITTED
 from ._analysis.spectrum import leading_eigenvalues
 from ._analysis.statistics.residuals import residual_columns
+from ._analysis.summary import grouped_variables
 from ._analysis.tables import fixed
 from ._front import drawing
 from ._ground.arguments import whole_number
@@ -160,12 +160,7 @@ def _axis(n: int, sort: bool) -> str:
 
 
 def _grouped(model: FactorModel) -> Positions:
-    """Variables by the factor that they load on most, then by falling loading."""
-    pattern = model._parameters.standardised(model.loadings)
-    if not len(filled_factors(pattern)):
-        return np.arange(len(pattern))
-    main = np.abs(pattern).argmax(axis=1)
-    return np.lexsort((-pattern[np.arange(len(pattern)), main], main, ~pattern.any(axis=1)))
+    return grouped_variables(model._parameters.standardised(model.loadings))
 
 
 def _extremes(model: FactorModel, order: Positions, count: int) -> Floats:

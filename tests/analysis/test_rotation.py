@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from models import blocks, correlation_of, dense, draw, exact_model, quietly
 from numpy.testing import assert_allclose, assert_array_equal
-from rotations_from_r import BLOCKS, ROTATIONS, A
+from rotations_from_r import BIFACTOR, BLOCKS, ROTATIONS, A, B
 
 import factorfit
 
@@ -30,6 +30,23 @@ def test_matches_r(thurstone, call):
     rotated = thurstone.rotate(method, **options)
     assert_allclose(rotated.loadings.T, loadings, atol=1e-5)
     assert_allclose(rotated.phi[np.triu_indices(3, 1)], correlations, atol=1e-5)
+
+
+@pytest.mark.parametrize("oblique", BIFACTOR)
+def test_bifactor_matches_gparotation(oblique):
+    loadings, correlations = BIFACTOR[oblique]
+    model = factorfit.FactorModel.from_parameters(B, 1 - (B**2).sum(axis=1))
+    rotated = model.rotate("bifactor", oblique=oblique)
+    assert_allclose(rotated.loadings.T, loadings, atol=2e-5)
+    assert_allclose(rotated.phi[np.triu_indices(4, 1)], correlations, atol=2e-5)
+
+
+def test_a_weak_general_factor_stays_first():
+    pattern = np.column_stack([np.linspace(0.2, 0.35, 12), blocks([4, 4, 4], [0.8, 0.7, 0.6])])
+    model = factorfit.FactorModel.from_parameters(pattern[:, ::-1], 1 - (pattern**2).sum(axis=1))
+    assert_allclose(model.rotate("bifactor").loadings, pattern, atol=1e-5)
+    with pytest.raises(ValueError, match="k = 3 or more"):
+        exact_model(blocks([4, 4], 0.7)).rotate("bifactor")
 
 
 @pytest.mark.parametrize("normalize", [False, True])
@@ -140,6 +157,69 @@ def test_restarts_escape_local_optima_and_are_seeded():
     best = model.rotate("geomin", delta=0.001)
     assert geomin(best) < geomin(model.rotate("geomin", delta=0.001, n_starts=1)) - 1e-4
     assert_array_equal(best.loadings, model.rotate("geomin", delta=0.001).loadings)
+
+
+@pytest.mark.parametrize("method", ["geomin", "oblimin", "bifactor"])
+def test_one_start_does_not_depend_on_the_seed(method):
+    model = factorfit.fit_cov(factorfit.datasets.harman74(), 5)
+    first, *others = (model.rotate(method, n_starts=1, seed=seed).loadings for seed in range(6))
+    for other in others:
+        assert_array_equal(other, first)
+
+
+def test_a_rotation_records_its_options_and_optima(tmp_path, thurstone):
+    rough = factorfit.fit_cov(factorfit.datasets.harman74(), 5).rotate("geomin", n_starts=8, seed=3)
+    options = {"normalize": False, "delta": 0.01, "oblique": True, "n_starts": 8, "seed": 3}
+    assert rough.rotation_options == options
+    assert f"geomin (the best of {rough.rotation_optima} local optima)" in " ".join(rough.summary().split())
+    assert rough.rotation_optima > 1 == thurstone.rotate("varimax").rotation_optima
+    assert thurstone.rotation_options is thurstone.rotation_optima is None
+    for rotated in (rough, thurstone.rotate("target", target=np.where(BLOCKS, np.nan, 0))):
+        rotated.save(tmp_path / "model")
+        for copy in (factorfit.load(tmp_path / "model"), pickle.loads(pickle.dumps(rotated))):
+            assert copy.rotation_optima == rotated.rotation_optima
+            assert_array_equal(copy.rotate(copy.rotation, **copy.rotation_options).loadings, rotated.loadings)
+        assert rotated.select([0, 1, 2]).rotation_options is None
+
+
+@pytest.mark.parametrize("method", ["varimax", "oblimin"])
+def test_a_model_is_a_target_on_the_common_variables(method):
+    X = pd.DataFrame(draw(600, 15, 3)).add_prefix("v")
+    whole = factorfit.fit(X, 3)
+    yesterday = whole.rotate(method).select(X.columns[:12])
+    # Other variables in another order, in other units, and with the factors scrambled
+    part = whole.select(X.columns[:2:-1])
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    today = factorfit.FactorModel.from_parameters(
+        7 * part.loadings @ turn, 49 * part.noise_variance, names=part.names
+    ).rotate("target", target=yesterday)
+    assert_allclose(today.to_frame(), whole.rotate(method).to_frame().loc[list(part.names)], atol=1e-5)
+    assert_allclose(today.phi, yesterday.phi, atol=1e-5)
+    assert today.rotation_options["oblique"] == (method == "oblimin")
+
+
+def test_a_target_model_may_have_another_k(fitted):
+    smaller = factorfit.fit(draw(400, 12, 3), 2).rotate("varimax")
+    goal = smaller.to_frame().to_numpy()[:, :2]
+    left, _, right = np.linalg.svd(fitted.to_frame().to_numpy()[:, :3].T @ goal, full_matrices=False)
+    by_procrustes = fitted.to_frame().to_numpy()[:, :3] @ left @ right
+    found = fitted.rotate("target", target=smaller).to_frame().to_numpy()[:, :2]
+    assert np.linalg.norm(found - goal) <= np.linalg.norm(by_procrustes - goal) < 0.15 * np.linalg.norm(goal)
+    assert smaller.rotate("target", target=fitted).loadings.shape == (12, 2)
+
+
+def test_a_target_model_must_share_variables(fitted):
+    def named(letters):
+        return factorfit.FactorModel.from_parameters(
+            fitted.loadings, fitted.noise_variance, names=list(letters)
+        )
+
+    with pytest.raises(ValueError, match="2 varying variables in common"):
+        named("abcdefghijkl").rotate("target", target=named("klmnopqrstuv"))
+    with pytest.raises(ValueError, match="has 5 variables and this one has 12"):
+        fitted.rotate("target", target=fitted.select(range(5)))
+    with pytest.raises(ValueError, match="no factors"):
+        fitted.rotate("target", target=factorfit.fit(draw(400, 12, 3), 0))
 
 
 def test_a_target_sets_order_and_sign_and_is_matched_by_name():

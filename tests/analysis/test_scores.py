@@ -166,3 +166,18 @@ def test_bad_input(model):
         model.scores(X, "anderson")
     with pytest.raises(ValueError, match="'l'"):
         model.scores(pd.DataFrame(X, columns=NAMES).iloc[:, :-1])
+
+
+@pytest.mark.parametrize("method", ["regression", "bartlett", "ten_berge"])
+def test_standard_errors_are_those_of_simulated_scores(method):
+    model = factorfit.fit(pd.DataFrame(draw(300, 8, 2)).add_prefix("v"), 2).rotate("oblimin")
+    rng = np.random.default_rng(1)
+    factors = rng.multivariate_normal([0, 0], model.phi, 20_000)
+    noise = rng.normal(size=(20_000, 8)) * np.sqrt(model.noise_variance)
+    X = pd.DataFrame(model.mean + factors @ model.loadings.T + noise, columns=model.names)
+    X.iloc[10_000:, [0, 2, 4]] = np.nan
+    errors, misses = model.scores_se(X, method), model.scores(X, method) - factors
+    assert list(errors.columns) == ["F1", "F2"]
+    for half in (slice(10_000), slice(10_000, None)):
+        assert_allclose(errors[half] / misses[half].std(), 1, atol=0.03)
+    assert errors.iloc[-1].sum() > 1.1 * errors.iloc[0].sum()

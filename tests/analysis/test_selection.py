@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from models import draw, quietly
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -129,3 +130,15 @@ def test_bad_options(options, error, words):
 def test_a_matrix_without_n_obs_is_refused():
     with pytest.raises(ValueError, match="n_obs"):
         factorfit.select_k(np.corrcoef(X.T))
+
+
+def test_a_selection_records_its_settings():
+    chosen = factorfit.select_k(draw(200, 8, 2), criterion="parallel", n_draws=7, quantile=0.9, seed=4)
+    assert (chosen.n_draws, chosen.quantile, chosen.seed, chosen.n_folds) == (7, 0.9, 4, None)
+    assert "0.9 quantile of 7 draws" in repr(chosen)
+
+
+def test_the_held_out_plot_has_error_bars():
+    chosen = factorfit.select_k(draw(200, 8, 2), 3, criterion="held_out", n_folds=3)
+    bars = np.array(chosen.plot(ax=Figure().subplots()).collections[0].get_segments())[:, :, 1]
+    assert np.allclose(np.diff(bars)[:, 0], 2 * chosen.table["standard_error"]) and chosen.n_folds == 3

@@ -1,9 +1,10 @@
+import re
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from models import draw, quietly
+from models import dense, draw, quietly
 from numpy.testing import assert_allclose
 
 import factorfit
@@ -65,3 +66,31 @@ def test_frame_is_standardised_and_labelled(k):
     assert_allclose(frame.iloc[:, :k], model.loadings / X.std(ddof=0).to_numpy()[:, None])
     assert_allclose(frame["communality"] + frame["uniqueness"], 1)
     assert model.summary().unique_share == pytest.approx(np.mean(frame["uniqueness"]))
+
+
+def test_sorting_and_blanking():
+    model = factorfit.fit(pd.DataFrame(draw(400, 9, 3)).add_prefix("v"), 3).rotate("oblimin")
+    sizes = model.to_frame().iloc[:, :3].abs()
+    order = pd.DataFrame({"main": sizes.idxmax(axis=1), "size": -sizes.max(axis=1)}).sort_values(
+        ["main", "size"]
+    )
+    rows = [line.split() for line in model.summary(sort=True, cut=0.3).splitlines() if re.match(r"v\d", line)]
+    assert [row[0] for row in rows] == list(order.index) != list(model.names)
+    assert_allclose([[float(cell) for cell in row[1:-2]] for row in rows], -order[["size"]], atol=5e-4)
+    with pytest.raises(ValueError, match="cut"):
+        model.summary(cut=-1)
+
+
+def test_the_other_tables_are_labelled():
+    X = pd.DataFrame(draw(200, 8, 2)).add_prefix("v")
+    model = factorfit.fit(X, 2).rotate("oblimin")
+    factors = ["F1", "F2"]
+    expected = {
+        "phi": pd.DataFrame(model.phi, factors, factors),
+        "covariance": pd.DataFrame(dense(model), X.columns, X.columns),
+        "structure": pd.DataFrame(model.structure, X.columns, factors).div(X.std(ddof=0), axis=0),
+    }
+    for table, frame in expected.items():
+        pd.testing.assert_frame_equal(model.to_frame(table), frame)
+    with pytest.raises(ValueError, match="'covariance'"):
+        model.to_frame("correlations")

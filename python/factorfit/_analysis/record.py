@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from .._ground.types import Positions
+    from .._ground.types import Floats, Positions
     from .._input.sample import Sample
     from .parameters import Parameters
 
@@ -17,6 +17,8 @@ WHY_NOT_FITTED = (
     "This needs a fit, and the model was made from parameters (by from_parameters or select). "
     "Fit data with init=model to get it."
 )
+
+Thresholds = list[list[float] | None]
 
 
 class FitRecord(NamedTuple):
@@ -28,10 +30,27 @@ class FitRecord(NamedTuple):
     n_iter: int
     heywood: Positions
     shrinkage: float = 0.0
+    # Only a fit of `polychoric`'s matrix has them.
+    thresholds: Thresholds | None = None
+    rotation_optima: int | None = None
+
+    @property
+    def repaired_eigenvalue(self) -> float | None:
+        """The least eigenvalue of an indefinite input's correlations, before the repair."""
+        return self.sample.facts.get("repaired_eigenvalue")
 
     @property
     def is_fit(self) -> bool:
         return self.stop_reason != NOT_FITTED
+
+
+class StandardErrors(NamedTuple):
+    """On the standardised scale. `origin` says in a sentence where they come from."""
+
+    loadings: Floats
+    uniquenesses: Floats
+    phi: Floats
+    origin: str
 
 
 def divergence_from_input(parameters: Parameters, record: FitRecord) -> float:

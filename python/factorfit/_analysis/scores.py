@@ -29,15 +29,15 @@ def scores(parameters: Parameters, X: Any, method: str = "regression") -> Any:
 
 
 @by_partition
-def score_variances(parameters: Parameters, X: Any, method: str = "regression") -> Any:
-    """The expected squared error of each score, given its row's gaps. It is NaN where the score is.
+def score_errors(parameters: Parameters, X: Any, method: str = "regression") -> Any:
+    """The root of each score's expected squared error, given its row's gaps. It is NaN where the score is.
 
-    For regression scores that is the factor's posterior variance.
+    For regression scores that is the factor's posterior standard deviation.
     """
     method = one_of("method", method, _METHODS)
     rows = rows_for(parameters, X)
     variances = partial(parameters.law.score_variances, method=method, rotation=_rotation(parameters))
-    result = on_dense_rows(variances, rows.values)
+    result = np.sqrt(np.maximum(on_dense_rows(variances, rows.values), 0.0))
     return result[0] if rows.single else rows.label(result, parameters.factor_names)
 
 

@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._ground import _core
+from .simulation import cut_into_levels, wishart_root
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from .._ground.types import Floats
+    from .._ground.types import Floats, Positions
+    from .._input.ordinal.result import Polychoric
     from .._input.sample import Sample
 
 _LARGEST_DENSE = 1000
@@ -55,10 +59,23 @@ def noise_eigenvalues(
         return filled_eigenvalues(np.where(gaps, np.nan, rng.standard_normal(gaps.shape)), count)
     if rank * rank * n > _LARGEST_SIMULATION:
         return _wishart_edge(n_obs - 1, n, count, rng)
-    # Bartlett's triangular root of a Wishart matrix: its cost does not grow with the rows beyond n.
-    root = np.triu(rng.standard_normal((rank, n)))
-    np.fill_diagonal(root, np.sqrt(rng.chisquare(n_obs - 1 - np.arange(rank))))
-    return _of_root(root, count)
+    return _of_root(wishart_root(n_obs - 1, n, rng), count)
+
+
+def ordinal_eigenvalues(
+    items: Polychoric, keep: Positions, n_obs: float, count: int, n_draws: int, rng: np.random.Generator, n_threads: int
+) -> tuple[Floats, list[Floats]]:
+    """Those of the matrix before any repair, and of independent items with the same thresholds and gaps."""
+    gaps = np.unpackbits(items._gaps, axis=1)[:, keep].astype(bool)
+    thresholds = [items.thresholds[j] for j in keep]
+    # The record of gaps may differ in size from the sample, and chance correlations fall as 1 / sqrt(rows).
+    weakening, draws = np.sqrt(len(gaps) / n_obs), []
+    for _ in range(n_draws):
+        noise = cut_into_levels(rng.standard_normal(gaps.shape[::-1]).T, thresholds)
+        noise[gaps] = np.nan
+        matrix = _core.polychoric(noise, None, items.ordinal[keep].tolist(), n_threads).matrix
+        draws.append(1 + (_largest(matrix, count) - 1) * weakening)
+    return _largest(items.matrix[np.ix_(keep, keep)], count), draws
 
 
 def _wishart_edge(df: int, n: int, count: int, rng: np.random.Generator) -> Floats:

@@ -1,13 +1,12 @@
-"""A model as a report for people, and as a labelled table."""
+"""A model as a report for people."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._ground.arguments import whole_number
-from .._ground.extras import require
+from .._ground.arguments import non_negative, switch, whole_number
 from .copies import groups_of
 from .parameters import explained_variance, filled_factors
 from .tables import Block, Grid, Paragraph, as_html, as_text, counted, fixed, shortened
@@ -15,7 +14,7 @@ from .tables import Block, Grid, Paragraph, as_html, as_text, counted, fixed, sh
 if TYPE_CHECKING:
     from .._ground.types import Floats, Positions
     from .parameters import Parameters
-    from .record import FitRecord
+    from .record import FitRecord, StandardErrors
     from .statistics import Statistics
 
 _MOST_FACTORS = 12
@@ -45,7 +44,14 @@ class Summary(str):
 
 
 def summary(
-    parameters: Parameters, record: FitRecord, statistics: Statistics, *, max_rows: int | None
+    parameters: Parameters,
+    record: FitRecord,
+    statistics: Statistics,
+    *,
+    max_rows: int | None,
+    sort: bool,
+    cut: float,
+    errors: StandardErrors | None = None,
 ) -> Summary:
     n, k = parameters.loadings.shape
     pattern = parameters.standardised(parameters.loadings)
@@ -56,12 +62,16 @@ def summary(
     rows = leading_variables(
         pattern[:, :shown], n if max_rows is None else whole_number("max_rows", max_rows, 1)
     )
+    if switch("sort", sort):
+        rows = rows[grouped_variables(pattern[rows])]
     factors = parameters.factor_names[:shown]
 
     blocks: list[Block] = [
         Paragraph(_headline(parameters, record)),
-        _loadings(parameters, pattern, rows, factors),
+        _loadings(parameters, pattern, rows, factors, non_negative("cut", cut), errors),
     ]
+    if errors is not None:
+        blocks.append(Paragraph(f"Standard errors are in brackets. {errors.origin}"))
     if len(rows) < n or shown < k:
         choice = ", chosen for their large loadings," if k and len(rows) < n else ""
         blocks.append(
@@ -73,10 +83,7 @@ def summary(
     if k:
         blocks.append(_variance(variances, unique, total, factors))
     if not np.array_equal(parameters.phi, np.eye(k)):
-        cells = [
-            [name, *map(fixed, row)] for name, row in zip(factors, parameters.phi[:, :shown], strict=False)
-        ]
-        blocks.append(Grid("Factor correlations", ["", *factors], cells))
+        blocks.append(_factor_correlations(parameters.phi, factors, errors))
     blocks += [*_peculiarities(parameters, record.heywood, pattern), *statistics._blocks()]
 
     result = Summary(as_text(blocks))
@@ -105,15 +112,12 @@ def one_line(parameters: Parameters, record: FitRecord, method: str) -> str:
     return "; ".join([*parts, origin if record.is_fit else "made from parameters"])
 
 
-def to_frame(parameters: Parameters) -> Any:
-    values = np.column_stack(
-        [parameters.standardised(parameters.loadings), parameters.communalities, parameters.uniquenesses]
-    )
-    return require("pandas", "pandas").DataFrame(
-        values,
-        index=None if parameters.names is None else list(parameters.names),
-        columns=[*parameters.factor_names, "communality", "uniqueness"],
-    )
+def grouped_variables(pattern: Floats) -> Positions:
+    """Variables by the factor that they load on most, then by falling size of that loading."""
+    if not len(filled_factors(pattern)):
+        return np.arange(len(pattern))
+    sizes = np.abs(pattern)
+    return np.lexsort((-sizes.max(axis=1), sizes.argmax(axis=1), ~pattern.any(axis=1)))
 
 
 def leading_variables(pattern: Floats, count: int) -> Positions:
@@ -132,17 +136,46 @@ def _headline(parameters: Parameters, record: FitRecord) -> str:
     origin = f"{stop} after {counted(record.n_iter, 'step')}" if record.is_fit else "Made from parameters"
     gaps = "" if record.missing is None else f" Missing data: {record.missing}."
     shrinkage = f" Shrinkage: {record.shrinkage:g}." if record.shrinkage else ""
+    optima = f" (the best of {count} local optima)" if (count := record.rotation_optima or 0) > 1 else ""
+    ordinal = "" if record.thresholds is None else " Correlations: polychoric."
     return (
         f"Factor model: {counted(n, 'variable')}, {counted(k, 'factor')}{rows}. {origin}. "
-        f"Rotation: {parameters.rotation or 'none'}.{gaps}{shrinkage}"
+        f"Rotation: {parameters.rotation or 'none'}{optima}.{gaps}{ordinal}{shrinkage}"
     )
 
 
-def _loadings(parameters: Parameters, pattern: Floats, rows: Positions, factors: list[str]) -> Grid:
-    names = parameters.variable_names
-    values = np.column_stack([pattern[:, : len(factors)], parameters.communalities, parameters.uniquenesses])
-    cells = [[shortened(names[i]), *("-" if np.isnan(v) else fixed(v) for v in values[i])] for i in rows]
-    return Grid("Standardised loadings", ["", *factors, "communality", "uniqueness"], cells)
+def _loadings(
+    parameters: Parameters,
+    pattern: Floats,
+    rows: Positions,
+    factors: list[str],
+    cut: float,
+    errors: StandardErrors | None,
+) -> Grid:
+    names, cells = parameters.variable_names, []
+    for i in rows:
+        loadings = [
+            "" if abs(value) < cut else _estimate(value, errors and errors.loadings[i, j])
+            for j, value in enumerate(pattern[i, : len(factors)])
+        ]
+        uniqueness = _estimate(parameters.uniquenesses[i], errors and errors.uniquenesses[i])
+        cells.append([shortened(names[i]), *loadings, _estimate(parameters.communalities[i]), uniqueness])
+    caption = f"Standardised loadings (blank below {cut:g})" if cut else "Standardised loadings"
+    return Grid(caption, ["", *factors, "communality", "uniqueness"], cells)
+
+
+def _factor_correlations(phi: Floats, factors: list[str], errors: StandardErrors | None) -> Grid:
+    cells = [
+        [name, *(_estimate(phi[i, j], errors and errors.phi[i, j]) for j in range(len(factors)))]
+        for i, name in enumerate(factors)
+    ]
+    return Grid("Factor correlations", ["", *factors], cells)
+
+
+def _estimate(value: float, error: float | None = None) -> str:
+    if np.isnan(value):
+        return "-"
+    return fixed(value) if error is None else f"{fixed(value)} ({fixed(error)})"
 
 
 def _variance(variances: Floats, unique: float, total: float, factors: list[str]) -> Grid:

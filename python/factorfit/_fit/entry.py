@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -140,7 +141,7 @@ def fit_cov(
 
     Parameters
     ----------
-    S : array_like, data frame, sparse matrix, LinearOperator or Dataset, shape (n, n)
+    S : array_like, data frame, sparse matrix, LinearOperator, Dataset or Polychoric, shape (n, n)
         It may be singular, or one triangle only. An indefinite matrix is repaired, with a warning.
         It is never changed.
     k : int
@@ -190,4 +191,8 @@ def fit_cov(
         raise TypeError("diagonal is only for a LinearOperator, as a matrix has its own. Leave it out.")
     values, names = read_matrix(S)
     check_k(options.k, len(values))
-    return fit_or_repair(matrix_source(values, names, n_obs, options.n_threads), options, full_check)
+    source = matrix_source(values, names, n_obs, options.n_threads)
+    if type(S) is np.ndarray or not kinds.is_polychoric(S):
+        return fit_or_repair(source, options, full_check)
+    model = fit_or_repair(source, options, full_check=True, what="The polychoric matrix")
+    return replace(model, _thresholds=[None if cuts is None else cuts.tolist() for cuts in S.thresholds])

@@ -32,6 +32,17 @@ class Options(NamedTuple):
     shrinkage: float = 0.0
     merge: bool = False
 
+    def to_repeat(self, zeros: list[int]) -> dict[str, Any]:
+        """The keywords that a fit of other rows needs to estimate the same thing, as plain JSON."""
+        return {
+            "tol": self.tol,
+            "max_iter": None if self.max_iter < 0 else self.max_iter,
+            "zero_uniqueness": list(map(int, zeros)) or None,
+            "min_uniqueness": self.min_uniqueness,
+            "center": self.center,
+            "duplicates": "merge" if self.merge else "keep",
+        }
+
 
 def check_options(
     k: object,

@@ -151,6 +151,7 @@ def finish(source: Source, result: _core.Result | Outcome, options: Options, zer
         shrinkage=options.shrinkage,
         _copies=copies if len(copies) else None,
         _sample=sample,
+        _fit_options=options.to_repeat(zeros),
     )
     report(model, result, options, zeros)
     return model

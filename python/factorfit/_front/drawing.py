@@ -39,6 +39,29 @@ def heat_map(ax: Any, values: Floats, shape: tuple[int, int], meaning: str) -> A
     return image
 
 
+def interval_panels(ax: Any, values: Floats, ends: Floats, titles: Sequence[str]) -> None:
+    """A panel for each column of `values`, side by side on one axes. `ends` has the low and the high ones."""
+    rows, columns = values.shape
+    low, high = min(ends.min(), values.min(), -0.1) - 0.08, max(ends.max(), values.max(), 0.5) + 0.08
+    zeros, heights = np.arange(columns) * (high - low), np.arange(rows)
+    for j, zero in enumerate(zeros):
+        # An interval that holds zero recedes.
+        colours = np.where((ends[0, :, j] > 0) | (ends[1, :, j] < 0), "C0", "0.65").tolist()
+        ax.axvline(zero, color="0.75", linewidth=0.8, zorder=1)
+        ax.hlines(heights, *(zero + ends[:, :, j]), colors=colours, linewidth=1.5)
+        ax.scatter(zero + values[:, j], heights, s=9, c=colours, zorder=3)
+        if j:
+            ax.axvline(zero + low, color="black", linewidth=0.8)
+    marks = np.arange(np.ceil(2 * (low + 0.05)), 2 * (high - 0.05)) / 2 + 0.0
+    ax.set_xticks((zeros[:, np.newaxis] + marks).ravel(), [f"{mark:g}" for mark in marks] * columns, size=8)
+    ax.set(xlim=(low, zeros[-1] + high), ylim=(rows - 0.4, -0.6), xlabel="loading")
+    ax.grid(axis="y", color="0.93", linewidth=0.6)
+    ax.set_axisbelow(True)
+    top = ax.secondary_xaxis("top")
+    top.set_ticks(zeros + (low + high) / 2, titles[:columns])
+    top.tick_params(length=0)
+
+
 def label(axis: Any, names: Sequence[str], otherwise: str, upright: bool = False) -> None:
     """A name at each tick; or, where they would crowd, positions and a title."""
     if len(names) > MOST_LABELS:

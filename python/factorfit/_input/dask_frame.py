@@ -42,7 +42,7 @@ def frame_as_array(X: Any, weights: Any) -> tuple[Any, Names, Any, bool]:
         if isinstance(survey, Exception):
             raise type(survey)(f"In partition {number}, which starts at row {first_row}: {survey}")
         first_row += survey[0]
-    warn_of(max(surveys, key=lambda survey: survey[0])[1], meta.unordered(), meta.names)
+    warn_of(max(surveys, key=lambda survey: survey[0])[1], meta.categorical(ordered=False), meta.names)
     width = len(X.columns) + paired
     chunks = [
         da.from_delayed(dask.delayed(_numbers)(part, paired), (rows, width), meta=np.empty((0, 0)))

@@ -87,7 +87,12 @@ def is_stream(value: object) -> bool:
 
 
 def is_published(value: object) -> bool:
-    return _is_instance(value, "factorfit.datasets", "Dataset")
+    """Whether it is a matrix that brings its `names` and `n_obs`."""
+    return _is_instance(value, "factorfit.datasets", "Dataset") or is_polychoric(value)
+
+
+def is_polychoric(value: object) -> bool:
+    return _is_instance(value, "factorfit._input.ordinal.result", "Polychoric")
 
 
 def is_sparse(value: object) -> bool:

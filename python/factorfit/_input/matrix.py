@@ -75,7 +75,7 @@ def repaired(source: Source, n_threads: int, what: str = "S") -> Source:
     root[varying] = vectors * (source.scale[varying] / np.linalg.norm(vectors, axis=1))[:, np.newaxis]
     covariance = _core.dense_covariance(root @ root.T, n_threads)
     sample = private_sample(covariance)
-    sample.facts["log_det"] = -np.inf
+    sample.facts.update(log_det=-np.inf, repaired_eigenvalue=float(eigenvalues[0]))
     return source._replace(covariance=covariance, sample=sample)
 
 

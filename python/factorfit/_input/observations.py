@@ -51,5 +51,5 @@ def read_observations(
     else:
         values = array_numbers(values if frame is None else densified(values, what), found, what)
         if names is None:
-            warn_of_suspects(values, found, [] if frame is None else frame.unordered())
+            warn_of_suspects(values, found, [] if frame is None else frame.categorical(ordered=False))
     return Observations(values, found, read_weights(weights, values.shape, X))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from operator import attrgetter
@@ -12,7 +13,7 @@ import numpy as np
 
 from .._analysis.copies import groups_of
 from .._analysis.parameters import Parameters, read_only
-from .._analysis.record import NOT_FITTED, WHY_NOT_FITTED, FitRecord, divergence_from_input
+from .._analysis.record import NOT_FITTED, WHY_NOT_FITTED, FitRecord, Thresholds, divergence_from_input
 from .._input.sample import Sample
 
 if TYPE_CHECKING:
@@ -75,6 +76,8 @@ class FactorModel:
     shrinkage : float
         The share by which the input's correlations were weakened.
     rotation : str, or None
+    rotation_optima : int, or None
+        Distinct local optima that the rotation's starts met.
     """
 
     loadings: Floats
@@ -92,6 +95,7 @@ class FactorModel:
     missing: str | None = None
     shrinkage: float = 0.0
     rotation: str | None = None
+    rotation_optima: int | None = None
     # The input's standard deviations, 0 for a constant variable.
     _scale: Floats
     # H with HH' + D the covariance. It is `loadings` until the model is rotated.
@@ -101,6 +105,11 @@ class FactorModel:
     # A row of (copy, original, sign) for each variable that was merged with an earlier one.
     _copies: Positions | None = None
     _sample: Sample
+    # What it takes to do the same again. Models of release 0.1.0 have none of it.
+    _fit_options: dict[str, Any] | None = None
+    _rotation_options: dict[str, Any] | None = None
+    # For a fit of `polychoric`'s matrix: each variable's thresholds, or None if it is continuous.
+    _thresholds: Thresholds | None = None
 
     def __post_init__(self) -> None:
         for array in _arrays_of(self):
@@ -162,9 +171,10 @@ class FactorModel:
 
         An integer is a position. The factors and their rotation stay; the fit's figures do not carry over.
         """
+        from .provenance import FIELDS
         from .unfitted import selected_fields
 
-        return replace(self, **selected_fields(self._parameters, variables))
+        return replace(self, **selected_fields(self._parameters, variables) | dict.fromkeys(FIELDS))
 
     @cached_property
     def _parameters(self) -> Parameters:
@@ -193,12 +203,19 @@ class FactorModel:
             self.n_iter,
             self.heywood,
             self.shrinkage,
+            self._thresholds,
+            self.rotation_optima,
         )
 
     def _rotated(self, rotation: Rotation) -> FactorModel:
-        method, matrix, phi = rotation
         return replace(
-            self, loadings=self._unrotated @ matrix, rotation=method, _rotation_matrix=matrix, _phi=phi
+            self,
+            loadings=self._unrotated @ rotation.matrix,
+            rotation=rotation.method,
+            rotation_optima=rotation.n_optima,
+            _rotation_matrix=rotation.matrix,
+            _phi=rotation.phi,
+            _rotation_options=rotation.options,
         )
 
     @property
@@ -215,6 +232,16 @@ class FactorModel:
     def duplicates(self) -> tuple[tuple[int, ...], ...]:
         """The groups of perfectly correlated variables that were fitted once, as positions."""
         return groups_of(self._copies)
+
+    @property
+    def repaired(self) -> bool:
+        """Whether the input's matrix was indefinite, so that a repaired copy was fitted."""
+        return self._record.repaired_eigenvalue is not None
+
+    @property
+    def rotation_options(self) -> dict[str, Any] | None:
+        """The keywords, defaults included, with which `rotate` gives this rotation; None if unknown."""
+        return deepcopy(self._rotation_options)
 
     @property
     def n_iter(self) -> int:
@@ -267,7 +294,7 @@ class FactorModel:
         method: str = "varimax",
         *,
         normalize: bool | str | None = None,
-        target: ArrayLike | None = None,
+        target: ArrayLike | FactorModel | None = None,
         oblique: bool | None = None,
         power: float | None = None,
         gamma: float | None = None,
@@ -279,14 +306,16 @@ class FactorModel:
 
         Parameters
         ----------
-        method : {"varimax", "quartimax", "equamax", "promax", "oblimin", "geomin", "target"}
+        method : {"varimax", "quartimax", "equamax", "promax", "oblimin", "geomin", "bifactor", "target"}
         normalize : bool or "throughout", optional
             Kaiser normalisation. As in R, it is on by default for varimax and promax only.
             For promax, "throughout" also normalises the oblique step, as psych::fa does.
-        target : array_like, shape (n, k)
-            The standardised loadings that "target" aims for, with NaN for a free entry.
-        oblique : bool, default True
-            Whether "geomin" and "target" may correlate the factors.
+        target : array_like of shape (n, k), or FactorModel
+            The standardised loadings that "target" aims for, with NaN for a free entry;
+            or those of another model, on the variables that both have.
+        oblique : bool, optional
+            Whether the factors may correlate: by default True for "geomin" and "target", False for
+            "bifactor", and for a target model whether its own do.
         power, gamma, delta : float, optional
             The parameters of promax (4), oblimin (0) and geomin (0.01).
         n_starts, seed : int, optional
@@ -298,7 +327,7 @@ class FactorModel:
             self._parameters,
             method,
             normalize=normalize,
-            target=target,
+            target=target._parameters if isinstance(target, FactorModel) else target,
             oblique=oblique,
             power=power,
             gamma=gamma,
@@ -317,23 +346,39 @@ class FactorModel:
 
         return scores(self._parameters, X, method)
 
+    def scores_se(self, X: Any, method: str = "regression") -> Any:
+        """The standard error of each of `scores`, given its row's gaps. It takes the model as known."""
+        from .._analysis.scores import score_errors
+
+        return score_errors(self._parameters, X, method)
+
     def impute(self, X: Any) -> Any:
         """A copy of `X`, shape (rows, n), with each gap filled by its expectation given the row."""
         from .._analysis.scores import impute
 
         return impute(self._parameters, X)
 
-    def summary(self, *, max_rows: int | None = 40) -> Summary:
-        """A report, as text and as notebook HTML, that lists at most `max_rows` variables."""
+    def summary(self, *, max_rows: int | None = 40, sort: bool = False, cut: float = 0.0) -> Summary:
+        """A report, as text and as notebook HTML, that lists at most `max_rows` variables.
+
+        `sort` groups the variables by their main factor. Loadings of a size below `cut` are left blank.
+        """
         from .._analysis.summary import summary
 
-        return summary(self._parameters, self._record, self.statistics, max_rows=max_rows)
+        return summary(self._parameters, self._record, self.statistics, max_rows=max_rows, sort=sort, cut=cut)
 
-    def to_frame(self) -> Any:
-        """A pandas table with one labelled row for each variable."""
-        from .._analysis.summary import to_frame
+    def to_frame(self, table: str = "loadings") -> Any:
+        """A labelled pandas table.
 
-        return to_frame(self._parameters)
+        Parameters
+        ----------
+        table : {"loadings", "structure", "phi", "covariance"}
+            Standardised loadings, with communalities and uniquenesses; correlations of the variables with
+            the factors; correlations of the factors; or the model's covariance, in the input's units.
+        """
+        from .._analysis.labelled import to_frame
+
+        return to_frame(self._parameters, table)
 
     def matvec(self, x: Any) -> Any:
         """The model's covariance times `x`, of shape (n,) or (n, b), with nothing n x n formed."""

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .._analysis.copies import are_sound
 from .._input.sample import Sample
+from . import provenance
 from . import stored_labels as labels
 
 _FORMAT = "factorfit.FactorModel"
@@ -73,6 +74,7 @@ def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
         "names": names,
         "facts": {name: _to_json(float(value)) for name, value in fields["_sample"].facts.items()},
         **{field: _to_json(fields[field]) for field in _SCALARS},
+        **provenance.to_header(fields),
     }
     if fields["shrinkage"]:
         header["shrinkage"] = fields["shrinkage"]
@@ -134,7 +136,8 @@ def _read(file: BinaryIO) -> dict[str, Any]:
         names = tuple(map(labels.decode, names))
     _require((scalars["rotation"] is None) == (arrays["_rotation_matrix"] is None), "the rotation is partial")
     facts = {name: float(value) for name, value in header["facts"].items()}
-    return {**scalars, **arrays, "names": names, "_sample": Sample.detached(facts)}
+    origin = provenance.from_header(header, arrays["loadings"].shape)
+    return {**scalars, **arrays, **origin, "names": names, "_sample": Sample.detached(facts)}
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:

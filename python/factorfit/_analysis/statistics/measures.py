@@ -14,6 +14,7 @@ from ..._input.weights import NORMALISED, look_normalised
 from ..record import WHY_NOT_FITTED, FitRecord, divergence_from_input, plain_objective
 from ..tables import Block, Grid, Paragraph, as_html, as_text
 from .adequacy import adequacy, squared_correlations
+from .caveats import near_singularity, of_the_input
 from .distributions import chi_square_tail, noncentrality_at
 from .figure import Figure, Undefined
 from .residuals import root_mean_square
@@ -177,6 +178,10 @@ class Statistics:
             raise ValueError(f"There is no statistic {name!r}. Choose from {', '.join(_NAMES)}.")
         return self._reasons[name] if getattr(self, name) is None else None
 
+    def caveats(self) -> list[str]:
+        """Reasons to read the figures with care, such as a matrix that is nearly singular."""
+        return [*of_the_input(self._record), *near_singularity(self._parameters, self._record)]
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure, by name."""
         return {name: getattr(self, name) for name in _NAMES}
@@ -204,9 +209,9 @@ class Statistics:
             else:
                 absent.setdefault(reason, []).append(name)
         notes = [Paragraph(f"No {', '.join(names)}: {reason}") for reason, names in absent.items()]
-        if self._record.missing == "pairwise":
-            notes.append(Paragraph("The figures treat the pairwise matrix as if it came from complete rows."))
-        return [Grid("Fit", [], rows), *notes]
+        is_quick = self._n <= limit or "least_eigenvalue" in self._record.sample.facts
+        caveats = self.caveats() if is_quick else of_the_input(self._record)
+        return [Grid("Fit", [], rows), *notes, *map(Paragraph, caveats)]
 
     def _settle(self) -> None:
         """Work out the cheap facts now, because they are about to be parted from the input."""
@@ -214,6 +219,7 @@ class Statistics:
             with suppress(SampleUnavailable):
                 divergence_from_input(self._parameters, self._record)
             self.to_dict()
+            self.caveats()
 
     def _is_quick(self, name: str) -> bool:
         facts, n_obs = self._record.sample.facts, self._record.n_obs
@@ -221,7 +227,7 @@ class Statistics:
             return True
         if name.endswith("df") and not self._full_information:
             return True
-        if name == "srmr" or (name == "kmo" and not self._too_few_rows()):
+        if name == "srmr" or (name == "kmo" and facts.get("log_det") != -math.inf):
             return False
         return (
             n_obs is None
@@ -271,19 +277,39 @@ class Statistics:
             raise Undefined("Fewer than two variables vary.")
 
     def _require_regular(self) -> None:
+        """The matrix alone decides, so that the scale of any weights does not."""
+        sample = self._record.sample
+        if (sample.facts.get("log_det") if self._full_information else sample.log_det()) == -math.inf:
+            raise Undefined(self._why_singular())
+
+    def _why_singular(self) -> str:
+        if self._record.repaired_eigenvalue is not None:
+            return "The matrix was indefinite, and its repair leaves it singular."
+        rows = self._record.sample.facts.get("n_rows", self._record.n_obs)
+        if self._full_information or (rows is not None and rows <= self._n):
+            return "The sample covariance is singular: there are no more rows than variables."
+        return "The sample covariance is singular: some variables are combinations of others."
+
+    def _require_testable(self) -> None:
         if self._too_few_rows():
-            raise Undefined("The sample covariance is singular: there are no more rows than variables.")
-        if not self._full_information and self._record.sample.log_det() == -math.inf:
-            raise Undefined("The sample covariance is singular: some variables are combinations of others.")
+            facts = self._record.sample.facts
+            is_of_rows = self._record.missing is not None or facts.get("n_rows", 0) > self._n
+            if facts.get("log_det") == -math.inf or not is_of_rows:
+                raise Undefined(self._why_singular())
+            raise Undefined(
+                f"The weights sum to {self._record.n_obs:g}, no more than there are variables. Scale them "
+                "to sum to the number of observations."
+            )
+        self._require_regular()
 
     def _log_det(self) -> float:
         self._n_obs()
-        self._require_regular()
+        self._require_testable()
         return self._record.sample.log_det()
 
     def _ratio_to_saturated(self, fact: str) -> float:
         self._n_obs()
-        self._require_regular()
+        self._require_testable()
         sample = self._record.sample
         return max(0.0, 2 * (sample.saturated_log_likelihood() - sample.facts[fact]))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._analysis.tables import Block, Grid, Paragraph, as_html, as_text, fixed
+from ..._analysis.tables import Block, Grid, Paragraph, as_html, as_text, counted, fixed
 from ..._ground.extras import require
 from .. import drawing
 
@@ -32,14 +32,28 @@ class Selection:
     criterion : str
     table : dict of str to ndarray
         Columns, with one entry for each candidate; the first is "k".
+    n_draws, quantile, n_folds, seed : number, or None
+        As they were given. None where the criterion has no use for one.
     """
 
+    n_draws: int | None = None
+    quantile: float | None = None
+    n_folds: int | None = None
+    seed: int | None = None
+
     def __init__(
-        self, k: int, model: FactorModel, criterion: str, rows: list[dict[str, Any]], at_edge: bool
+        self,
+        k: int,
+        model: FactorModel,
+        criterion: str,
+        rows: list[dict[str, Any]],
+        at_edge: bool,
+        settings: dict[str, Any],
     ) -> None:
         self.k, self.model, self.criterion = k, model, criterion
         self.table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         self._at_edge = at_edge
+        vars(self).update(settings)
 
     def to_frame(self) -> Any:
         """`table` as a pandas frame, indexed by k."""
@@ -52,8 +66,12 @@ class Selection:
         ks = self.table["k"]
         if self.criterion == "parallel":
             ax.plot(ks, self.table["eigenvalue"], "o-", markersize=4, label="sample")
-            ax.plot(ks, self.table["threshold"], ".-", color="0.5", label="threshold from noise")
+            ax.plot(ks, self.table["threshold"], ".-", color="0.5", label=self._threshold())
             drawing.scale_eigenvalues(ax, self.table["eigenvalue"])
+        elif self.criterion == "held_out":
+            errors, label = self.table["standard_error"], "± standard error of the gap to the best"
+            ax.errorbar(ks, self.table["held_out"], errors, fmt="o-", markersize=4, capsize=3, label=label)
+            ax.axhline(self.table["held_out"].max(), color="0.6", linewidth=0.8, zorder=1)
         else:
             ax.plot(ks, self.table[self.criterion], "o-", markersize=4)
         ax.axvline(self.k, color="C3", linestyle="--", label=f"k = {self.k}")
@@ -65,11 +83,18 @@ class Selection:
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
 
+    def _threshold(self) -> str:
+        if self.n_draws is None:  # A pickle of release 0.1.0
+            return "threshold from noise"
+        return f"{self.quantile:g} quantile of {counted(self.n_draws, 'draw')} of noise"
+
     def _blocks(self) -> list[Block]:
         columns = [map(fixed if column.dtype.kind == "f" else str, column) for column in self.table.values()]
         marks = np.where(self.table["k"] == self.k, "<-", "")
         caption = f"k = {self.k} by {_WORDING[self.criterion][0]}"
         blocks: list[Block] = [Grid(caption, [*self.table, ""], list(zip(*columns, marks, strict=True)))]
+        if self.n_draws is not None:
+            blocks.append(Paragraph(f"The threshold is the {self._threshold()}."))
         if self._at_edge:
             blocks.append(Paragraph("This is the largest candidate: a larger k may do better."))
         return blocks

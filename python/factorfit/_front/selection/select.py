@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._analysis.spectrum import filled_eigenvalues, leading_eigenvalues, noise_eigenvalues
+from ..._analysis.spectrum import (
+    filled_eigenvalues,
+    leading_eigenvalues,
+    noise_eigenvalues,
+    ordinal_eigenvalues,
+)
 from ..._fit import fit, fit_cov
 from ..._ground.arguments import number_between, one_of, whole_number
 from ..._ground.warnings import FactorFitWarning, SwappedInputWarning, warn
@@ -21,6 +26,7 @@ from .path import Path, Row, walk
 from .result import Selection
 
 if TYPE_CHECKING:
+    from ..._ground.types import Floats
     from ..._model import FactorModel
 
 _CRITERIA = ("bic", "held_out", "parallel")
@@ -46,7 +52,7 @@ def select_k(
     Parameters
     ----------
     X : array_like or data frame, shape (rows, n) or (n, n)
-        Data, as for `fit`; or, with `n_obs`, a covariance or correlation matrix, as for `fit_cov`.
+        Data, as for `fit`; what `polychoric` returns; or, with `n_obs`, a covariance or correlation matrix.
     ks : int or iterable of int, optional
         The candidates; an integer stands for 0 to that number. By default the path starts at 0 and ends
         3 past the best so far, at the largest identifiable k, or at 50.
@@ -116,7 +122,13 @@ def select_k(
         warn(str(warning), type(warning))
     if ks is None and k == _LARGEST_DEFAULT:
         warn(f"The best k is the largest that is tried by default, {k}. Pass ks to go on.", FactorFitWarning)
-    return Selection(k, model, criterion, rows, at_edge=k == candidates[-1] > 0)
+    settings: dict[str, dict[str, Any]] = {
+        "parallel": {"n_draws": n_draws, "quantile": quantile},
+        "held_out": {"n_folds": n_folds},
+    }
+    return Selection(
+        k, model, criterion, rows, k == candidates[-1] > 0, {"seed": seed, **settings.get(criterion, {})}
+    )
 
 
 def _counting_weights(weights: Any, total: float) -> Any:
@@ -178,7 +190,21 @@ def _parallel_analysis(
     rng: np.random.Generator,
     options: dict[str, Any],
 ) -> list[Row]:
-    keep, count, gaps = model._parameters.distinct.varying, max(most, 1), None
+    count = max(most, 1)
+    if kinds.is_polychoric(X):
+        threads = options.get("n_threads") or 0
+        keep, n_obs = model._parameters.distinct.varying, model.n_obs or X.n_obs
+        observed, draws = ordinal_eigenvalues(X, keep, n_obs, count, n_draws, rng, threads)
+    else:
+        observed, draws = _normal_eigenvalues(X, model, count, n_draws, rng, options)
+    thresholds = np.quantile(draws, quantile, axis=0)
+    return [{"k": j + 1, "eigenvalue": observed[j], "threshold": thresholds[j]} for j in range(count)]
+
+
+def _normal_eigenvalues(
+    X: Any, model: FactorModel, count: int, n_draws: int, rng: np.random.Generator, options: dict[str, Any]
+) -> tuple[Floats, list[Floats]]:
+    keep, gaps = model._parameters.distinct.varying, None
     n_obs = max(round(model.n_obs or 0), 2)
     if model.missing in ("fiml", "pairwise") and options.get("weights") is None:
         # The noise gets the same gaps and the same treatment, so the comparison stays fair.
@@ -186,6 +212,4 @@ def _parallel_analysis(
         observed, gaps = filled_eigenvalues(data, count), np.isnan(data)
     else:
         observed = leading_eigenvalues(model._record.sample, len(model.noise_variance), count)
-    draws = [noise_eigenvalues(n_obs, len(keep), count, rng, gaps) for _ in range(n_draws)]
-    thresholds = np.quantile(draws, quantile, axis=0)
-    return [{"k": j + 1, "eigenvalue": observed[j], "threshold": thresholds[j]} for j in range(count)]
+    return observed, [noise_eigenvalues(n_obs, len(keep), count, rng, gaps) for _ in range(n_draws)]

@@ -67,12 +67,12 @@ class Columnar(Frame):
         frame = self._with(order, values)
         return self._give(frame.rename(dict(zip(frame.columns, self.names or (), strict=True))))
 
-    def unordered(self) -> list[int]:
+    def categorical(self, ordered: bool) -> list[int]:
         kinds = enumerate(self._frame.schema.dtypes())
         return [
             j
             for j, kind in kinds
-            if kind == nw.Categorical and not nw.is_ordered_categorical(self._frame[:, j])
+            if kind in (nw.Categorical, nw.Enum) and nw.is_ordered_categorical(self._frame[:, j]) == ordered
         ]
 
     def entries(self, position: int, most: int) -> list[Any]:

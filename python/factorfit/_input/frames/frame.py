@@ -33,8 +33,8 @@ class Frame(ABC):
     def replaced(self, order: Positions | None, values: Floats) -> Any:
         """A copy with new values in these columns, and all else as it is."""
 
-    def unordered(self) -> list[int]:
-        """The categorical columns whose levels have no order."""
+    def categorical(self, ordered: bool) -> list[int]:
+        """The categorical columns whose levels have an order, or those whose levels have none."""
         return []
 
     def entries(self, position: int, most: int) -> list[Any]:

@@ -46,9 +46,11 @@ class Indexed(Frame):
         result.isetitem(order.tolist(), values)
         return result
 
-    def unordered(self) -> list[int]:
+    def categorical(self, ordered: bool) -> list[int]:
         return [
-            j for j, kind in enumerate(self._types) if type(kind) is pd.CategoricalDtype and not kind.ordered
+            j
+            for j, kind in enumerate(self._types)
+            if type(kind) is pd.CategoricalDtype and kind.ordered == ordered
         ]
 
     def entries(self, position: int, most: int) -> list[Any]:

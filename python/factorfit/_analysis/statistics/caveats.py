@@ -1,0 +1,51 @@
+"""Why figures that are defined may still mislead."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._input.sample import SampleUnavailable
+
+if TYPE_CHECKING:
+    from ..parameters import Parameters
+    from ..record import FitRecord
+
+# Smoothing clips eigenvalues at 1e-3 or below, and rescaling to a unit diagonal moves them little.
+_NEARLY_SINGULAR = 2e-3
+
+
+def of_the_input(record: FitRecord) -> list[str]:
+    caveats = []
+    if record.missing == "pairwise":
+        caveats.append("The figures treat the pairwise matrix as if it came from complete rows.")
+    if record.thresholds is not None:
+        caveats.append(
+            "Polychoric correlations vary more than those of normal data, so the chi-square tests, and the "
+            "indices and criteria built on the likelihood, are only a guide."
+        )
+    if record.repaired_eigenvalue is not None:
+        caveats.append(
+            f"The matrix was indefinite, with an eigenvalue of {record.repaired_eigenvalue:.3g}. The model "
+            "and its figures are those of a repaired copy."
+        )
+    return caveats
+
+
+def near_singularity(parameters: Parameters, record: FitRecord) -> list[str]:
+    """It costs O(n^3) once. A singular matrix needs no caveat, as its tests are undefined."""
+    sample, keep = record.sample, parameters.varying
+    with suppress(SampleUnavailable, MemoryError):
+        if "least_eigenvalue" not in sample.facts and sample.log_det() > -math.inf:
+            least = np.linalg.eigvalsh(sample.correlation()[np.ix_(keep, keep)])[0]
+            sample.facts["least_eigenvalue"] = float(least)
+    if (least := sample.facts.get("least_eigenvalue", math.inf)) >= _NEARLY_SINGULAR:
+        return []
+    return [
+        f"The correlation matrix is nearly singular: its smallest eigenvalue is {least:.2g}. If smoothing or "
+        "rounding set that value, it also sets the divergence, the chi-square tests, the indices built on "
+        "them, and KMO. Then do not report these; srmr does not depend on it."
+    ]

@@ -1,0 +1,160 @@
+"""`bootstrap`: refit many resamples on all threads, and gather their aligned estimates."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._analysis.parameters import filled_factors
+from ..._analysis.record import WHY_NOT_FITTED
+from ..._analysis.rotation.follow import Follower
+from ..._ground import _core
+from ..._ground.arguments import switch, whole_number
+from ..._ground.extras import require
+from ..._ground.memory import require_memory
+from ..._ground.warnings import FactorFitWarning, collected, warn
+from ..._input.labels import describe
+from ..._model import FactorModel
+from .draws import Draw, from_model, from_rows
+from .result import Bootstrap, Estimates, list_failures
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ..._ground.types import Floats
+
+    # Standardised unrotated loadings and uniquenesses; or the reason why there are none.
+    Outcome = tuple[Floats, Floats] | str
+
+# Resamples are rotated together, in batches of about this many loadings.
+_BATCH_ENTRIES = 100_000
+
+
+def bootstrap(
+    model: FactorModel,
+    X: Any = None,
+    *,
+    n_resamples: int = 200,
+    seed: int = 0,
+    weights: ArrayLike | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> Bootstrap:
+    """Standard errors and intervals of a model's standardised loadings, uniquenesses and factor correlations.
+
+    Each resample is fitted with the model's options and rotation, and aligned with the model.
+
+    Parameters
+    ----------
+    model : FactorModel
+    X : array_like, data frame or sparse matrix, shape (rows, n), optional
+        The rows that gave the model, or its matrix. Without them, samples of `n_obs` rows are drawn from
+        the model, which takes it to be true and the data to be normal.
+    n_resamples : int
+        200 give standard errors to about 5%. Take 1000 or more to publish intervals.
+    seed : int
+        The same seed gives the same result, on any number of threads.
+    weights : array_like, shape (rows,), optional
+        Those of the fit. Whole numbers stand for repeated rows. Otherwise each row is one observation,
+        and is drawn with its weight.
+    n_threads : int, optional
+        As for `fit`.
+    progress : bool
+        Show a progress bar. It needs tqdm.
+
+    Returns
+    -------
+    Bootstrap
+        With `loadings_se`, `uniquenesses_se`, `phi_se`, `interval(level)`, `summary()`, `to_frame()`
+        and `plot()`.
+
+    Examples
+    --------
+    >>> import factorfit
+    >>> model = factorfit.fit_cov(factorfit.datasets.harman74(), 4).rotate("oblimin")
+    >>> factorfit.bootstrap(model, n_resamples=50).loadings_se.shape
+    (24, 4)
+    """
+    if not isinstance(model, FactorModel):
+        raise TypeError(f"model must come from fit, fit_cov or load, but it is a {type(model).__name__}.")
+    if not model._record.is_fit:
+        raise ValueError(WHY_NOT_FITTED)
+    n_resamples, seed = whole_number("n_resamples", n_resamples, 2), whole_number("seed", seed, 0)
+    threads = _core.default_threads() if n_threads is None else whole_number("n_threads", n_threads, 1)
+    progress = switch("progress", progress)
+    if X is None and weights is not None:
+        raise TypeError("weights belong to rows. Pass X too, or leave them out.")
+    require_memory(
+        16.0 * n_resamples * model.loadings.size, f"Keeping the loadings of {n_resamples} resamples"
+    )
+    follower = Follower(model._parameters, model._rotation_options)
+    draw = from_model(model) if X is None else from_rows(model, X, weights, threads)
+
+    with ExitStack() as stack:
+        work, seeds = partial(_refit, model, draw), np.random.SeedSequence(seed).spawn(n_resamples)
+        outcomes: Iterator[Outcome] = map(work, seeds)
+        if threads > 1:
+            pool = ThreadPoolExecutor(threads, "factorfit")
+            stack.callback(pool.shutdown, cancel_futures=True)
+            outcomes = pool.map(work, seeds)
+        if progress:
+            bar = require("tqdm.auto", "progress").tqdm(outcomes, "factorfit", n_resamples, unit=" resamples")
+            outcomes = iter(stack.enter_context(bar))
+        estimates, failures = _gather(model, follower, outcomes, n_resamples)
+
+    if len(estimates.loadings) < 2:
+        raise ValueError(
+            f"Fewer than 2 of {n_resamples} resamples succeeded: {list_failures(failures)}. Fit fewer "
+            "factors, drop variables that hardly vary, or set min_uniqueness."
+        )
+    result = Bootstrap(model, estimates, failures, "model" if X is None else "rows", seed)
+    if failures:
+        warn(
+            f"{result.n_failed} of {n_resamples} resamples failed and are left out, which can make the "
+            f"errors too small: {list_failures(failures)}.",
+            FactorFitWarning,
+        )
+    return result
+
+
+def _refit(model: FactorModel, draw: Draw, seed: np.random.SeedSequence) -> Outcome:
+    try:
+        with collected():
+            again = draw(np.random.default_rng(seed))
+    except ValueError as error:
+        return f"the fit was refused: {str(error).partition('. ')[0].rstrip('.')}"
+    if len(constant := np.flatnonzero((again._scale == 0) & (model._scale > 0))):
+        return f"{describe(constant, model.names)} did not vary"
+    # A model that was cut short on purpose is compared with others that are.
+    if not (again.converged or again.stop_reason == model.stop_reason == "max_iter"):
+        return f"the fit did not converge: {again.stop_reason}"
+    loadings, own = (each._parameters.standardised(each.unrotated_loadings) for each in (again, model))
+    if len(filled_factors(loadings)) < len(filled_factors(own)):
+        return "a factor came out empty"
+    return loadings[model._scale > 0], np.where(model._scale > 0, again.uniquenesses, 0.0)
+
+
+def _gather(
+    model: FactorModel, follower: Follower, outcomes: Iterator[Outcome], count: int
+) -> tuple[Estimates, dict[str, int]]:
+    n, k = model.loadings.shape
+    kept = Estimates(np.zeros((count, n, k)), np.zeros((count, n)), np.zeros((count, k, k)))
+    failures, filled = Counter[str](), 0
+    while batch := list(islice(outcomes, 1 + _BATCH_ENTRIES // (n * k + 100))):
+        failures.update(outcome for outcome in batch if isinstance(outcome, str))
+        if not (fits := [outcome for outcome in batch if not isinstance(outcome, str)]):
+            continue
+        unrotated, uniquenesses = map(np.array, zip(*fits, strict=True))
+        loadings, phi, found = follower.follow(unrotated)
+        failures["the rotation did not converge"] += int((~found).sum())
+        places = slice(filled, filled := filled + int(found.sum()))
+        kept.loadings[places, model._parameters.varying] = loadings[found]
+        kept.uniquenesses[places], kept.phi[places] = uniquenesses[found], phi[found]
+    return Estimates(*(values[:filled] for values in kept)), dict(+failures)

@@ -1,0 +1,142 @@
+"""The two ways to draw a sample like the model's own, and fit it in the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._analysis.simulation import cut_into_levels, wishart_root
+from ..._fit import fit, fit_cov
+from ..._ground.warnings import FactorFitWarning, collected, warn
+from ..._input import kinds
+from ..._input.frames.named import Named
+from ..._input.observations import read_observations
+from ..._input.ordinal.estimate import polychoric
+
+if TYPE_CHECKING:
+    from ..._ground.types import Floats
+    from ..._model import FactorModel
+
+Draw = Callable[[np.random.Generator], "FactorModel"]
+
+# Up to this many entries a resample is a copy of the rows that were drawn; beyond, only their weights.
+_LARGEST_COPY = 2**24
+# Refitted uniquenesses that differ by more are not the model's.
+_SAME_UNIQUENESS = 0.02
+
+
+class Refit:
+    """Fits with the options of a model, each in one descent from `start`."""
+
+    def __init__(self, model: FactorModel) -> None:
+        self._model, self._k = model, model.loadings.shape[1]
+        self._options = {**(model._fit_options or _implied_options(model)), "method": model.method}
+        # A matrix that was made from rows with gaps is taken to be pairwise, as pandas and R make it.
+        self._missing = model.missing or ("pairwise" if model.mean is None else "fiml")
+        self.start = model.unrotated_loadings, model.noise_variance
+
+    def of_rows(self, values: Any, weights: Floats | None, n_threads: int = 1) -> FactorModel:
+        rows = Named(values, self._model.names)
+        if (thresholds := self._model._thresholds) is None:
+            return fit(rows, self._k, weights=weights, missing=self._missing, **self._keywords(n_threads))
+        is_item = np.array([cuts is not None for cuts in thresholds])
+        items = polychoric(rows, weights=weights, ordinal=is_item, continuous=~is_item, n_threads=n_threads)
+        return self.of_matrix(items, n_threads)
+
+    def of_matrix(self, matrix: Any, n_threads: int = 1) -> FactorModel:
+        return fit_cov(matrix, self._k, **self._keywords(n_threads))
+
+    def rescale_start(self, values: Any, weights: Floats | None, n_threads: int) -> None:
+        """For a model of a matrix, whose units need not be those of the rows."""
+        missing = "raise" if kinds.is_sparse(values) else "fiml"
+        scale = fit(values, 0, weights=weights, missing=missing, n_threads=n_threads)._scale
+        parameters = self._model._parameters
+        loadings = parameters.standardised(parameters.unrotated)
+        self.start = loadings * scale[:, np.newaxis], parameters.uniquenesses * scale**2
+
+    def _keywords(self, n_threads: int) -> dict[str, Any]:
+        return self._options | {"init": self.start, "n_starts": 1, "n_threads": n_threads}
+
+
+def _implied_options(model: FactorModel) -> dict[str, Any]:
+    """A file of release 0.1.0 has no options, but a floor that mattered shows in its Heywood cases."""
+    return {"min_uniqueness": float(model.uniquenesses[model.heywood].max(initial=0.0))}
+
+
+def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draw:
+    if kinds.is_published(X) or kinds.is_stream(X) or kinds.is_operator(X):
+        raise TypeError(
+            f"X must be rows, which a {type(X).__name__} does not hold. Pass them, or leave X out to draw "
+            "from the model."
+        )
+    is_ordinal, n = model._thresholds is not None, len(model.noise_variance)
+    values, _, given = read_observations(X, weights, names=model.names, ranks=is_ordinal, sparse=True)
+    if values.shape[1] != n:
+        raise ValueError(f"X has {values.shape[1]} columns, but the model has {n} variables. Pass its rows.")
+    refit = Refit(model)
+    with collected():
+        if values.shape[0] == n and not kinds.is_sparse(values) and np.allclose(values, values.T):
+            raise ValueError("X is square and symmetric, not rows. Leave it out to draw from the model.")
+        if model.mean is None and not is_ordinal:
+            refit.rescale_start(values, given, n_threads)
+        whole = refit.of_rows(values, given, n_threads)
+    _require_same(model, whole)
+
+    counted = np.ones(values.shape[0]) if given is None else given
+    are_counts = bool((counted == np.rint(counted)).all()) and counted.sum() < 2**53
+    chances = counted if are_counts else counted > 0
+
+    def draw(rng: np.random.Generator) -> FactorModel:
+        drawn = rng.multinomial(int(chances.sum()), chances / chances.sum()).astype(np.float64)
+        if not are_counts:
+            drawn *= counted
+        if values.size > _LARGEST_COPY:
+            return refit.of_rows(values, drawn)
+        rows = np.flatnonzero(drawn)
+        return refit.of_rows(values[rows], drawn[rows])
+
+    return draw
+
+
+def _require_same(model: FactorModel, whole: FactorModel) -> None:
+    is_of_rows = model.mean is not None or model._thresholds is not None
+    if is_of_rows and not np.isclose(whole.n_obs or 0, model.n_obs or 0):
+        raise ValueError(
+            f"X has {whole.n_obs:.10g} observations, but the model was fitted to {model.n_obs:.10g}. Pass "
+            "the same rows, and any weights as weights=."
+        )
+    change = np.abs(whole.uniquenesses - model.uniquenesses).max()
+    if model.converged and change > _SAME_UNIQUENESS:
+        warn(
+            f"A fit of X does not give this model: a uniqueness differs by {change:.2g}. The errors describe "
+            "fits of X. Pass the rows and weights that gave the model.",
+            FactorFitWarning,
+        )
+
+
+def from_model(model: FactorModel) -> Draw:
+    if model.n_obs is None:
+        raise ValueError("The number of observations is unknown. Pass n_obs to fit_cov, or the rows as X.")
+    if model.missing in ("fiml", "pairwise"):
+        raise ValueError("The model's data had gaps, which complete draws would ignore. Pass the rows as X.")
+    if (n_obs := round(model.n_obs)) < 3:
+        raise ValueError(
+            f"The model has {model.n_obs:g} observations, too few to draw. If that is a sum of weights, "
+            "pass the rows as X, with weights=."
+        )
+    refit, (loadings, noise) = Refit(model), (model.unrotated_loadings, model.noise_variance)
+    n, k = loadings.shape
+
+    def mixed(normal: Floats) -> Floats:
+        return normal[:, :k] @ loadings.T + normal[:, k:] * np.sqrt(noise)
+
+    def draw(rng: np.random.Generator) -> FactorModel:
+        if model._thresholds is None and n_obs > n + k:
+            root = mixed(wishart_root(n_obs - 1, n + k, rng))
+            return refit.of_matrix(root.T @ root / n_obs)
+        values = mixed(rng.standard_normal((n_obs, n + k)))
+        return refit.of_rows(cut_into_levels(values, model._thresholds or []), None)
+
+    return draw

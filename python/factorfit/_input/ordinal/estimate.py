@@ -1,0 +1,162 @@
+"""`polychoric`: read the items, let the core correlate them, and say what it had to decide."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._ground import _core
+from ..._ground.arguments import whole_number
+from ..._ground.memory import require_memory
+from ..._ground.warnings import ConstantWarning, FactorFitWarning, warn
+from ..faults import require_no_infinity
+from ..frames import as_frame, collected_frame
+from ..kinds import is_dask_frame, is_published, is_stream
+from ..labels import Names, describe, label
+from ..observations import read_observations
+from ..source import tidy_count
+from ..table import densified
+from ..variables import locate
+from .result import Polychoric
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+    from ..._ground.types import Floats, Positions
+
+_MOST_PAIRS_LISTED = 6
+# Parallel analysis draws at most this many rows, and scales what it finds to the true number.
+_MOST_ROWS_OF_NOISE = 20_000
+
+
+def polychoric(
+    X: Any,
+    *,
+    weights: ArrayLike | None = None,
+    ordinal: Any = None,
+    continuous: Any = None,
+    n_threads: int | None = None,
+) -> Polychoric:
+    """Correlations of the normal variables behind ordinal items, by two-step maximum likelihood.
+
+    Binary items get tetrachoric correlations, and continuous columns polyserial and Pearson ones.
+    Each pair uses the rows that have both.
+
+    Parameters
+    ----------
+    X : array_like or data frame, shape (rows, n)
+        Numbers in any coding, booleans or ordered categoricals. NaN, None and masked entries are gaps.
+    weights : array_like, shape (rows,), optional
+        How many times each row counts.
+    ordinal, continuous : sequence of names or positions, or a mask, optional
+        Columns to take as such. Otherwise a column is ordinal if it is an ordered categorical
+        or has at most 12 distinct values.
+    n_threads : int, optional
+        As for `fit`.
+
+    Returns
+    -------
+    Polychoric
+        With `matrix`, `thresholds`, `names` and `n_obs`. `fit_cov` and `select_k` take it.
+
+    Examples
+    --------
+    >>> import factorfit
+    >>> items = factorfit.polychoric([[0, 0], [0, 1], [1, 0], [1, 1]], weights=[40, 20, 20, 40])
+    >>> round(float(items.matrix[0, 1]), 6), items.n_obs
+    (0.5, 120)
+    """
+    threads = 0 if n_threads is None else min(whole_number("n_threads", n_threads, 1), 2**31 - 1)
+    if is_published(X) or is_stream(X):
+        raise TypeError(f"polychoric needs the answers themselves, which a {type(X).__name__} does not hold.")
+    X = densified(collected_frame(X), "X")
+    values, names, row_weights = read_observations(X, weights, ranks=True)
+    rows, n = values.shape
+    require_memory(11.0 * rows * n + 10.0 * n * n, f"Correlating {n} items")
+    values = np.asarray(values, dtype=np.float64)
+    require_no_infinity(values, names)
+    gaps = np.isnan(values)
+    counts = ~gaps.all(axis=1) * (1.0 if row_weights is None else row_weights)
+    if np.count_nonzero(counts) < 2:
+        raise ValueError(
+            f"X has the shape {values.shape}, and fewer than 2 rows with an answer and a weight. Pass one "
+            "respondent a row."
+        )
+    try:
+        found = _core.polychoric(values, counts, _kinds(X, names, n, ordinal, continuous), threads)
+    except _core.InputError as error:
+        raise ValueError(
+            f"Variable {label(error.args[3], names)} has more than {_core.MOST_LEVELS} levels, too many for "
+            "an ordinal item. List it under continuous=."
+        ) from None
+    result = Polychoric(
+        found.matrix,
+        tuple(
+            cuts if is_item else None for cuts, is_item in zip(found.thresholds, found.ordinal, strict=True)
+        ),
+        names,
+        tidy_count(counts.sum()),
+        np.array(found.corrected, dtype=np.intp).reshape(-1, 2),
+        np.array(found.unknown, dtype=np.intp).reshape(-1, 2),
+        _typical_gaps(gaps, counts),
+    )
+    _report(result)
+    return result
+
+
+def _kinds(X: Any, names: Names, n: int, ordinal: Any, continuous: Any) -> list[bool | None]:
+    """True for an ordinal column, False for a continuous one, and None where its values decide."""
+    items = [] if ordinal is None else locate(ordinal, names, n, "ordinal")
+    others = [] if continuous is None else locate(continuous, names, n, "continuous")
+    if both := sorted(set(items) & set(others)):
+        raise ValueError(f"ordinal and continuous both list {describe(both, names)}. Choose one for each.")
+    frame = None if is_dask_frame(X) else as_frame(X)
+    chosen = dict.fromkeys(
+        [*items, *(frame.categorical(ordered=True) if frame else [])], True
+    ) | dict.fromkeys(others, False)
+    return [chosen.get(position) for position in range(n)]
+
+
+def _typical_gaps(gaps: NDArray[np.bool_], counts: Floats) -> NDArray[np.uint8]:
+    """Of rows at even steps of the cumulative weight: each row once, if they are few and unweighted."""
+    ends = np.cumsum(counts)
+    size = int(np.clip(round(ends[-1]), 2, _MOST_ROWS_OF_NOISE))
+    return np.packbits(gaps[np.searchsorted(ends, (np.arange(size) + 0.5) * (ends[-1] / size))], axis=1)
+
+
+def _report(result: Polychoric) -> None:
+    names = result.names
+    if len(constant := np.flatnonzero(result.matrix.diagonal() == 0)):
+        warn(
+            f"There is only one level, or no answer, in {describe(constant, names)}: given zeros in the "
+            "matrix, also on the diagonal, so that a fit leaves them out.",
+            ConstantWarning,
+        )
+    if len(result.unknown_pairs):
+        warn(
+            f"Nothing is known of the correlation of {_listed(result.unknown_pairs, names)}, as they are "
+            "never seen together, or one does not vary where they are. It is set to 0, which pulls their "
+            "loadings apart. Drop one item of each pair.",
+            FactorFitWarning,
+        )
+    if len(result.corrected_pairs):
+        warn(
+            f"The 2 x 2 table of {_listed(result.corrected_pairs, names)} has an empty cell, which alone "
+            "would make the correlation 1 or -1. Half an observation was moved there, so the estimate is "
+            "rough. Consider dropping items with very rare answers.",
+            FactorFitWarning,
+        )
+    perfect = np.argwhere((result.matrix == 1) | (result.matrix == -1))
+    if len(perfect := perfect[perfect[:, 0] < perfect[:, 1]]):
+        warn(
+            f"The correlation of {_listed(perfect, names)} is exactly 1 or -1, as no answers contradict "
+            "that. It is kept, and makes the matrix singular or indefinite. Drop one item of each pair.",
+            FactorFitWarning,
+        )
+
+
+def _listed(pairs: Positions, names: Names) -> str:
+    shown = ", ".join(f"({label(i, names)}, {label(j, names)})" for i, j in pairs[:_MOST_PAIRS_LISTED])
+    more = len(pairs) - _MOST_PAIRS_LISTED
+    return f"{shown} and {more} more pairs" if more > 0 else shown
