@@ -81,6 +81,8 @@ def test_intervals_cover_the_truth(source):
         ({}, None),
         ({"min_uniqueness": 0.45}, {"method": "varimax"}),
         ({"zero_uniqueness": ["c"]}, {"method": "promax", "power": 3}),
+        ({"shrinkage": 0.3}, {"method": "equamax"}),
+        ({"center": False}, None),
         ({"missing": "fiml"}, {"method": "oblimin", "gamma": -0.5, "normalize": True}),
         ({"missing": "pairwise"}, {"method": "geomin", "delta": 0.1}),
         (
@@ -158,6 +160,24 @@ def test_ordinal_items_are_correlated_anew():
     assert drawn.loadings_se.mean() == approx(rows.loadings_se.mean(), rel=0.15)
     as_normal = bootstrap(factorfit.fit_cov(model.covariance(), 3, 400).rotate(), n_resamples=80)
     assert as_normal.loadings_se.mean() < 0.75 * drawn.loadings_se.mean()
+
+
+@pytest.mark.parametrize("shrinkage", [0.4, "auto"])
+def test_draws_from_a_shrunk_model_are_shrunk_once(shrinkage):
+    data = draw(60, 40, 2)
+    model = factorfit.fit(data, 2, shrinkage=shrinkage).rotate()
+    rows, drawn = (bootstrap(model, each, n_resamples=40) for each in (data, None))
+    for result in (rows, drawn):
+        assert result.resamples.uniquenesses.mean() == approx(model.uniquenesses.mean(), abs=0.025)
+    assert model.shrinkage > 0 and drawn.loadings_se.mean() == approx(rows.loadings_se.mean(), rel=0.15)
+
+
+@pytest.mark.parametrize("data", [X.assign(twin=3 - 2 * X["b"]), None])
+def test_duplicates_stay_merged(data):
+    plain = bootstrap(factorfit.fit(X, 1), None if data is None else X, n_resamples=100)
+    result = bootstrap(quietly(factorfit.fit, X.assign(twin=3 - 2 * X["b"]), 1), data, n_resamples=100)
+    assert_allclose(result.resamples.loadings[:, 9], -result.resamples.loadings[:, 1])
+    assert not result.failures and result.loadings_se[:9].mean() == approx(plain.loadings_se.mean(), rel=0.15)
 
 
 def test_wide_data_and_constants():

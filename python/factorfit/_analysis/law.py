@@ -52,16 +52,21 @@ def sample(parameters: Parameters, size: int, *, seed: Any = None) -> Floats:
         generator = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise type(error)(f"seed must be None, an integer from 0 up, or a Generator; got {seed!r}.") from None
-    noise_root = np.sqrt(parameters.noise_variance)
     draws = np.empty((count, n))
     for rows in row_blocks(draws.shape):
-        normal = generator.standard_normal((rows.stop - rows.start, k + n))
-        draws[rows] = normal[:, :k] @ parameters.unrotated.T + normal[:, k:] * noise_root
-        if (copies := parameters.copies) is not None:
-            draws[rows, copies[:, 0]] = draws[rows, copies[:, 1]] * slopes_of(copies, parameters.scale)
+        draws[rows] = deviations(parameters, generator.standard_normal((rows.stop - rows.start, k + n)))
     if parameters.mean is not None:
         draws += parameters.mean
     return draws
+
+
+def deviations(parameters: Parameters, normal: Floats) -> Floats:
+    """Rows about the mean, from standard normal ones of k factors and then n noises."""
+    k = parameters.unrotated.shape[1]
+    rows = normal[:, :k] @ parameters.unrotated.T + normal[:, k:] * np.sqrt(parameters.noise_variance)
+    if (copies := parameters.copies) is not None:
+        rows[:, copies[:, 0]] = rows[:, copies[:, 1]] * slopes_of(copies, parameters.scale)
+    return rows
 
 
 def as_operator(parameters: Parameters) -> Any:

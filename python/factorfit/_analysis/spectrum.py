@@ -63,7 +63,13 @@ def noise_eigenvalues(
 
 
 def ordinal_eigenvalues(
-    items: Polychoric, keep: Positions, n_obs: float, count: int, n_draws: int, rng: np.random.Generator, n_threads: int
+    items: Polychoric,
+    keep: Positions,
+    n_obs: float,
+    count: int,
+    n_draws: int,
+    rng: np.random.Generator,
+    n_threads: int,
 ) -> tuple[Floats, list[Floats]]:
     """Those of the matrix before any repair, and of independent items with the same thresholds and gaps."""
     gaps = np.unpackbits(items._gaps, axis=1)[:, keep].astype(bool)

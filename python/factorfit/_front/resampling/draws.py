@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._analysis.law import deviations
 from ..._analysis.simulation import cut_into_levels, wishart_root
 from ..._fit import fit, fit_cov
 from ..._ground.warnings import FactorFitWarning, collected, warn
@@ -16,6 +18,7 @@ from ..._input.observations import read_observations
 from ..._input.ordinal.estimate import polychoric
 
 if TYPE_CHECKING:
+    from ..._analysis.parameters import Parameters
     from ..._ground.types import Floats
     from ..._model import FactorModel
 
@@ -32,7 +35,9 @@ class Refit:
 
     def __init__(self, model: FactorModel) -> None:
         self._model, self._k = model, model.loadings.shape[1]
-        self._options = {**(model._fit_options or _implied_options(model)), "method": model.method}
+        self._options = dict(model._fit_options or _implied_options(model))
+        self._options |= {"method": model.method, "shrinkage": model.shrinkage}
+        self.center = self._options.pop("center", True)
         # A matrix that was made from rows with gaps is taken to be pairwise, as pandas and R make it.
         self._missing = model.missing or ("pairwise" if model.mean is None else "fiml")
         self.start = model.unrotated_loadings, model.noise_variance
@@ -40,7 +45,8 @@ class Refit:
     def of_rows(self, values: Any, weights: Floats | None, n_threads: int = 1) -> FactorModel:
         rows = Named(values, self._model.names)
         if (thresholds := self._model._thresholds) is None:
-            return fit(rows, self._k, weights=weights, missing=self._missing, **self._keywords(n_threads))
+            keywords = self._keywords(n_threads)
+            return fit(rows, self._k, weights=weights, missing=self._missing, center=self.center, **keywords)
         is_item = np.array([cuts is not None for cuts in thresholds])
         items = polychoric(rows, weights=weights, ordinal=is_item, continuous=~is_item, n_threads=n_threads)
         return self.of_matrix(items, n_threads)
@@ -62,7 +68,7 @@ class Refit:
 
 def _implied_options(model: FactorModel) -> dict[str, Any]:
     """A file of release 0.1.0 has no options, but a floor that mattered shows in its Heywood cases."""
-    return {"min_uniqueness": float(model.uniquenesses[model.heywood].max(initial=0.0))}
+    return {"min_uniqueness": float(model.uniquenesses[model.heywood].max(initial=0.0)), "duplicates": "keep"}
 
 
 def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draw:
@@ -126,17 +132,21 @@ def from_model(model: FactorModel) -> Draw:
             f"The model has {model.n_obs:g} observations, too few to draw. If that is a sum of weights, "
             "pass the rows as X, with weights=."
         )
-    refit, (loadings, noise) = Refit(model), (model.unrotated_loadings, model.noise_variance)
-    n, k = loadings.shape
-
-    def mixed(normal: Floats) -> Floats:
-        return normal[:, :k] @ loadings.T + normal[:, k:] * np.sqrt(noise)
+    refit, population = Refit(model), _before_shrinkage(model)
+    n, k = model.loadings.shape
 
     def draw(rng: np.random.Generator) -> FactorModel:
         if model._thresholds is None and n_obs > n + k:
-            root = mixed(wishart_root(n_obs - 1, n + k, rng))
+            root = deviations(population, wishart_root(n_obs - refit.center, n + k, rng))
             return refit.of_matrix(root.T @ root / n_obs)
-        values = mixed(rng.standard_normal((n_obs, n + k)))
+        values = deviations(population, rng.standard_normal((n_obs, n + k)))
         return refit.of_rows(cut_into_levels(values, model._thresholds or []), None)
 
     return draw
+
+
+def _before_shrinkage(model: FactorModel) -> Parameters:
+    """Each draw is shrunk when it is fitted, so it must not come from a law that is shrunk already."""
+    parameters, kept = model._parameters, 1 - model.shrinkage
+    noise = np.maximum(parameters.noise_variance - model.shrinkage * parameters.scale**2, 0) / kept
+    return replace(parameters, unrotated=parameters.unrotated / np.sqrt(kept), noise_variance=noise)
