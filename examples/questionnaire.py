@@ -1,4 +1,4 @@
-"""Analyse a questionnaire with gaps: choose k, fit, rotate, report, and score every respondent."""
+"""Analyse ordinal items with gaps: choose k, fit, rotate, report with errors, and score every respondent."""
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,32 @@ def simulate():
 answers, out = command_line(__doc__, simulate)
 print(f"{len(answers)} respondents, of whom {len(answers.dropna())} answered every item.\n")
 
-# The fit uses every answer that was given: no row is dropped, and nothing is filled in beforehand.
-selection = factorfit.select_k(answers, criterion="parallel")
+# Each correlation uses every row that has its two items: none is dropped, and nothing is filled in.
+items = factorfit.polychoric(answers)
+selection = factorfit.select_k(items, criterion="parallel")
 model = selection.model.rotate("oblimin")
-print(selection, model.summary(), sep="\n\n")
+errors = factorfit.bootstrap(model, answers)
+print(items, selection, errors.summary(sort=True, cut=0.2), sep="\n\n")
 
-model.to_frame().to_csv(out / "loadings.csv")
-model.scores(answers).to_csv(out / "scores.csv")
-model.impute(answers).to_csv(out / "filled.csv")
+errors.to_frame().to_csv(out / "loadings.csv")
+errors.to_frame("phi").to_csv(out / "factor_correlations.csv")
+model.to_frame("covariance").to_csv(out / "fitted_correlations.csv")
 selection.plot().figure.savefig(out / "parallel.png")
+errors.plot().figure.savefig(out / "intervals.png")
 factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
-print(f"\nResults are in {out}")
+
+# Traits that correlate can also be read as a general one, and groups. That takes one more factor.
+if 2 <= selection.k < answers.shape[1] / 3:
+    bifactor = factorfit.fit_cov(items, selection.k + 1).rotate("bifactor")
+    bifactor.to_frame().to_csv(out / "bifactor.csv")
+
+# Scores and filled gaps need a model in the answers' own units. The target gives it the same factors.
+linear = factorfit.fit(answers, selection.k).rotate("target", target=model)
+scores, uncertainty = linear.scores(answers), linear.scores_se(answers)
+pd.concat([scores, uncertainty.add_suffix("_se")], axis=1).to_csv(out / "scores.csv")
+linear.impute(answers).to_csv(out / "filled.csv")
+
+held_out = factorfit.select_k(answers, criterion="held_out")
+held_out.plot().figure.savefig(out / "held_out.png")
+print(f"\nHeld-out likelihood, which often keeps minor factors too, chooses k = {held_out.k}.")
+print(f"Results are in {out}")

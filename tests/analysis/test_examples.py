@@ -24,11 +24,14 @@ def result(script, out, name, *arguments):
 
 
 def test_questionnaire_recovers_the_traits(tmp_path):
-    loadings = result("questionnaire.py", tmp_path, "loadings.csv").filter(like="F")
+    table = result("questionnaire.py", tmp_path, "loadings.csv")
+    loadings = table.filter(regex=r"^F\d+$")
+    assert table.filter(like="_se").stack().between(0.01, 0.06).all()
     main = loadings.abs().idxmax(axis=1).to_numpy().reshape(3, 6)
     assert loadings.shape == (18, 3) and sorted(main[:, 0]) == ["F1", "F2", "F3"]
     assert (main == main[:, :1]).all()
-    assert pd.read_csv(tmp_path / "scores.csv").dropna().shape == (800, 4)
+    assert pd.read_csv(tmp_path / "scores.csv").dropna().shape == (800, 7)
+    assert pd.read_csv(tmp_path / "bifactor.csv").shape == (18, 7) and len(list(tmp_path.glob("*.png"))) == 4
 
 
 def test_risk_model_beats_the_simple_portfolios(tmp_path):
