@@ -2,14 +2,14 @@
 
 import argparse
 import json
-import os
 import platform
 import re
 from dataclasses import asdict
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
-from comparison import figures, held_out, inputs, report
+from comparison import figures, held_out, inputs, public, report
 from comparison.growth import Point, measure_growth
 from comparison.runner import ALL_SOLVERS, Run, run_input
 
@@ -32,12 +32,7 @@ def describe_setting(threads: int) -> str:
 
 
 def measure(options: argparse.Namespace) -> dict:
-    if options.cases.is_file():
-        os.environ["FACTORFIT_SKETCH"] = str(options.cases.resolve().parent / "design" / "sketch.py")
-        real = inputs.real_inputs(options.cases)
-    else:
-        print(f"{options.cases} is absent, so only shipped and generated cases run.")
-        real = inputs.shipped_inputs()
+    real = list(inputs.real_inputs()) or inputs.shipped_inputs()
     solvers = list(dict.fromkeys(["factorfit", *options.solvers]))
     runs = []
     for given in [*real, *inputs.generated_inputs()]:
@@ -71,12 +66,12 @@ def speed_part(options: argparse.Namespace) -> str:
 
 
 def held_out_part(options: argparse.Namespace) -> str | None:
-    """None without the real data sets."""
     record = options.record.with_suffix(".held-out.json")
     if not options.redraw:
         rows = []
-        for path in sorted((options.cases.parent / "data" / "large").glob("*.npz")):
-            for row in held_out.predictions(path) if re.search(options.only, path.stem) else ():
+        loaders = {name: partial(public.as_published, name) for name in public.names("data")}
+        for name, load in (loaders or {"generated": partial(inputs.planted_data, 90, 2000, 10)}).items():
+            for row in held_out.predictions(name, load()) if re.search(options.only, name) else ():
                 print(row, flush=True)
                 rows.append(asdict(row))
         record.write_text(json.dumps(rows))
@@ -87,9 +82,6 @@ def held_out_part(options: argparse.Namespace) -> str | None:
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
-    )
-    parser.add_argument(
-        "--cases", type=Path, default=ROOT.parent / "shared" / "cases.py", help="the real cases"
     )
     parser.add_argument("--output", type=Path, default=ROOT / "docs", help="where the page and figures go")
     parser.add_argument(
@@ -104,6 +96,8 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=_core.default_threads(), help="for every solver")
     parser.add_argument("--limit", type=float, default=4, help="seconds for one run")
     options = parser.parse_args()
+    if not public.names("data"):
+        print(public.ABSENT)
 
     path = options.output / "comparison.md"
     speed, heading, rest = (path.read_text("utf-8") if path.exists() else "").partition(held_out.HEADING)

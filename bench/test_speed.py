@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from comparison.inputs import load_module, planted_covariance, planted_data
+from comparison import public
+from comparison.inputs import planted_counts, planted_covariance, planted_data
 
 import factorfit
 from factorfit import reference
@@ -129,10 +130,7 @@ def test_float32(race, report):
 
 def test_sparse(race, report):
     sparse = pytest.importorskip("scipy.sparse")
-    cases = HERE.parents[1] / "shared" / "cases.py"
-    if not cases.is_file():
-        pytest.skip("the public data sets in ../shared are absent")
-    X = load_module(cases).load("we8there", "data")
+    X = public.cleaned("we8there") if "we8there" in public.names("data") else planted_counts(6000, 2640, 11)
     compressed = sparse.csr_array(X)
     times, results = race(
         ours=lambda: factorfit.fit(compressed, 10), dense=lambda: factorfit.fit(X, 10), pause=0

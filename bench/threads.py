@@ -3,16 +3,14 @@
 The ceiling comes from two one-thread fits side by side, which share nothing but the machine.
 """
 
-import argparse
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from comparison import inputs
+from comparison import inputs, public
 from comparison.summary import geometric_mean
 
 import factorfit
@@ -48,16 +46,13 @@ def measure(X: np.ndarray, k: int, helper: ThreadPoolExecutor) -> tuple[float, f
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    default = Path(__file__).resolve().parents[2] / "shared" / "cases.py"
-    parser.add_argument("--cases", type=Path, default=default, help="the real cases")
-    cases = parser.parse_args().cases
-    if not cases.is_file():
-        print(f"{cases} is absent, so generated cases run.")
+    cases = list(inputs.real_inputs())
+    if not cases:
+        print(public.ABSENT)
     warnings.simplefilter("ignore")
     rows = []
     with ThreadPoolExecutor(1) as helper:
-        for given in inputs.real_inputs(cases) if cases.is_file() else inputs.generated_inputs():
+        for given in cases or inputs.generated_inputs():
             if given.kind == "data":
                 X = given.load()
                 rows += [measure(X, k, helper) for k in given.best_known]

@@ -8,5 +8,5 @@ def shared():
     """The directory of public data sets and the independent scorer, beside the checkout."""
     path = Path(__file__).resolve().parents[2] / "shared"
     if not (path / "data").is_dir():
-        pytest.skip("the public data sets in ../shared are absent")
+        pytest.skip("the public data sets are absent (see docs/data.md)")
     return path

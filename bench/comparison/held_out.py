@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -82,10 +81,10 @@ def timed(fit: Callable[[], factorfit.FactorModel]) -> tuple[factorfit.FactorMod
     return model, min(times)
 
 
-def predictions(path: Path) -> Iterator[Prediction]:
+def predictions(name: str, X: np.ndarray) -> Iterator[Prediction]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        train, test = split(np.load(path)["X"].astype(float))
+        train, test = split(X)
         _, roots, vectors = np.linalg.svd(train, full_matrices=False)
         spectrum = roots**2 / len(train), vectors.T
         loss = partial(objective, test, "data")
@@ -100,7 +99,7 @@ def predictions(path: Path) -> Iterator[Prediction]:
                 "probabilistic PCA": loss(*probabilistic_pca(*spectrum, k)),
                 "Ledoit–Wolf": unstructured,
             }
-            yield Prediction(path.stem, train.shape, k, shrunk.shrinkage, shrunk_time / plain_time, losses)
+            yield Prediction(name, train.shape, k, shrunk.shrinkage, shrunk_time / plain_time, losses)
 
 
 def section(rows: list[Prediction]) -> str:

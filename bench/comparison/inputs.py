@@ -1,16 +1,14 @@
-"""The cases: real ones from a folder of shared data, and generated ones."""
+"""The cases: public ones where they are present, and generated ones."""
 
-import importlib.util
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
-from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
 from factorfit import datasets
+
+from . import public
 
 
 @dataclass(frozen=True)
@@ -22,20 +20,21 @@ class Input:
     best_known: dict[int, float | None]  # for each k to fit
 
 
-def load_module(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    if spec is None or spec.loader is None or not path.is_file():
-        raise FileNotFoundError(f"{path} is not a Python file")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
 def planted_data(rows: int, n: int, k: int) -> np.ndarray:
     rng = np.random.default_rng(0)
     X = rng.standard_normal((rows, n))
     X *= rng.uniform(0.5, 1.5, n)
     X += rng.standard_normal((rows, k)) @ (rng.standard_normal((k, n)) / np.sqrt(k))
+    return X
+
+
+def planted_counts(rows: int, n: int, topics: int, words: int = 12) -> np.ndarray:
+    """Sparse counts, as of words in short texts: a row draws three quarters of them from its topic's own."""
+    rng = np.random.default_rng(0)
+    own = rng.integers(0, topics, (rows, 1)) * (n // topics) + rng.integers(0, n // topics, (rows, words))
+    columns = np.where(rng.random(own.shape) < 0.75, own, rng.integers(0, n, own.shape))
+    X = np.zeros((rows, n))
+    np.add.at(X, (np.arange(rows)[:, None], columns), 1)
     return X
 
 
@@ -56,11 +55,13 @@ def standardised(values: np.ndarray, kind: str) -> np.ndarray:
     return values
 
 
-def real_inputs(cases_file: Path) -> Iterator[Input]:
-    cases = load_module(cases_file)
-    for (name, kind), rows in groupby(cases.optima(), key=lambda row: row[:2]):
+def real_inputs() -> Iterator[Input]:
+    """An input with no record of its optima is judged by the best that any solver finds."""
+    recorded = public.best_known()
+    unrecorded = {(name, "data"): dict.fromkeys((2, 10)) for name in public.names("data")}
+    for (name, kind), optima in (recorded or unrecorded).items():
         group = "published" if kind == "cov" else "large"
-        yield Input(group, name, kind, partial(cases.load, name, kind), {k: best for *_, k, best in rows})
+        yield Input(group, name, kind, partial(public.cleaned, name, kind), optima)
 
 
 def shipped_inputs() -> Iterator[Input]:

@@ -16,13 +16,12 @@ TARGETS = [
     ("large", "factorfit", "fad", 40, 0),
     ("published", "one descent", "factanal", 30, 0),
     ("published", "factorfit", "factanal", 3, 0),
-    ("large", "one descent", "sketch", 3, 0),
     ("large", "factorfit", "one thread", 1.7, 0),
 ]
 
 INTRODUCTION = """# factorfit beside its peers
 
-`python bench/compare.py` writes this page. {setting}
+`python bench/compare.py` writes this page, from [public data](data.md). {setting}
 
 Each solver runs in its own process, with its default options, on the same standardised input. A time is the
 least of up to 50 runs and includes input checks. Memory is how far the first run raised the resident size.
@@ -31,8 +30,8 @@ search found. R's solvers hold each uniqueness above 0.005, which costs them whe
 
 A run may take {limit:g} s. On large input, the solvers that no target names get only k = {typical};
 on large real data the others get {long:g} s. "one descent" is factorfit with `n_starts=1`, and "one thread"
-is factorfit on one. "aml" and "em" are its plain methods, "reference" is Algorithm 1 in numpy, and "sketch"
-is a numpy prototype of the default solver. scikit-learn also runs on one thread, which can be faster.
+is factorfit on one. "aml" and "em" are its plain methods, and "reference" is Algorithm 1 in numpy.
+scikit-learn also runs on one thread, which can be faster.
 factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Accuracy against time](figures/accuracy.png)

@@ -24,7 +24,6 @@ MAIN_SOLVERS = (
     "factorfit",
     "one descent",
     "one thread",
-    "sketch",
     "scikit-learn",
     "scikit-learn, one thread",
     "fad",

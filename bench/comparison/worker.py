@@ -4,7 +4,6 @@ Arguments: solver, kind, the file of values, rows, columns, the folder for answe
 For each k it writes the loadings and the noise to a file, and prints "k seconds bytes" or "k error".
 """
 
-import os
 import sys
 import time
 import warnings
@@ -14,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .inputs import load_module
 from .memory import extra_memory
 
 Answer = tuple[np.ndarray, np.ndarray]
@@ -73,24 +71,6 @@ def statsmodels_solver(kind: str) -> Fit:
     return fit
 
 
-def sketch_solver(kind: str) -> Fit:
-    """The numpy prototype of the default solver, which the shared folder holds."""
-    path = Path(os.environ.get("FACTORFIT_SKETCH", ""))
-    if not path.is_file():
-        raise ImportError
-    sketch = load_module(path)
-
-    def fit(values: np.ndarray, k: int) -> Answer:
-        if kind == "cov":
-            operator = sketch.Dense(values, exact=len(values) <= 100)
-        else:
-            operator = sketch.Samples(values.T / np.sqrt(len(values)), exact=len(values) <= 100)
-        result = sketch.fit(operator, k)
-        return result.loadings, result.noise
-
-    return fit
-
-
 SOLVERS: dict[str, Callable[[str], Fit]] = {
     "factorfit": factorfit_solver,
     "one descent": partial(factorfit_solver, n_starts=1),
@@ -98,7 +78,6 @@ SOLVERS: dict[str, Callable[[str], Fit]] = {
     "aml": partial(factorfit_solver, method="aml"),
     "em": partial(factorfit_solver, method="em"),
     "reference": reference_solver,
-    "sketch": sketch_solver,
     "scikit-learn": sklearn_solver,
     "scikit-learn, one thread": sklearn_solver,
     "statsmodels": statsmodels_solver,
