@@ -34,10 +34,9 @@ selection.plot().figure.savefig(out / "parallel.png")
 errors.plot().figure.savefig(out / "intervals.png")
 factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 
-# Traits that correlate can also be read as a general one, and groups. That takes one more factor.
-if 2 <= selection.k < answers.shape[1] / 3:
-    bifactor = factorfit.fit_cov(items, selection.k + 1).rotate("bifactor")
-    bifactor.to_frame().to_csv(out / "bifactor.csv")
+# The same fit can also be read as one general trait, and groups of items that share more than it.
+if selection.k >= 3:
+    model.rotate("bifactor").to_frame().to_csv(out / "bifactor.csv")
 
 # Scores and filled gaps need a model in the answers' own units. The target gives it the same factors.
 linear = factorfit.fit(answers, selection.k).rotate("target", target=model)
@@ -45,7 +44,7 @@ scores, uncertainty = linear.scores(answers), linear.scores_se(answers)
 pd.concat([scores, uncertainty.add_suffix("_se")], axis=1).to_csv(out / "scores.csv")
 linear.impute(answers).to_csv(out / "filled.csv")
 
-held_out = factorfit.select_k(answers, criterion="held_out")
+# A second opinion on k. With many respondents it keeps minor factors too.
+held_out = factorfit.select_k(answers, min(selection.k + 3, answers.shape[1] - 1), criterion="held_out")
 held_out.plot().figure.savefig(out / "held_out.png")
-print(f"\nHeld-out likelihood, which often keeps minor factors too, chooses k = {held_out.k}.")
-print(f"Results are in {out}")
+print(f"\n{held_out}\n\nResults are in {out}")

@@ -31,7 +31,7 @@ def test_questionnaire_recovers_the_traits(tmp_path):
     assert loadings.shape == (18, 3) and sorted(main[:, 0]) == ["F1", "F2", "F3"]
     assert (main == main[:, :1]).all()
     assert pd.read_csv(tmp_path / "scores.csv").dropna().shape == (800, 7)
-    assert pd.read_csv(tmp_path / "bifactor.csv").shape == (18, 7) and len(list(tmp_path.glob("*.png"))) == 4
+    assert pd.read_csv(tmp_path / "bifactor.csv").shape == (18, 6) and len(list(tmp_path.glob("*.png"))) == 4
 
 
 def test_risk_model_beats_the_simple_portfolios(tmp_path):

@@ -85,7 +85,7 @@ def finish(ax: Any, title: str, across: str, up: str) -> Any:
     """Titles and a legend for a plot over whole numbers."""
     ax.set(title=title, xlabel=across, ylabel=up)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
-    ax.legend(frameon=False)
+    ax.legend(edgecolor="none", framealpha=1)
     return ax
 
 
