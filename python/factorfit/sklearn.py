@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
-from numbers import Integral
+from contextlib import suppress
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +13,15 @@ import numpy as np
 from ._analysis.rotation.rotate import rotate_in_units
 from ._fit import fit
 from ._ground import warnings as _warnings
-from ._ground.arguments import non_negative, one_of, switch, whole_number
+from ._ground.arguments import one_of
 from ._ground.extras import require
+from ._model import FactorModel
 
 try:
+    from sklearn import decomposition
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
     from sklearn.exceptions import ConvergenceWarning
+    from sklearn.utils._param_validation import Interval, StrOptions
     from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 except ImportError as error:
     require("sklearn", "sklearn")
@@ -24,18 +29,17 @@ except ImportError as error:
 
 if TYPE_CHECKING:
     from ._ground.types import Floats
-    from ._model import FactorModel
 
 __all__ = ["FactorAnalysis"]
 
 # `tol` is held within these: scikit-learn's default would stop short, and its 0 could never be met.
 _TOLERANCES = (1e-9, 1e-6)
+_CHOICES = {"svd_method": ("randomized", "lapack"), "duplicates": ("merge", "keep"), "rotation": ("varimax", "quartimax")}
 # scikit-learn is silent on these, or has a class of its own. `model_.summary()` still shows them.
 _ROUTINE = (
     _warnings.ConstantWarning,
     _warnings.ConvergenceWarning,
     _warnings.HeywoodWarning,
-    _warnings.IdentifiabilityWarning,
     _warnings.SwappedInputWarning,
 )
 
@@ -47,7 +51,8 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     ----------
     n_components : int, optional
         The number of columns that `transform` returns: at most, and by default, the lesser of the numbers
-        of features and of samples. Components beyond what the data can determine are zero.
+        of features and of samples. Components beyond what the data can determine are zero, and asking for
+        them gives an `IdentifiabilityWarning`.
     tol : float, default 1e-2
         The tolerance on the first-order conditions, held between 1e-9 and 1e-6.
     copy : bool, default True
@@ -74,14 +79,16 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         It can be exactly zero.
     mean_ : ndarray of shape (n_features,)
     loglike_ : list of float
-        The log-likelihood after each step. With shrinkage, those before the last are offset by the penalty.
+        The log-likelihood after each step that changed it. With shrinkage, those before the last are offset
+        by the penalty.
     shrinkage_ : float
         The shrinkage that was used.
     n_iter_, n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if `X` had string column names.
     model_ : FactorModel
-        The fit itself, for its summary, statistics and the rest.
+        The fit itself, for its summary, statistics and the rest. The estimator's own methods follow
+        `components_`, `noise_variance_` and `mean_`, also if you change them.
 
     Examples
     --------
@@ -90,6 +97,12 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     >>> FactorAnalysis(n_components=3).fit_transform(load_wine().data).shape
     (178, 3)
     """
+
+    _parameter_constraints = {
+        **decomposition.FactorAnalysis._parameter_constraints,
+        "shrinkage": [Interval(Real, 0, 1, closed="both"), StrOptions({"auto"})],
+        "duplicates": [StrOptions({"merge", "keep"})],
+    }
 
     def __init__(
         self,
@@ -124,16 +137,11 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     def fit(self, X: Any, y: Any = None) -> FactorAnalysis:
         """Fit to `X` of shape (n_samples, n_features), and return self. `y` is ignored."""
-        switch("copy", self.copy)
-        one_of("svd_method", self.svd_method, ("randomized", "lapack"))
-        whole_number("iterated_power", self.iterated_power, 0)
-        rotation = (
-            None if self.rotation is None else one_of("rotation", self.rotation, ("varimax", "quartimax"))
-        )
+        rotation = self._checked_parameters().rotation
         X = self._validated(X, reset=True, ensure_min_samples=2)
         width = min(X.shape)
         if self.n_components is not None:
-            width = min(width, whole_number("n_components", self.n_components, 0))
+            width = min(width, int(self.n_components))
         state = self.random_state
         seed = int(state if isinstance(state, Integral) else check_random_state(state).randint(2**31))
 
@@ -147,13 +155,16 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.noise_variance_, self.mean_ = model.noise_variance.copy(), np.array(model.mean)
         self.shrinkage_ = model.shrinkage
         above = model.history[min(1, model.n_iter) :] - model.objective
-        self.loglike_ = (np.array(model.statistics.log_likelihood) - np.array(model.n_obs) * above).tolist()
+        steps = np.array(model.statistics.log_likelihood) - np.array(model.n_obs) * above
+        self.loglike_ = steps[np.diff(steps, prepend=np.nan) != 0].tolist()
         self.n_iter_ = len(self.loglike_)
         return self
 
     def transform(self, X: Any) -> Floats:
         """The factors' expected values given each row, shape (n_samples, n_components)."""
-        scores = self._fitted().scores(self._validated(X))
+        model, X = self._fitted(), self._validated(X)
+        with _warnings.collected():
+            scores = model.scores(X)
         return np.pad(scores, ((0, 0), (0, self._n_features_out - scores.shape[1])))
 
     def score_samples(self, X: Any) -> Floats:
@@ -182,8 +193,26 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return tags
 
     def _fitted(self) -> FactorModel:
-        check_is_fitted(self, "model_")
-        return self.model_
+        """The model that the attributes describe now."""
+        check_is_fitted(self, "components_")
+        loadings, model = np.transpose(self.components_), getattr(self, "model_", None)
+        if model is not None:
+            k = model.loadings.shape[1]
+            now = loadings[:, :k], self.noise_variance_, self.mean_
+            fitted = model.loadings, model.noise_variance, np.asarray(model.mean)
+            if all(map(np.array_equal, now, fitted)) and not loadings[:, k:].any():
+                return model
+        return FactorModel.from_parameters(loadings, self.noise_variance_, mean=self.mean_)
+
+    def _checked_parameters(self) -> FactorAnalysis:
+        """A copy with the choices in scikit-learn's spelling, which has passed its checks."""
+        checked = copy.copy(self)
+        checked.copy = self.copy is None or self.copy
+        for name, choices in _CHOICES.items():
+            with suppress(TypeError, ValueError):
+                setattr(checked, name, one_of(name, getattr(self, name), choices))
+        checked._validate_params()
+        return checked
 
     def _validated(self, X: Any, reset: bool = False, **checks: Any) -> Floats:
         kinds = [np.float64, np.float32]
@@ -193,19 +222,18 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         # One factor fewer than the varying features, or than the rows, already matches the covariance.
         n_varying = int(np.count_nonzero(np.fmax.reduce(X) > np.fmin.reduce(X)))
         k = max(min(width, n_varying - 1, len(X) - 1), 0)
-        tol = float(np.clip(non_negative("tol", self.tol), *_TOLERANCES))
-        max_iter = whole_number("max_iter", self.max_iter, 1)
-        with _warnings.collected(*_ROUTINE):
-            model = fit(
-                X,
-                k,
-                tol=tol,
-                max_iter=max_iter,
-                seed=seed,
-                init=self._start(X.shape[1]),
-                shrinkage=self.shrinkage,
-                duplicates=self.duplicates,
-            )
+        tol, start = float(np.clip(self.tol, *_TOLERANCES)), self._start(X.shape[1])
+        with _warnings.collected(*_ROUTINE), _warnings.collected(_warnings.IdentifiabilityWarning) as doubts:
+            own = {"shrinkage": self.shrinkage, "duplicates": self.duplicates}
+            model = fit(X, k, tol=tol, max_iter=self.max_iter, seed=seed, init=start, **own)
+        if self.n_components is not None and (doubts or k < self.n_components):
+            causes = [str(doubt) for doubt in doubts]
+            if k < self.n_components:
+                causes.insert(
+                    0, f"Only {k} were fitted, as {len(X)} samples of {n_varying} varying features allow."
+                )
+            message = f"n_components={self.n_components} is more than the data determine. {' '.join(causes)}"
+            _warnings.warn(f"{message} Lower it.", _warnings.IdentifiabilityWarning)
         if model.stop_reason in ("max_iter", "stalled"):
             remedy = "Raise max_iter, or lower n_components."
             _warnings.warn(f"The fit did not converge ({model.stop_reason}). {remedy}", ConvergenceWarning)

@@ -1,5 +1,6 @@
 import inspect
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_param_validation, parametrize_with_checks
 
 import factorfit
 from factorfit.sklearn import FactorAnalysis
@@ -21,7 +22,7 @@ X = draw(400, 12, 3)
 
 
 @parametrize_with_checks([FactorAnalysis(), FactorAnalysis(2, rotation="varimax")])
-@pytest.mark.filterwarnings("ignore::factorfit.UnboundedWarning")
+@pytest.mark.filterwarnings("ignore::factorfit.UnboundedWarning", "ignore::factorfit.IdentifiabilityWarning")
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -69,7 +70,9 @@ def test_no_option_spoils_the_optimum(options):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n_components", [None, 12, 20])
 def test_as_many_components_as_features_match_the_covariance(n_components):
-    ours = FactorAnalysis(n_components).fit(X)
+    warns = pytest.warns(factorfit.IdentifiabilityWarning, match="Only 11 were fitted")
+    with warns if n_components else nullcontext():
+        ours = FactorAnalysis(n_components).fit(X)
     assert ours.components_.shape == (12, 12) and ours.transform(X).shape == (400, 12)
     assert_allclose(ours.get_covariance(), np.cov(X.T, bias=True), atol=1e-4)
 
@@ -139,3 +142,40 @@ def test_warns_in_scikit_learns_class():
 def test_bad_parameters(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         FactorAnalysis(**options).fit(X)
+
+
+def test_parameters_are_validated_as_scikit_learns_are():
+    check_param_validation("FactorAnalysis", FactorAnalysis())
+    assert FactorAnalysis(2, rotation="Varimax").fit(X).model_.rotation == "varimax"
+
+
+def test_an_unidentified_model_gets_a_warning():
+    with pytest.warns(factorfit.IdentifiabilityWarning, match="n_components=6 .* at most k = 5"):
+        FactorAnalysis(6).fit(X[:, :9])
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("components_", np.negative),
+        ("components_", lambda rows: rows[:2]),
+        ("components_", lambda rows: np.vstack([rows, rows[:1] ** 2])),
+        ("noise_variance_", np.sqrt),
+        ("mean_", np.zeros_like),
+    ],
+)
+def test_the_methods_follow_changed_attributes(name, change):
+    ours, theirs = FactorAnalysis(3).fit(X), decomposition.FactorAnalysis(3).fit(X)
+    ours.transform(X)
+    setattr(ours, name, change(getattr(ours, name)))
+    for attribute in ("components_", "noise_variance_", "mean_"):
+        setattr(theirs, attribute, getattr(ours, attribute))
+    assert_allclose(ours.transform(X), theirs.transform(X), atol=1e-9)
+    assert_allclose(ours.score_samples(X), theirs.score_samples(X))
+    assert_allclose(ours.get_precision(), theirs.get_precision(), atol=1e-9)
+
+
+def test_the_log_likelihood_changes_at_every_listed_step():
+    for seed in range(40):
+        ours = FactorAnalysis(2).fit(draw(20, 5, 2) + np.random.default_rng(seed).normal(size=(20, 5)))
+        assert np.diff(ours.loglike_).all() and ours.n_iter_ == len(ours.loglike_)
