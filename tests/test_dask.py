@@ -2,12 +2,13 @@
 
 import os
 import signal
+from decimal import Decimal
 
 import numpy as np
 import pytest
 from support import assert_same_fit, planted_data
 
-from factorfit import fit
+from factorfit import Moments, fit
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -116,6 +117,104 @@ def test_the_chunks_of_wide_data_stay_on_their_workers(client):
         )
     moved = sum(totals[-1].values()) - sum(totals[0].values())
     assert model.converged and 0 < moved < 150 * 2100 * 8, "all the rounds together move less than one chunk"
+
+
+NAMES = [f"v{j}" for j in range(8)]
+ROWS = planted_data(600, 8, 3)
+WEIGHTS = np.random.default_rng(0).integers(0, 9, 600) ** 2.0
+
+
+@pytest.fixture(params=["threads", "cluster"])
+def scheduler(request):
+    with dask.config.set(scheduler="threads" if request.param == "threads" else request.getfixturevalue("client")):
+        yield
+
+
+@pytest.fixture
+def dd():
+    return pytest.importorskip("dask.dataframe")
+
+
+@pytest.fixture
+def table():
+    return pytest.importorskip("pandas").DataFrame(ROWS, columns=NAMES).assign(key=range(600), w=WEIGHTS)
+
+
+@pytest.mark.parametrize("chunks", [(20, 150), (30, 75)])
+def test_wide_data_with_weights_or_a_gap_on_a_cluster(client, chunks):
+    X, weights = WIDE[:60, :150].copy(), np.arange(60) % 3
+    with dask.config.set(scheduler=client):
+        for given in (weights, da.from_array(weights, 25)):
+            assert_in_memory_fit(fit(da.from_array(X, chunks), 3, weights=given), X, weights=weights)
+        X[7, 9] = np.nan
+        assert_in_memory_fit(fit(da.from_array(X, chunks), 3, missing="drop"), X, missing="drop")
+
+
+def test_a_frame_from_parquet(scheduler, dd, table, tmp_path):
+    table[NAMES] = table[NAMES].round(2)
+    typed = table.assign(
+        v0=[Decimal(f"{value:.2f}") for value in table.v0],
+        v1=table.v1.round().astype(int).astype("category").cat.as_ordered(),
+    )
+    for part in range(3):
+        typed[200 * part : 200 * part + 200].to_parquet(tmp_path / f"{part}.parquet", index=False)
+    frame, expected = dd.read_parquet(tmp_path), typed[NAMES].astype(float).to_numpy()
+    assert_in_memory_fit(fit(frame[NAMES], 3), expected)
+    frame, kept = frame[frame.key >= 250], slice(250, None)  # The first partition is now empty.
+    model = fit(frame[NAMES], 3, weights=frame.w)
+    assert_in_memory_fit(model, expected[kept], weights=WEIGHTS[kept])
+    np.testing.assert_allclose(model.scores(frame).compute(), model.scores(expected[kept]), atol=1e-9)
+
+
+def test_decimals_and_categories_from_pandas(dd, table):
+    typed = table[NAMES].assign(
+        v0=[Decimal(f"{value:.2f}") for value in table.v0],
+        v1=table.v1.round().astype(int).astype("category").cat.as_ordered(),
+    )
+    model = fit(dd.from_pandas(typed, 3), 3)
+    assert_in_memory_fit(model, typed)
+    np.testing.assert_allclose(model.scores(dd.from_pandas(typed, 3)), model.scores(typed), atol=1e-9)
+    with pytest.raises(TypeError, match="Column 'v2'.*text"):
+        fit(dd.from_pandas(typed.assign(v2="x"), 3), 3)
+
+
+@pytest.mark.parametrize("step", ["merge", "shuffle", "sort", "set_index"])
+def test_weights_stay_with_their_rows_through_a_shuffle(scheduler, dd, table, step):
+    frame = dd.from_pandas(table, 4)
+    if step == "merge":
+        others = dd.from_pandas(table[["key", "w"]].sample(frac=1, random_state=0), 3)
+        frame = frame.drop(columns="w").merge(others, on="key", broadcast=False)
+    else:
+        frame = {"shuffle": frame.shuffle, "sort": frame.sort_values, "set_index": frame.set_index}[step]("key")
+    assert_in_memory_fit(fit(frame[NAMES], 3, weights=frame.w), ROWS, weights=WEIGHTS)
+    assert_in_memory_fit(Moments().update(frame[NAMES], weights=frame.w).fit(3), ROWS, weights=WEIGHTS)
+
+
+def test_weights_that_cannot_follow_a_shuffle_are_refused(dd, table):
+    shuffled = dd.from_pandas(table, 4).shuffle("key")
+    others = [dd.from_pandas(table, 3).w, dd.from_pandas(table, 4).shuffle("v0").w]
+    for frame in (shuffled, shuffled.repartition(npartitions=1)):
+        for weights in (table.w, *others):
+            with pytest.raises(ValueError, match="weights"):
+                fit(frame.reset_index(drop=True)[NAMES], 3, weights=weights)
+
+
+def test_a_wide_frame_with_weights_and_a_gap(client, dd):
+    table = pytest.importorskip("pandas").DataFrame(WIDE[:60, :150]).add_prefix("v")
+    table.iloc[7, 9], weights = np.nan, np.arange(60) % 3
+    frame = dd.from_pandas(table.assign(w=weights), 3).shuffle("v0")
+    with dask.config.set(scheduler=client):
+        model = fit(frame[list(table)], 3, weights=frame.w, missing="drop")
+    assert_in_memory_fit(model, table, weights=weights, missing="drop")
+
+
+def test_the_scores_of_a_frame_are_lazy(dd, table):
+    reads, model = [], fit(table[NAMES], 3)
+    frame = dd.from_pandas(table, 3).map_partitions(lambda part: reads.append(1) or part, meta=table[:0])
+    scores = model.scores(frame)
+    assert not reads and list(scores.columns) == ["F1", "F2", "F3"]
+    joined = frame.assign(first=scores.F1, density=model.logpdf(frame)).compute()
+    np.testing.assert_allclose(joined[["first", "density"]].T, [model.scores(ROWS)[:, 0], model.logpdf(ROWS)])
 
 
 def test_a_worker_dies_mid_fit(client):

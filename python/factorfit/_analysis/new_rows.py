@@ -29,7 +29,7 @@ def by_partition(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(parameters, X, *arguments, **options)
         from .._input.dask_frame import mapped
 
-        return mapped(X, partial(_on_part, apply, parameters, arguments, options))
+        return mapped(X, partial(_on_part, apply, parameters, arguments, options), parameters.names)
 
     return apply
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -35,25 +37,31 @@ def computed_together(X: Any, weights: Any) -> tuple[Any, Any]:
 def frame_as_array(X: Any, weights: Any) -> tuple[Any, Names, Any, bool]:
     """An array, its names, weights by position, and whether the weights are its last column instead."""
     parts, paired, weights = _partitions(X, weights)
-    meta = Indexed(X._meta)
+    names = Indexed(X._meta).names
     surveys = dask.compute(*(dask.delayed(_survey)(part, paired) for part in parts))
     first_row = 0
     for number, survey in enumerate(surveys):
         if isinstance(survey, Exception):
             raise type(survey)(f"In partition {number}, which starts at row {first_row}: {survey}")
         first_row += survey[0]
-    warn_of(max(surveys, key=lambda survey: survey[0])[1], meta.categorical(ordered=False), meta.names)
+    _, counters, unordered = max(surveys, key=lambda survey: survey[0])
+    warn_of(counters, unordered, names)
     width = len(X.columns) + paired
     chunks = [
         da.from_delayed(dask.delayed(_numbers)(part, paired), (rows, width), meta=np.empty((0, 0)))
-        for part, (rows, _) in zip(parts, surveys, strict=True)
+        for part, (rows, *_) in zip(parts, surveys, strict=True)
     ]
-    return da.concatenate(chunks), meta.names, weights, paired
+    return da.concatenate(chunks), names, weights, paired
 
 
-def mapped(X: Any, function: Callable[[Any], Any]) -> Any:
+def mapped(X: Any, function: Callable[[Any], Any], names: Names) -> Any:
     """A lazy frame or Series. A run without rows gives its layout, and finds a missing label at once."""
-    return X.map_partitions(function, meta=function(X._meta), enforce_metadata=False)
+    apply = partial(_apply, function, names)
+    return X.map_partitions(apply, meta=apply(X._meta), enforce_metadata=False)
+
+
+def _apply(function: Callable[[Any], Any], names: Names, part: Any) -> Any:
+    return function(_with_numbers(part, names))
 
 
 def _partitions(X: Any, weights: Any) -> tuple[list[Any], bool, Any]:
@@ -68,6 +76,8 @@ def _partitions(X: Any, weights: Any) -> tuple[list[Any], bool, Any]:
     if labels is not None:
         first, *others = dask.compute(*(part.index for part in parts))
         index = first.append(others)
+        if index.name is None and index.equals(pd.RangeIndex(len(index))):
+            require_fixed_order(X, given)  # After a shuffle, such labels are positions and no more.
         if index.is_unique:
             shared = dask.delayed(
                 pd.Series(read_vector(in_row_order(weights, pd.Series(0, index)), "weights"), index)
@@ -88,7 +98,18 @@ def _partitions(X: Any, weights: Any) -> tuple[list[Any], bool, Any]:
 
 
 def _pair(frame: Any, weights: Any) -> tuple[Any, Any]:
-    return frame, weights
+    return _with_numbers(frame, None), weights
+
+
+def _with_numbers(frame: Any, names: Names) -> Any:
+    """Dask turns a column of objects, such as Decimals, into text. Those among `names` are turned back."""
+    texts = [j for j, kind in enumerate(frame.dtypes) if isinstance(kind, pd.StringDtype)]
+    frame = frame.copy(deep=False) if texts else frame
+    for j in texts:
+        if names is None or frame.columns[j] in names:
+            with suppress(TypeError, ValueError):
+                frame.isetitem(j, frame.iloc[:, j].to_numpy(object, na_value=np.nan).astype(float))
+    return frame
 
 
 def _weights_of(frame: Any, weights: Any) -> Floats:
@@ -100,12 +121,12 @@ def _numbers(part: tuple[Any, Any], paired: bool) -> Floats:
     return np.column_stack([values, _weights_of(*part)]) if paired else values.astype(np.float64, copy=False)
 
 
-def _survey(part: tuple[Any, Any], paired: bool) -> tuple[int, list[int]] | Exception:
-    """The rows of a partition and the columns that number them, or its fault."""
+def _survey(part: tuple[Any, Any], paired: bool) -> tuple[int, list[int], list[int]] | Exception:
+    """The rows of a partition and its suspect columns, or its fault."""
     try:
         values, names = read_numbers(part[0])
         if paired:
             _weights_of(*part)
     except (TypeError, ValueError) as fault:
         return fault
-    return len(values), row_numbers(values, names)
+    return len(values), row_numbers(values, names), Indexed(part[0]).categorical(ordered=False)
