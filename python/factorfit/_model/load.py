@@ -22,7 +22,8 @@ def load(path: str | os.PathLike[str]) -> FactorModel:
     Raises
     ------
     ValueError
-        If the file is damaged, holds something else, or is from a newer factorfit.
+        If the file is damaged, holds something else, or is from a newer factorfit; or if it declares more
+        than 64 GB, or far more than its own size can hold. Sizes are checked before anything is read.
     OSError
         If the file cannot be opened.
     """

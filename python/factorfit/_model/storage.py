@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import json
 import math
 import os
 import shutil
 import uuid
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
@@ -20,9 +18,12 @@ from .._analysis.copies import are_sound
 from .._input.sample import Sample
 from . import provenance
 from . import stored_labels as labels
+from .archive import Archive, Unreadable
 
 _FORMAT = "factorfit.FactorModel"
 _VERSION = 2
+# The bytes that may be compressed to any degree. Parsed JSON takes many times its size.
+_SMALL_HEADER, _SMALL_ARRAYS = 4 * 10**6, 32 * 10**6
 
 # Fields of the header, with the types that each may have.
 _SCALARS: dict[str, Any] = {
@@ -50,10 +51,6 @@ _ARRAYS = {
 }
 _OPTIONAL_ARRAYS = ("mean", "_unrotated", "_rotation_matrix", "_phi", "_copies")
 _INTEGER_ARRAYS = ("heywood", "_copies")
-
-
-class _Unreadable(ValueError):
-    """A file that may be sound, but is not for this reader."""
 
 
 def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
@@ -89,13 +86,13 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
     with open(name, "rb") as file:
         try:
             return _read(file)
-        except _Unreadable as error:
+        except Unreadable as error:
             raise ValueError(f"{name!r} {error}") from None
         except (ImportError, MemoryError):
             raise
         except Exception as error:  # zipfile, zlib, numpy and json have no common error for bad bytes.
             raise ValueError(
-                f"{name!r} is damaged or incomplete ({type(error).__name__}: {error}). "
+                f"{name!r} is damaged or incomplete ({type(error).__name__}: {error!s:.200}). "
                 "Copy it again, as a binary file, or save the model again."
             ) from error
 
@@ -104,23 +101,23 @@ def _read(file: BinaryIO) -> dict[str, Any]:
     foreign = "is not a factorfit model: {}. Pass a file that FactorModel.save wrote."
     start = file.read(2)
     if start != b"PK":
-        raise _Unreadable(foreign.format("it is not an .npz archive" if start else "it is empty"))
-    with zipfile.ZipFile(file) as archive:
+        raise Unreadable(foreign.format("it is not an .npz archive" if start else "it is empty"))
+    with Archive(file) as archive:
         header = None
         if "header.npy" in archive.namelist():
-            member = _member(archive, "header")
+            member = archive.arrays(["header"], _SMALL_HEADER)["header"]
             with suppress(TypeError, ValueError):
                 header = json.loads(member.item())
         if not isinstance(header, dict) or header.get("format") != _FORMAT:
-            raise _Unreadable(foreign.format("the archive has no factorfit header"))
+            raise Unreadable(foreign.format("the archive has no factorfit header"))
         version = header["version"]
         _require(type(version) is int and version >= 1, f"the version is {version!r}")
         if version > _VERSION:
-            raise _Unreadable(
+            raise Unreadable(
                 f"is in format version {version}, from a newer factorfit; this one reads up to version "
                 f"{_VERSION}. Upgrade factorfit."
             )
-        arrays = _checked_arrays({name: _member(archive, name) for name in header["arrays"]})
+        arrays = _checked_arrays(archive.arrays(_listed_arrays(archive, header["arrays"]), _SMALL_ARRAYS))
 
     scalars = {field: header[field] for field in _SCALARS}
     scalars["objective"] = float(scalars["objective"])
@@ -128,6 +125,8 @@ def _read(file: BinaryIO) -> dict[str, Any]:
         _require(isinstance(scalars[field], kind), f"{field} is {scalars[field]!r}")
     shrinkage = scalars["shrinkage"] = header.get("shrinkage", 0.0)
     _require(isinstance(shrinkage, float) and 0 <= shrinkage < 1, f"shrinkage is {shrinkage!r}")
+    n_obs = scalars["n_obs"]
+    _require(n_obs is None or 0 < float(n_obs) < math.inf, f"n_obs is {n_obs!r}")
     names = header["names"]
     if names is not None:
         _require(
@@ -140,9 +139,15 @@ def _read(file: BinaryIO) -> dict[str, Any]:
     return {**scalars, **arrays, **origin, "names": names, "_sample": Sample.detached(facts)}
 
 
-def _member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    # Reading a member whole checks its CRC, before numpy trusts the shape in it.
-    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+def _listed_arrays(archive: Archive, listed: Any) -> list[str]:
+    """Those that this version knows. The header and the archive must agree on them."""
+    _require(isinstance(listed, list), "the header does not list the arrays")
+    names = [field.lstrip("_") for field in _ARRAYS]
+    for name in names:
+        _require(
+            (name in listed) == (f"{name}.npy" in archive.NameToInfo), f"{name} is missing or not listed"
+        )
+    return [name for name in names if name in listed]
 
 
 def _checked_arrays(stored: dict[str, NDArray[Any]]) -> dict[str, Any]:
@@ -163,6 +168,7 @@ def _checked_arrays(stored: dict[str, NDArray[Any]]) -> dict[str, Any]:
         _require(name == "history" or np.isfinite(values).all(), f"{name} is not finite")
         arrays[field] = values.astype(np.intp if field in _INTEGER_ARRAYS else np.float64, copy=False)
         arrays[field].flags.writeable = False
+    _require(sizes["n"] > 0, "there are no variables")
     for name in ("noise_variance", "scale", "heywood"):
         _require((stored[name] >= 0).all(), f"{name} has a negative entry")
     _require((stored["heywood"] < sizes["n"]).all(), "heywood names a variable that is not there")

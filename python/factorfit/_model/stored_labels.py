@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from decimal import Decimal
@@ -14,6 +15,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .._ground.extras import require
+
+# The parsers behind these tags take much more than `encode` writes: "1e999999999" as a Fraction takes
+# hours, "now" is a Timestamp, and a time zone can name a file.
+_ZONE = r"(?!dateutil/)[\w+:-]{1,40}(/[\w+-]{1,40}){0,3}"
+_SPELLINGS = {
+    "Fraction": (r"-?\d+(/\d+)?",),
+    "datetime": (None, _ZONE),
+    "numpy": (r"[<>|][biufcmMSU]\d{1,9}(\[\w{1,12}\])?",),
+    "Timestamp": (r"-?\d[\dT:.+-]{15,60}", _ZONE),
+    "Period": (None, r"\d{0,15}[A-Za-z]{1,3}(-[A-Z]{3})?"),
+}
 
 
 def encode(label: Hashable) -> Any:
@@ -41,8 +53,21 @@ def decode(form: Any) -> Hashable:
         return form
     tag, *parts = form
     if tag in ("tuple", "frozenset"):
-        return (tuple if tag == "tuple" else frozenset)(map(decode, parts))
-    return _FORMS[tag][1](*parts)
+        items = tuple(map(decode, parts))
+        return items if tag == "tuple" else _frozenset(items)
+    for spelling, part in zip(_SPELLINGS.get(tag, ()), parts, strict=False):
+        if spelling and part is not None and not re.fullmatch(spelling, part):
+            raise ValueError(f"a {tag} label has {part!r}")
+    label = _FORMS[tag][1](*parts)
+    hash(label), repr(label)  # Some values can be made, but neither matched nor shown.
+    return label
+
+
+def _frozenset(items: tuple[Hashable, ...]) -> frozenset[Hashable]:
+    # Items that share a hash take quadratic time.
+    if len(items) - len(set(map(hash, items))) > 100:
+        raise ValueError("a frozenset label repeats its items")
+    return frozenset(items)
 
 
 def _pandas() -> Any:
