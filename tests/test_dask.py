@@ -102,6 +102,13 @@ def test_data_too_large_for_the_cluster_is_read_again(client, monkeypatch, chunk
     assert_in_memory_fit(model, X, weights=weights)
 
 
+@pytest.mark.parametrize("chunks", [(45, 600), (45, 300)])
+def test_a_large_operand_travels_in_pieces(client, monkeypatch, chunks):
+    monkeypatch.setattr("factorfit._input.dask_grid._MOST_BYTES_IN_A_GRAPH", 15_000)
+    with dask.config.set(scheduler=client):
+        assert_in_memory_fit(fit(da.from_array(WIDE, chunks), 3), WIDE)
+
+
 def test_the_chunks_of_wide_data_stay_on_their_workers(client):
     def received(dask_worker):
         return sum(transfer["total"] for transfer in dask_worker.transfer_incoming_log)
@@ -126,7 +133,9 @@ WEIGHTS = np.random.default_rng(0).integers(0, 9, 600) ** 2.0
 
 @pytest.fixture(params=["threads", "cluster"])
 def scheduler(request):
-    with dask.config.set(scheduler="threads" if request.param == "threads" else request.getfixturevalue("client")):
+    with dask.config.set(
+        scheduler="threads" if request.param == "threads" else request.getfixturevalue("client")
+    ):
         yield
 
 
@@ -150,6 +159,7 @@ def test_wide_data_with_weights_or_a_gap_on_a_cluster(client, chunks):
         assert_in_memory_fit(fit(da.from_array(X, chunks), 3, missing="drop"), X, missing="drop")
 
 
+@pytest.mark.filterwarnings("ignore:The categories")  # Dask reads a category of numbers without its order.
 def test_a_frame_from_parquet(scheduler, dd, table, tmp_path):
     table[NAMES] = table[NAMES].round(2)
     typed = table.assign(
@@ -185,7 +195,9 @@ def test_weights_stay_with_their_rows_through_a_shuffle(scheduler, dd, table, st
         others = dd.from_pandas(table[["key", "w"]].sample(frac=1, random_state=0), 3)
         frame = frame.drop(columns="w").merge(others, on="key", broadcast=False)
     else:
-        frame = {"shuffle": frame.shuffle, "sort": frame.sort_values, "set_index": frame.set_index}[step]("key")
+        frame = {"shuffle": frame.shuffle, "sort": frame.sort_values, "set_index": frame.set_index}[step](
+            "key"
+        )
     assert_in_memory_fit(fit(frame[NAMES], 3, weights=frame.w), ROWS, weights=WEIGHTS)
     assert_in_memory_fit(Moments().update(frame[NAMES], weights=frame.w).fit(3), ROWS, weights=WEIGHTS)
 

@@ -34,7 +34,11 @@ __all__ = ["FactorAnalysis"]
 
 # `tol` is held within these: scikit-learn's default would stop short, and its 0 could never be met.
 _TOLERANCES = (1e-9, 1e-6)
-_CHOICES = {"svd_method": ("randomized", "lapack"), "duplicates": ("merge", "keep"), "rotation": ("varimax", "quartimax")}
+_CHOICES = {
+    "svd_method": ("randomized", "lapack"),
+    "duplicates": ("merge", "keep"),
+    "rotation": ("varimax", "quartimax"),
+}
 # scikit-learn is silent on these, or has a class of its own. `model_.summary()` still shows them.
 _ROUTINE = (
     _warnings.ConstantWarning,
@@ -100,7 +104,7 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     _parameter_constraints = {
         **decomposition.FactorAnalysis._parameter_constraints,
-        "shrinkage": [Interval(Real, 0, 1, closed="both"), StrOptions({"auto"})],
+        "shrinkage": [Interval(Real, 0, 1, closed="left"), StrOptions({"auto"})],
         "duplicates": [StrOptions({"merge", "keep"})],
     }
 

@@ -15,7 +15,7 @@ from .dask_order import require_fixed_order
 from .faults import FoundGap
 from .kinds import is_dask, is_dask_frame
 from .labels import Names
-from .shape import check_shape
+from .shape import TooFewRows, check_shape, require_no_empty_column
 from .sums import Sums, is_tall, source_of, sums_of, total
 from .table import densified, read_numbers, read_vector, require_two_axes
 from .weights import read_weights, require_weight_count
@@ -55,11 +55,19 @@ def read(X: Any, weights: Any, missing: str, request: Request, names: Names = No
         if missing != "drop":
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.compute().') from None
     X = X.map_blocks(_as_floats, meta=np.empty((0, 0)))
+    try:
+        return _complete_rows(X, weights, carried, names, request)
+    except TooFewRows:
+        require_no_empty_column(da.isnan(X).all(axis=0).compute(), names)
+        raise
+
+
+def _complete_rows(X: Any, weights: Any, carried: bool, names: Names, request: Request) -> Source:
     if X.numblocks[1] == 1:
         X = (
             X
             if carried
-            else _carrying(X, da.ones(shape[0], chunks=X.chunks[:1]) if weights is None else weights)
+            else _carrying(X, da.ones(len(X), chunks=X.chunks[:1]) if weights is None else weights)
         )
         X, weights = X.map_blocks(_without_gaps, meta=np.empty((0, 0))), _CARRIED
     else:
@@ -96,18 +104,14 @@ def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> 
 
 def _product(grid: Grid, weights: list[Any], mean: Floats, block: Floats) -> Floats:
     """The centred, weighted X'X times a block."""
-    # As tasks of their own, these travel once to each worker and not once with each chunk.
-    share = dask.delayed(np.asarray)
-    by_column = [(share(mean[columns]), share(block[columns])) for columns in grid.columns]
+    by_column = list(zip(grid.shared(mean), grid.shared(block), strict=True))
     if len(grid.columns) == 1:
         bands = grid.reduce(_there_and_back, [(part,) for part in weights], by_column, sum, axis=0)
     else:
         scores = grid.reduce(_there, [()] * len(weights), by_column, sum, axis=1)
         by_row = list(zip(weights, scores, strict=True))
         bands = grid.reduce(_back, by_row, [pair[:1] for pair in by_column], sum, axis=0)
-    # The block is meant to be in the graph: scattered, it would be lost with a worker.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": 3 * block.nbytes + 10**7}):
-        return np.concatenate(dask.compute(*bands))
+    return np.concatenate(dask.compute(*bands))
 
 
 def _chunk_sums(chunk: Any, weights: Any, first_row: int, names: Names, full: bool) -> Found:

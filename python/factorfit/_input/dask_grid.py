@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask
@@ -14,6 +15,8 @@ Combine = Callable[[list[Any]], Any]
 Arguments = list[tuple[Any, ...]]
 
 _FAN_IN = 8
+# A cluster's client warns of a graph beyond 10 MB.
+_MOST_BYTES_IN_A_GRAPH = 4 * 10**6
 _SHARE_OF_CLUSTER_MEMORY = 0.5
 
 
@@ -22,8 +25,9 @@ class Grid:
 
     def __init__(self, X: Any, keep: bool) -> None:
         client = getattr(get_scheduler(collections=[X]), "__self__", None)
+        self._cluster: Any = client if hasattr(client, "who_has") else None
         self._client: Any = None
-        if keep and client is not None and hasattr(client, "who_has"):
+        if keep and self._cluster is not None:
             memory = sum(worker["memory_limit"] or np.inf for worker in _workers(client).values())
             if X.nbytes <= _SHARE_OF_CLUSTER_MEMORY * memory:
                 # Unlike scattered data, a persisted chunk is rebuilt from its graph if its worker dies.
@@ -40,6 +44,19 @@ class Grid:
             # The cluster forgets it once no collection refers to it, and the pieces do not count.
             vector = self._vector = self._client.persist(vector)
         return list(vector.to_delayed())
+
+    def shared(self, array: Any) -> list[Any]:
+        """Its rows for each band of columns, as tasks: they travel once to a worker, not with each chunk."""
+        bands = [array[columns] for columns in self.columns]
+        if self._cluster is None or array.nbytes <= _MOST_BYTES_IN_A_GRAPH:
+            return list(map(dask.delayed(np.asarray), bands))
+        # Each piece is a small graph of its own. Scattered, it would be lost with its worker.
+        first = list(_workers(self._cluster))[:1] or None
+        send = partial(
+            self._cluster.submit, np.asarray, pure=False, workers=first, allow_other_workers=bool(first)
+        )
+        pieces = [np.array_split(band, band.nbytes // _MOST_BYTES_IN_A_GRAPH + 1) for band in bands]
+        return [dask.delayed(np.concatenate)(list(map(send, each))) for each in pieces]
 
     def reduce(
         self, function: Any, by_row: Arguments, by_column: Arguments, combine: Combine, axis: int

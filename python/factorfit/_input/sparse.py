@@ -12,7 +12,7 @@ from .blocks import float_type
 from .entries import require_real
 from .faults import FoundGap, require_no_infinity
 from .labels import Names
-from .shape import check_shape, require_rows
+from .shape import check_shape, require_no_empty_column, require_rows
 from .source import rows_source
 from .table import require_two_axes
 from .weights import read_weights
@@ -57,7 +57,9 @@ def read(X: Any, weights: Any, missing: str, request: Request, names: Names = No
             raise gap.refusal('Fill it in, pass missing="drop", or pass X.toarray().') from None
     require_no_infinity(matrix, names)
     entries = matrix.tocoo()
-    complete = np.setdiff1d(np.arange(matrix.shape[0]), entries.row[np.isnan(entries.data)])
+    gaps = np.isnan(entries.data)
+    require_no_empty_column(np.bincount(entries.col[gaps]) == matrix.shape[0], names)
+    complete = np.setdiff1d(np.arange(matrix.shape[0]), entries.row[gaps])
     row_weights = None if row_weights is None else row_weights[complete]
     count = len(complete) if row_weights is None else int(np.count_nonzero(row_weights))
     require_rows(count, " without a gap", "Fill the gaps in, or pass X.toarray().")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..._input.blocks import float_type, row_blocks, workspace
 from ..._input.data import dense_source
 from ..._input.faults import require_no_infinity
-from ..._input.shape import require_rows
+from ..._input.shape import require_no_empty_column, require_rows
 from ..solve import fit_source
 from .fiml import fit_full_information
 from .pairwise import fit_pairwise
@@ -40,6 +40,8 @@ def fit_with_gaps(
 def _complete_rows(values: NDArray[Any], names: Names, weights: Floats | None, options: Options) -> Source:
     complete = np.concatenate([~np.isnan(values[rows]).any(axis=1) for rows in row_blocks(values.shape)])
     kept = np.flatnonzero(complete if weights is None else complete & (weights > 0))
+    if not complete.any():
+        require_no_empty_column(np.isnan(np.fmax.reduce(values)), names)
     require_rows(len(kept), " without a gap", 'Pass missing="fiml" to use the other rows too.')
     copy = workspace(values, (len(kept), values.shape[1]), float_type(values.dtype))
     for rows in row_blocks(copy.shape):
