@@ -1,68 +1,96 @@
-"""The command line and the file reader that the examples share."""
+"""The command line that the examples share, and how they write their tables."""
 
 import argparse
-import codecs
-import csv
-import io
+import dataclasses
 import sys
 import tempfile
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
+from reader import Reading, read_table
 
 
-def command_line(description, simulate):
-    """The table to analyse, from a file or else from `simulate()`, and the folder for the results."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("file", nargs="?", type=Path, help=".csv with a header, .npy or .npz; one row a case")
-    parser.add_argument("--drop", action="append", default=[], metavar="COLUMN", help="leave a column out")
-    parser.add_argument("--encoding", default="utf-8-sig", help="of a .csv file (default: UTF-8)")
-    parser.add_argument("--out", type=Path, help="folder for the results (default: a new temporary one)")
+def command_line(description, simulate, **counts):
+    """The table to analyse, from a file or else from `simulate()`, and the folder for the results.
+
+    Each of `counts` is the default and the meaning of a further flag. If there are any, the flags come third.
+    """
+    parser = _parser(description, counts)
     given = parser.parse_args()
-    try:
-        table = simulate() if given.file is None else read(given.file, given.encoding, given.drop)
-    except UnicodeError as error:
-        parser.error(f"{given.file}: {error}. Name its encoding, such as --encoding cp1252.")
-    except (OSError, LookupError, ValueError, csv.Error) as error:
-        parser.error(f"{given.file}: {error}")
+    for name in counts:
+        if getattr(given, name) < 1:
+            parser.error(f"--{name} must be at least 1.")
     sys.stdout.reconfigure(errors="backslashreplace")  # Labels may be beyond the terminal's encoding.
+    if given.file is None:
+        table = simulate()
+    else:
+        _explain_faults(parser, given.file)
+        flags = {field.name: getattr(given, field.name, []) for field in dataclasses.fields(Reading)}
+        reading = Reading(**flags)
+        try:
+            table = read_table(given.file, reading)
+        finally:
+            for notice in reading.notices:
+                print(f"Notice: {notice}", file=sys.stderr)
     out = given.out or Path(tempfile.mkdtemp(prefix="factorfit-"))
     out.mkdir(parents=True, exist_ok=True)
-    return table, out
+    return (table, out, given) if counts else (table, out)
 
 
-def read(path, encoding, drop):
-    if path.suffix == ".npy":
-        table = pd.DataFrame(np.load(path)).rename(columns=str)
-    elif path.suffix == ".npz":
-        with np.load(path) as arrays:
-            table = pd.DataFrame(arrays["X" if "X" in arrays else arrays.files[0]]).rename(columns=str)
-    else:
-        table = read_csv(path.read_bytes(), encoding)
-    table = table.drop(columns=drop)
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        words = table[name].dropna()
-        word = words[pd.to_numeric(words, errors="coerce").isna()].head(1).tolist() or "text"
-        raise ValueError(f"column {name!r} holds {word}. Correct it, or leave it out with --drop.")
+def _parser(description, counts):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "file", nargs="?", type=Path, help=".csv, .xlsx, .parquet, .npy or .npz; one row a case"
+    )
+    parser.add_argument("--out", type=Path, help="folder for the results (default: a new temporary one)")
+    for name, (default, meaning) in counts.items():
+        parser.add_argument(f"--{name}", type=int, default=default, help=f"{meaning} (default: {default})")
+    flag = parser.add_argument_group("reading the file").add_argument
+    repeated = {"action": "append", "default": []}
+    flag("--drop", **repeated, metavar="COLUMN", help="leave a column out; identifiers then label the rows")
+    flag("--keep", **repeated, metavar="COLUMN", help="fit a column that was taken for labels or a total")
+    flag("--missing", **repeated, metavar="CODE", help="what marks a gap, as in --missing=-99")
+    flag("--header", type=int, metavar="LINE", help="the line that names the columns; 0 if none does")
+    flag("--decimal", choices=".,", metavar="MARK", help="the decimal mark, a point or a comma")
+    flag("--percent", action="store_true", help="read 3.3%% as 0.033")
+    flag("--encoding", default="utf-8-sig", help="of a text file (default: UTF-8)")
+    return parser
+
+
+def _explain_faults(parser, path):
+    """From here on, a fault of the data ends the program with its message, and without a traceback."""
+
+    def explain(kind, error, traceback):
+        remedy = ". Name its encoding, such as --encoding cp1252." if issubclass(kind, UnicodeError) else ""
+        if issubclass(kind, (OSError, LookupError, ValueError, MemoryError)):
+            parser.exit(2, f"{parser.prog}: error: {path}: {error}{remedy}\n")
+        sys.__excepthook__(kind, error, traceback)
+
+    sys.excepthook = explain
+
+
+def oldest_first(table):
+    """The table turned round, if its labels are dates that run backwards."""
+    labels = table.index.get_level_values(0).astype(str)
+    readings = [pd.to_numeric(labels, errors="coerce")]
+    for day_first in (False, True):
+        with suppress(ValueError, OverflowError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # pandas warns whenever it has to guess a format.
+            readings.append(pd.to_datetime(labels, dayfirst=day_first, errors="coerce", utc=True))
+    if any(times.is_monotonic_decreasing and not times.is_monotonic_increasing for times in readings):
+        print("Notice: The rows run from newest to oldest, and are turned round.", file=sys.stderr)
+        return table.iloc[::-1]
     return table
 
 
-def read_csv(content, encoding):
-    """A first column that has no name, or no numbers, labels the rows."""
-    text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else encoding)
-    lines = [line for line in text.splitlines() if line.strip() and not line.startswith("sep=")]
-    separator = max(",;\t|", key="".join(lines[:1]).count)
-    header = next(csv.reader(lines, delimiter=separator), [])
-    if len(lines) < 2 or len(header) < 2 or not all(name.strip() for name in header[1:-1]):
-        raise ValueError("the first line must name the columns, and rows of numbers must follow it.")
-    if pd.to_numeric(pd.Series(header), errors="coerce").notna().all():
-        raise ValueError("the first line holds only numbers. Add a line that names the columns.")
-    decimal = "," if separator == ";" and any("," in line for line in lines[1:]) else "."
-    table = pd.read_csv(io.StringIO("\n".join(lines)), sep=separator, decimal=decimal, skipinitialspace=True)
-    table = table.rename(columns=str.strip)
-    table = table.loc[:, ~table.columns.str.startswith("Unnamed:") | table.notna().any()]
-    first = table.columns[0]
-    if first.startswith("Unnamed:") or pd.to_numeric(table[first], errors="coerce").isna().all():
-        return table.set_index(first)
-    return table
+def write(table, path):
+    """As CSV in which no label is a formula to a spreadsheet."""
+    table = pd.DataFrame(table).rename(index=_as_text, columns=_as_text)
+    table.rename_axis(index=list(map(_as_text, table.index.names))).to_csv(path)
+
+
+def _as_text(label):
+    is_formula = isinstance(label, str) and label.lstrip().startswith(tuple("=+-@＝＋－＠"))
+    return f"'{label}" if is_formula else label

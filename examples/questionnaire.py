@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from files import command_line
+from files import command_line, write
 
 import factorfit
 
@@ -27,22 +27,22 @@ model = selection.model.rotate("oblimin")
 errors = factorfit.bootstrap(model, answers)
 print(items, selection, errors.summary(sort=True, cut=0.2), sep="\n\n")
 
-errors.to_frame().to_csv(out / "loadings.csv")
-errors.to_frame("phi").to_csv(out / "factor_correlations.csv")
-model.to_frame("covariance").to_csv(out / "fitted_correlations.csv")
+write(errors.to_frame(), out / "loadings.csv")
+write(errors.to_frame("phi"), out / "factor_correlations.csv")
+write(model.to_frame("covariance"), out / "fitted_correlations.csv")
 selection.plot().figure.savefig(out / "parallel.png")
 errors.plot().figure.savefig(out / "intervals.png")
 factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 
 # The same fit can also be read as one general trait, and groups of items that share more than it.
 if selection.k >= 3:
-    model.rotate("bifactor").to_frame().to_csv(out / "bifactor.csv")
+    write(model.rotate("bifactor").to_frame(), out / "bifactor.csv")
 
 # Scores and filled gaps need a model in the answers' own units. The target gives it the same factors.
 linear = factorfit.fit(answers, selection.k).rotate("target", target=model)
 scores, uncertainty = linear.scores(answers), linear.scores_se(answers)
-pd.concat([scores, uncertainty.add_suffix("_se")], axis=1).to_csv(out / "scores.csv")
-linear.impute(answers).to_csv(out / "filled.csv")
+write(pd.concat([scores, uncertainty.add_suffix("_se")], axis=1), out / "scores.csv")
+write(linear.impute(answers), out / "filled.csv")
 
 # A second opinion on k. With many respondents it keeps minor factors too.
 held_out = factorfit.select_k(answers, min(selection.k + 3, answers.shape[1] - 1), criterion="held_out")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from files import command_line
+from files import command_line, write
 
 import factorfit
 
@@ -23,8 +23,8 @@ selection = factorfit.select_k(data, criterion="held_out")
 model = selection.model.rotate("varimax")
 print(selection, model.summary(max_rows=12), sep="\n\n")
 
-model.to_frame().to_csv(out / "loadings.csv")
-model.scores(data).to_csv(out / "scores.csv")
+write(model.to_frame(), out / "loadings.csv")
+write(model.scores(data), out / "scores.csv")
 selection.plot().figure.savefig(out / "held_out.png")
 factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 print(f"\nResults are in {out}")
