@@ -237,6 +237,13 @@ def test_progress(errors, capsys):
     assert "4/4" in capsys.readouterr().err
 
 
+def test_draws_that_ignore_gaps_get_a_warning():
+    data = draw(300, 6, 1, gaps=0.1)
+    for model in (factorfit.fit(data, 1), factorfit.fit_cov(factorfit.polychoric(np.sign(data)), 1)):
+        with pytest.warns(factorfit.FactorFitWarning, match="had gaps"):
+            assert bootstrap(model, n_resamples=5).loadings_se.all()
+
+
 def test_other_rows_get_a_warning(errors):
     with pytest.warns(factorfit.FactorFitWarning, match="does not give this model"):
         bootstrap(errors.model, draw(400, 9, 3, seed=5), n_resamples=2)
@@ -256,7 +263,6 @@ def test_other_rows_get_a_warning(errors):
         (lambda model: bootstrap(model, n_resamples=1), ValueError, "n_resamples"),
         (lambda model: bootstrap(model, n_resamples=2).interval(95), ValueError, "level"),
         (lambda _: bootstrap(factorfit.fit_cov(X.corr(), 3)), ValueError, "n_obs"),
-        (lambda _: bootstrap(factorfit.fit(draw(99, 6, 1, gaps=0.1), 1)), ValueError, "had gaps"),
     ],
 )
 def test_bad_input(errors, call, error, words):

@@ -195,4 +195,5 @@ def fit_cov(
     if type(S) is np.ndarray or not kinds.is_polychoric(S):
         return fit_or_repair(source, options, full_check)
     model = fit_or_repair(source, options, full_check=True, what="The polychoric matrix")
-    return replace(model, _thresholds=[None if cuts is None else cuts.tolist() for cuts in S.thresholds])
+    thresholds = [None if cuts is None else cuts.tolist() for cuts in S.thresholds]
+    return replace(model, _thresholds=thresholds, missing="pairwise" if S._gaps.any() else None)

@@ -125,12 +125,16 @@ def _require_same(model: FactorModel, whole: FactorModel) -> None:
 def from_model(model: FactorModel) -> Draw:
     if model.n_obs is None:
         raise ValueError("The number of observations is unknown. Pass n_obs to fit_cov, or the rows as X.")
-    if model.missing in ("fiml", "pairwise"):
-        raise ValueError("The model's data had gaps, which complete draws would ignore. Pass the rows as X.")
     if (n_obs := round(model.n_obs)) < 3:
         raise ValueError(
             f"The model has {model.n_obs:g} observations, too few to draw. If that is a sum of weights, "
             "pass the rows as X, with weights=."
+        )
+    if model.missing in ("fiml", "pairwise"):
+        warn(
+            "The model's data had gaps, and draws from it have none, so the errors are too small. Pass "
+            "the rows as X.",
+            FactorFitWarning,
         )
     refit, population = Refit(model), _before_shrinkage(model)
     n, k = model.loadings.shape
