@@ -9,6 +9,8 @@
 #include <memory>
 
 #include "factorfit/covariance/covariance.hpp"
+#include "factorfit/options.hpp"
+#include "factorfit/result.hpp"
 #include "gil.hpp"
 
 namespace factorfit::bindings {
@@ -18,6 +20,7 @@ struct Input {
   py::object owner;
   std::unique_ptr<const detail::Covariance> covariance;
   double asymmetry = 0;
+  bool has_gaps = false;
 };
 
 inline void raise_on_interrupt() {
@@ -33,10 +36,14 @@ auto with_team(int n_threads, Work&& work) {
   return work(team);
 }
 
+// Each solver is compiled in one file only.
+Result solve_complete(detail::Team& team, const detail::Covariance& input, Index k, const Options& options);
+Result solve_with_gaps(detail::Team& team, const Input& input, Index k, const Options& options);
+
 void bind_covariances(py::module_& module);
 void bind_ordinal(py::module_& module);
 void bind_solvers(py::module_& module);
-void bind_missing(py::module_& module);
+void bind_gaps(py::module_& module);
 void bind_model(py::module_& module);
 
 }  // namespace factorfit::bindings

@@ -59,7 +59,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_covariances(module);
   bindings::bind_ordinal(module);
   bindings::bind_solvers(module);
-  bindings::bind_missing(module);
+  bindings::bind_gaps(module);
   bindings::bind_model(module);
   module.def("kernel_paths", bindings::kernel_paths);
   module.def("kernel_path",

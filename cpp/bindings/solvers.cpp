@@ -37,7 +37,10 @@ Result solve_input(const Input& input, Index k, const std::string& method, doubl
       return static_cast<bool>(py::bool_(call_python(callback, py::make_tuple(step, objective))));
     };
   }
-  return with_team(n_threads, [&](Team& team) { return fit_input(team, *input.covariance, k, options); });
+  return with_team(n_threads, [&](Team& team) {
+    return input.has_gaps ? solve_with_gaps(team, input, k, options)
+                          : fit_input(team, *input.covariance, k, options);
+  });
 }
 
 std::tuple<Block, Block, Vector> iterate(const Input& input, const std::string& name, const Block& loadings,
@@ -81,10 +84,15 @@ BlockOf<Index> duplicates_of(const Result& result) {
 
 }  // namespace
 
+Result solve_complete(Team& team, const Covariance& input, Index k, const Options& options) {
+  return solve(team, input, k, options);
+}
+
 void bind_solvers(py::module_& module) {
   py::class_<Result>(module, "Result", py::module_local())
       .def_property_readonly("loadings", [](const Result& result) { return Block(result.loadings); })
       .def_property_readonly("noise_variance", [](const Result& result) { return result.noise_variance; })
+      .def_property_readonly("mean", [](const Result& result) { return result.mean; })
       .def_readonly("objective", &Result::objective)
       .def_property_readonly("stop_reason",
                              [](const Result& result) { return to_string(result.stop_reason); })
@@ -94,6 +102,7 @@ void bind_solvers(py::module_& module) {
       .def_readonly("n_optima", &Result::n_optima)
       .def_property_readonly("heywood", [](const Result& result) { return to_array(result.heywood); })
       .def_property_readonly("dependent", [](const Result& result) { return to_array(result.dependent); })
+      .def_readonly("gaps", &Result::gaps)
       .def_property_readonly("duplicates", duplicates_of);
   module.def("solve", solve_input, "covariance"_a, "k"_a, "method"_a = "auto", "tol"_a = Options().tol,
              "max_iter"_a = -1, "init_loadings"_a = py::none(), "init_noise"_a = py::none(), "n_starts"_a = 0,

@@ -14,6 +14,7 @@
 #include "covariance/samples.hpp"
 #include "covariance/sparse.hpp"
 #include "errors.hpp"
+#include "gaps/solve.hpp"
 #include "model/model.hpp"
 #include "options.hpp"
 #include "ordinal/polychoric.hpp"
@@ -40,6 +41,21 @@ Result with_memory(const Eigen::MatrixBase<Derived>& matrix, Action&& action) {
   return action(View<const Scalar>(copy), false);
 }
 
+/// The first NaN ends the reading of complete data, so those pay for no search for gaps.
+template <class Scalar>
+Result fit_rows(Team& team, View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
+                const Options& options) {
+  std::optional<Samples<Scalar>> complete;
+  try {
+    complete.emplace(team, memory, column_major, weights, options.center);
+  } catch (const InputError& error) {
+    if (error.fault != Fault::not_finite || !is_gap(error.value)) throw;
+  }
+  if (complete) return fit_input(team, *complete, k, options);
+  return gaps::solve(team, gaps::Margins(team, memory, column_major, weights, options.center), k, options,
+                     solve);
+}
+
 }  // namespace detail
 
 /// Fits k factors to a symmetric covariance or correlation matrix, with both triangles filled.
@@ -53,14 +69,13 @@ Result fit_cov(const Eigen::MatrixBase<Derived>& covariance, Index k, const Opti
 }
 
 /// Fits k factors to data with an observation in each row. Integer `weights` equal repeated rows.
+/// NaN is a gap, and the fit is then of the likelihood of what was observed: see `Result::gaps`.
 template <class Derived>
 Result fit(const Eigen::MatrixBase<Derived>& data, Index k, const Options& options = {},
            const Eigen::VectorXd& weights = {}) {
   return detail::with_memory(data, [&](auto memory, bool column_major) {
     detail::Team team = detail::make_team(options);
-    return detail::fit_input(
-        team, detail::Samples<typename Derived::Scalar>(team, memory, column_major, weights, options.center),
-        k, options);
+    return detail::fit_rows(team, memory, column_major, weights, k, options);
   });
 }
 

@@ -21,12 +21,11 @@ if TYPE_CHECKING:
     from .._ground._core import Result
     from .._model import FactorModel
     from .options import Options
-    from .outcome import Outcome
 
 _MOST_GROUPS, _MOST_MEMBERS = 10, 6
 
 
-def report(model: FactorModel, result: Result | Outcome, options: Options, pinned: list[int]) -> None:
+def report(model: FactorModel, result: Result, options: Options, pinned: list[int]) -> None:
     varying = int(np.count_nonzero(model._scale))
     if varying < len(model._scale):
         warn(
@@ -50,6 +49,8 @@ def report(model: FactorModel, result: Result | Outcome, options: Options, pinne
             IdentifiabilityWarning,
         )
     if model.stop_reason == "unbounded":
+        if result.gaps.left_out and not len(result.dependent):
+            return  # Too few values are the cause, and have their own warning.
         dependent = result.dependent if len(result.dependent) else model.heywood
         warn(
             f"The likelihood has no maximum, because of a linear dependence among "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,20 +21,12 @@ from .options import Options
 from .report import report
 from .start import Start, read_start
 
-if TYPE_CHECKING:
-    from .outcome import Outcome
-
 Observer = Callable[[int, float], bool]
 
 
 def fit_source(source: Source, options: Options) -> FactorModel:
     start, zeros = prepare(source.scale, source.names, options)
-    if options.callback is None and not options.progress:
-        result = run_core(source.covariance, source.names, options, start, zeros, None)
-    else:
-        with watching(options) as observer:
-            result = run_core(source.covariance, source.names, options, start, zeros, observer)
-    return finish(source, result, options, zeros)
+    return finish(source, run_watched(source.covariance, source.names, options, start, zeros), options, zeros)
 
 
 def fit_or_repair(source: Source, options: Options, full_check: bool, what: str = "S") -> FactorModel:
@@ -72,6 +63,15 @@ def prepare(scale: Floats, names: Names, options: Options) -> tuple[Start | None
         if constant := [position for position in zeros if not scale[position]]:
             raise ValueError(f"zero_uniqueness has the constant {describe(constant, names)}. Take that out.")
     return None if options.init is None else read_start(options.init, n, names), zeros
+
+
+def run_watched(
+    covariance: _core.Covariance, names: Names, options: Options, start: Start | None, zeros: list[int]
+) -> _core.Result:
+    if options.callback is None and not options.progress:
+        return run_core(covariance, names, options, start, zeros, None)
+    with watching(options) as observer:
+        return run_core(covariance, names, options, start, zeros, observer)
 
 
 def run_core(
@@ -126,7 +126,7 @@ def watching(options: Options) -> Iterator[Observer]:
             bar.close()
 
 
-def finish(source: Source, result: _core.Result | Outcome, options: Options, zeros: list[int]) -> FactorModel:
+def finish(source: Source, result: _core.Result, options: Options, zeros: list[int]) -> FactorModel:
     loadings, sample, copies = result.loadings, source.sample, result.duplicates
     if not options.center:
         sample.facts["uncentred"] = 1

@@ -61,7 +61,26 @@ def sparse_samples(
 def callback_covariance(multiply: Callable[[Floats], Floats], diagonal: Floats) -> Covariance:
     """`multiply` maps an (n, b) block to S times it, in the input's units, on the calling thread."""
 
+def margins(
+    data: NDArray[Any], weights: Floats | None = None, n_threads: int = 0, center: bool = True
+) -> Covariance:
+    """Data with NaN for gaps, which `solve` fits by full information. Its moments are each column's own."""
+
+def coverage(margins: Covariance) -> tuple[Floats, float, int]:
+    """The share of the rows that have each variable; the weight and the count of the rows that have any."""
+
+class Gaps:
+    """What the gaps leave undetermined, as `result.hpp` describes it."""
+
+    counts: list[int]
+    left_out: list[int]
+    scarce: list[int]
+    unlinked: list[list[int]]
+    unseen_pairs: int
+
 class Result:
+    mean: Floats
+    gaps: Gaps
     loadings: Floats
     noise_variance: Floats
     objective: float
@@ -134,30 +153,6 @@ def default_threads() -> int: ...
 def limit_threads(count: int) -> None: ...
 def cpu_quota(root: str) -> int: ...
 def control_groups(controller: str, root: str) -> list[str]: ...
-
-class Patterns:
-    """Pattern p has the rows from row_starts[p], and lacks the columns from gaps[gap_starts[p]]."""
-
-    def __init__(
-        self, columns: int, row_starts: Positions, gap_starts: Positions, gaps: Positions
-    ) -> None: ...
-
-class Completion:
-    """The E-step for data with gaps, on a scale of about 1. It writes their expectations into `data`."""
-
-    objective: float
-    mean_gradient: Floats
-    loadings_gradient: Floats
-    noise_gradient: Floats
-    precisions: Floats
-    variances: Floats
-
-    def __init__(
-        self, patterns: Patterns, data: Floats, shares: Floats, mean: Floats, loadings: Floats, noise: Floats
-    ) -> None: ...
-    def times(self, block: Floats) -> Floats:
-        """The gaps' conditional covariance, averaged over the rows, times an (n, b) block."""
-    def dense(self) -> Floats: ...
 
 MOST_LEVELS: int
 

@@ -10,6 +10,8 @@ import numpy as np
 from .._ground.memory import require_memory
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from .._ground._core import Covariance
     from .._ground.types import Floats, Positions
 
@@ -28,12 +30,20 @@ class SampleUnavailable(ValueError):
 
 
 class Sample:
-    """`reopen` returns the input's covariance as it was fitted, or raises SampleUnavailable."""
+    """`reopen` returns the input's covariance as it was fitted, or raises SampleUnavailable.
 
-    __slots__ = ("_left_out", "_reopen", "facts")
+    `unseen` returns an (n, n) mask of the pairs that no row has together. It is None if there are none.
+    """
 
-    def __init__(self, reopen: Callable[[], Covariance] | None, facts: dict[str, float] | None = None):
-        self._reopen = reopen
+    __slots__ = ("_left_out", "_reopen", "facts", "unseen")
+
+    def __init__(
+        self,
+        reopen: Callable[[], Covariance] | None,
+        facts: dict[str, float] | None = None,
+        unseen: Callable[[], NDArray[np.bool_]] | None = None,
+    ):
+        self._reopen, self.unseen = reopen, unseen
         self._left_out: Positions | None = None
         self.facts = {} if facts is None else facts
 

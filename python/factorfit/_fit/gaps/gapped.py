@@ -22,12 +22,14 @@ if TYPE_CHECKING:
 class Gapped:
     """Rows that are empty or have no weight are left out. A constant column is all zeros, with no gaps.
 
-    `values` starts with zeros in its gaps; a fit writes its expectations there. Pattern p has the rows
+    `values` has zeros in its gaps. Pattern p has the rows
     ``row_starts[p]:row_starts[p + 1]`` and lacks the columns ``gaps[gap_starts[p]:gap_starts[p + 1]]``.
     `shares` are the rows' weights, summing to 1, and `coverage` is the share that observes each column.
     """
 
-    def __init__(self, values: NDArray[Any], names: Names, weights: Floats) -> None:
+    def __init__(self, values: NDArray[Any], names: Names, weights: Floats | None) -> None:
+        require_values(values, names, weights)
+        weights = np.ones(len(values)) if weights is None else weights
         self.centre, self.scale, observed_weight = _column_moments(values, names, weights)
         varying = self.scale > 0
         packed, counted = [], []
@@ -72,6 +74,15 @@ class Gapped:
         return float(-self.n_obs * (objective + self.coverage @ units))
 
 
+def require_values(values: NDArray[Any], names: Names, weights: Floats | None) -> None:
+    """Refuse a column that has no value in any row that counts."""
+    empty = np.ones(values.shape[1], dtype=np.bool_)
+    for rows in row_blocks(values.shape):
+        empty &= np.isnan(values[rows] if weights is None else values[rows][weights[rows] > 0]).all(axis=0)
+    if empty.any():
+        raise ValueError(f"X has no value at all for {describe(np.flatnonzero(empty), names)}. Drop that.")
+
+
 def _column_moments(values: NDArray[Any], names: Names, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean, standard deviation and total weight of what each column has."""
 
@@ -85,10 +96,6 @@ def _column_moments(values: NDArray[Any], names: Names, weights: Floats) -> tupl
     for part, block in blocks():
         least = np.fmin(least, np.fmin.reduce(block, axis=0, initial=np.inf))
         weight += part @ ~np.isnan(block)
-    if not weight.all():
-        raise ValueError(
-            f"X has no value at all for {describe(np.flatnonzero(weight == 0), names)}. Drop that."
-        )
     with np.errstate(over="ignore", invalid="ignore"):
         # Measured from one of its own values, a constant column has a variance of exactly zero.
         for part, block in blocks():

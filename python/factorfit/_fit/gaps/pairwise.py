@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..options import Options
 
 
-def fit_pairwise(values: NDArray[Any], names: Names, weights: Floats, options: Options) -> FactorModel:
+def fit_pairwise(values: NDArray[Any], names: Names, weights: Floats | None, options: Options) -> FactorModel:
     n = values.shape[1]
     require_memory(72.0 * n * n, f"Finding the {n} x {n} pairwise correlations")
     data = Gapped(values, names, weights)

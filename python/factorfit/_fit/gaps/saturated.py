@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._ground import _core
-from ..._input.blocks import row_blocks
+from ..._input.blocks import float_type, row_blocks, workspace
 from ..._input.sample import Sample, SampleUnavailable
 from .anderson import Anderson
+from .gapped import Gapped
 
 if TYPE_CHECKING:
     from ..._ground.types import Floats, Positions
-    from .gapped import Gapped
-    from .steps import Point
 
 _MOST_VARIABLES = 500
 _MOST_STEPS = 1000
@@ -23,39 +23,68 @@ _TOLERANCE = 1e-7
 _SINGULAR = 1e-10
 
 
-def full_information_sample(data: Gapped, point: Point, objective: float) -> Sample:
+class Fitted(NamedTuple):
+    """The factor model, in the input's units."""
+
+    mean: Floats
+    loadings: Floats
+    noise: Floats
+
+
+def full_information_sample(
+    values: NDArray[Any],
+    weights: Floats | None,
+    rows: int,
+    varying: NDArray[np.bool_],
+    fitted: Fitted,
+    facts: dict[str, float],
+) -> Sample:
     """The saturated estimate costs more than the fit, so it waits until it is asked for."""
-    facts = {
-        "log_likelihood": data.log_likelihood(objective),
-        "baseline_log_likelihood": data.log_likelihood(data.coverage.sum() / 2),
-    }
-    if len(data.values) <= np.count_nonzero(data.scale):
+    state: _Kept | str
+    if rows <= np.count_nonzero(varying):
         facts.update(log_det=-np.inf, saturated_log_likelihood=np.inf)
-        return Sample(_Estimate("there are no more rows than variables", point, facts), facts)
-    if len(data.scale) > _MOST_VARIABLES:
-        return Sample(_Estimate(f"there are more than {_MOST_VARIABLES} variables", point, facts), facts)
-    return Sample(_Estimate(data, point, facts), facts)
+        state = "there are no more rows than variables"
+    elif len(varying) > _MOST_VARIABLES:
+        state = f"there are more than {_MOST_VARIABLES} variables"
+    else:
+        state = _Kept(workspace(values, values.shape, float_type(values.dtype)), copy(weights))
+        state.values[...] = values
+    estimate = _Estimate(state, fitted, facts)
+    return Sample(estimate, facts, estimate.unseen_pairs if facts["unobserved_pairs"] else None)
+
+
+class _Kept(NamedTuple):
+    """A private copy of the data, as the caller may well fill the gaps in place after the fit."""
+
+    values: NDArray[Any]
+    weights: Floats | None
 
 
 class _Estimate:
     """Holds the data until it is called, and then the covariance, or the reason why there is none."""
 
-    def __init__(self, state: Gapped | str, start: Point, facts: dict[str, float]) -> None:
-        self._state: Gapped | _core.Covariance | str = state
+    def __init__(self, state: _Kept | str, start: Fitted, facts: dict[str, float]) -> None:
+        self._state: _Kept | _core.Covariance | str = state
         self._start, self._facts = start, facts
 
     def __call__(self) -> _core.Covariance:
         state = self._state
-        if not isinstance(state, str | _core.Covariance):
-            state = self._state = self._estimate(state)
+        if isinstance(state, _Kept):
+            state = self._state = self._estimate(Gapped(state.values, None, state.weights))
         if isinstance(state, str):
             raise SampleUnavailable(
                 f"This needs an unrestricted covariance, which data with gaps does not give when {state}."
             )
         return state
 
+    def unseen_pairs(self) -> NDArray[np.bool_]:
+        self()
+        return self._unseen
+
     def _estimate(self, data: Gapped) -> _core.Covariance | str:
-        mean, loadings, noise = self._start
+        unit = np.where(data.scale > 0, data.scale, 1.0)
+        mean, loadings = (self._start.mean - data.centre) / unit, self._start.loadings / unit[:, np.newaxis]
+        noise = self._start.noise / unit**2
         # A constant column has no gaps, and stands in as an independent variable of unit variance.
         constant = data.scale == 0
         step = _Step(data)
@@ -66,7 +95,7 @@ class _Estimate:
                 return "it comes out singular"
             if np.abs(image - point).max() <= _TOLERANCE:
                 self._facts["saturated_log_likelihood"] = data.log_likelihood(objective)
-                self._facts["unobserved_pairs"] = _unobserved_pairs(data)
+                self._unseen = _unseen_pairs(data)
                 return _core.dense_covariance((point[1:] + point[1:].T) / 2 - np.diag(constant))
             guess = anderson.propose(point.ravel(), image.ravel())
             if guess is not None and (tried := step(guess.reshape(point.shape)))[0] <= objective + 1e-13:
@@ -135,9 +164,9 @@ class _Step:
         return (log_det + np.sum(precision * products)) / 2, np.vstack([mean + shift, covariance])
 
 
-def _unobserved_pairs(data: Gapped) -> float:
+def _unseen_pairs(data: Gapped) -> NDArray[np.bool_]:
     together = np.zeros((len(data.scale), len(data.scale)))
     for rows, _, _ in data.blocks():
         present = (~data.absent(rows)).astype(np.float32)
         together += present.T @ present
-    return float(np.count_nonzero(together == 0) // 2)
+    return np.equal(together, 0)

@@ -1,0 +1,242 @@
+#pragma once
+
+#include <map>
+
+#include "point.hpp"
+#include "walk.hpp"
+
+namespace factorfit::detail::gaps {
+
+/// The objective and its exact derivatives, from one read of the data. Only the factors are hidden, so a gap
+/// is simply absent from every sum.
+class Likelihood {
+ public:
+  Likelihood(Team& threads, const Table& rows) : team(threads), table(rows) {}
+
+  /// `precision` is that of a point nearby, or empty. A rough evaluation multiplies in float.
+  void evaluate(const Point& point, const Vector& precision, Accuracy accuracy, Evaluation& result) {
+    team.poll();
+    ++evaluations;
+    spent += cost(point.k());
+    choose_sharp(point, precision);
+    accuracy == Accuracy::rough ? evaluate_in<float>(point, result) : evaluate_in<double>(point, result);
+  }
+
+  /// Multiply-adds of one evaluation, at the kernels' rate.
+  double cost(Index k) const {
+    const Index width = padded<double>(k + 1);
+    return static_cast<double>(table.rows() * (table.size() * (3 * width + 12) + 500) +
+                               table.changes() * (2 * width * width + 40) + table.size() * 200 * width +
+                               table.patterns().rows() * (width * width * (width + 30) + 1500));
+  }
+
+  Team& team;
+  const Table& table;
+  Index evaluations = 0;
+  double spent = 0;
+
+ private:
+  /// Residuals are made and used this many variables at a time, while they are in the cache.
+  static constexpr Index kStrip = 256, kMostTasks = 16;
+
+  /// What one task adds up, in double.
+  struct Sums {
+    Buffer memory, small;
+    Out of_variables{nullptr, 0, 0, 0}, sharp{nullptr, 0, 0, 0}, spread{nullptr, 0, 0, 0};
+    double of_rows = 0;
+    bool is_singular = false;
+  };
+
+  struct Seat {
+    Buffer slab, factors, weighted, products, squares;
+    Walk<float>::Memory rough;
+    Walk<double>::Memory exact;
+  };
+
+  /// Dividing by the noise loses digits as it falls below what the other variables leave unknown.
+  void choose_sharp(const Point& point, const Vector& precision) {
+    const auto noise = point.noise();
+    sharp_.clear();
+    std::size_t zeros = 0;
+    for (Index i = 0; i < point.size(); ++i) {
+      if (table.coverage[i] == 0) continue;
+      const bool dominates =
+          precision.size() > 0 ? noise[i] * precision[i] < 1e-2 * table.coverage[i] : noise[i] < 1e-4;
+      if (dominates || noise[i] < 1e-8) sharp_.push_back(i);
+      zeros += noise[i] == 0;
+    }
+    const std::size_t most =
+        std::max<std::size_t>(zeros, precision.size() > 0 ? 3 * point.k() + 8 : point.k());
+    std::sort(sharp_.begin(), sharp_.end(),
+              [&](Index a, Index b) { return std::pair(noise[a], a) < std::pair(noise[b], b); });
+    sharp_.resize(std::min(sharp_.size(), most));
+  }
+
+  template <class T>
+  void evaluate_in(const Point& point, Evaluation& result) {
+    const Index n = table.size(), k = point.k(), rows = table.rows(), width = padded<T>(k);
+    roots_ = table.is_fitted.array() / point.noise().array().max(1e-300).sqrt();
+    for (const Index i : sharp_) roots_[i] = 1;
+    scale_ = roots_.cwiseProduct(table.margins.inverse_scale());
+    offset_ = roots_.cwiseProduct(point.mean());
+    const View<T> loadings = cleared<T>(loadings_, n, width),
+                  information = cleared<T>(information_, k, width);
+    const View<T> by_factor = by_factor_.view<T>(k, n, round_up(n, 32) + 16);
+    for_panels(team, n, 16 * k, [&](Index begin, Index end, int) {
+      for (Index i = begin; i < end; ++i)
+        for (Index j = 0; j < k; ++j)
+          by_factor.row(j)[i] = loadings.row(i)[j] = static_cast<T>(point.all(i, j) * roots_[i]);
+    });
+    for (const Index i : sharp_)
+      for (Index j = 0; j < k; ++j) by_factor.row(j)[i] = loadings.row(i)[j] = 0;
+    kernel::product<T>(transposed(loadings), loadings, information, Update::assign);
+    for (Index j = 0; j < k; ++j) information.row(j)[j] += 1;
+    const Whitened<T> model{k, loadings, information, sharp_, point.all};
+
+    // A task's sums take as much memory as 4k rows.
+    Index tasks = 1;
+    while (tasks < kMostTasks && 6e5 * static_cast<double>(tasks) < cost(k) &&
+           2 * tasks <= std::max<Index>(std::min<Index>(2, rows), rows / (16 * k + 48)))
+      tasks *= 2;
+    result.factors.resize(rows, k + 1);
+    team.run(tasks, [&](Index task, int seat) {
+      add_rows<T>(model, by_factor, rows * task / tasks, rows * (task + 1) / tasks, seat, sums_[task],
+                  result);
+    });
+    conclude(point, tasks, std::numeric_limits<T>::epsilon(), result);
+  }
+
+  Seat& memory_of(int seat) {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    return seats_[seat];
+  }
+
+  template <class T>
+  void add_rows(const Whitened<T>& model, View<const T> by_factor, Index first, Index last, int seat,
+                Sums& sums, Evaluation& result) {
+    const Index n = table.size(), k = model.k, width = padded<T>(k + 1), height = n <= 1024 ? 48 : 24;
+    const Index sharp = static_cast<Index>(sharp_.size());
+    Seat& own = memory_of(seat);
+    const Out small = cleared<double>(sums.small, sharp + k, k + 1);
+    sums.sharp = small.row_range(0, sharp);
+    sums.spread = small.block(sharp, 0, k, k);
+    sums.of_rows = 0;
+    sums.is_singular = true;
+    Walk<T> walk(
+        table, model,
+        [&]() -> auto& {
+          if constexpr (std::is_same_v<T, float>)
+            return own.rough;
+          else
+            return own.exact;
+        }(),
+        sums.sharp, sums.spread);
+    // The extra line keeps rows a power of two apart out of one cache set.
+    const View<T> slab = own.slab.view<T>(height, n, round_up(n, 32) + 16);
+    const View<T> factors = cleared<T>(own.factors, height, width),
+                  weighted = cleared<T>(own.weighted, height, width);
+    const View<T> products = cleared<T>(own.products, n, width);
+    T* const squares = cleared<T>(own.squares, 1, round_up(n, 16)).data;
+
+    double of_rows = 0, share = 0;
+    for (Index top = first; top < last; top += height) {
+      const View<T> data = slab.row_range(0, std::min(height, last - top));
+      table.read(team, seat, top, scale_, offset_, data);
+      kernel::product<T>(as_is(data), model.loadings, factors.block(0, 0, data.rows, model.loadings.cols),
+                         Update::assign);
+      for (Index r = 0, t = top; r < data.rows; ++r, ++t) {
+        const Index pattern = table.pattern_of[t];
+        if (share == 0 && !walk.enter(table.seen(t))) return;
+        T* const expected = factors.row(r);
+        of_rows += table.shares[t] * walk.explain(data.row(r), expected);
+        expected[k] = 1;
+        for (Index j = 0; j <= k; ++j) {
+          weighted.row(r)[j] = static_cast<T>(table.shares[t]) * expected[j];
+          result.factors(t, j) = static_cast<float>(expected[j]);
+        }
+        share += table.shares[t];
+        const bool ends = t + 1 == table.rows() || table.pattern_of[t + 1] != pattern;
+        if (ends || t + 1 == last) of_rows += walk.count(std::exchange(share, 0));
+        if (ends && result.pattern_spreads.size() > 0)
+          copy(walk.spread(), Out(&result.pattern_spreads(pattern, 0), k, k, k));
+      }
+      for (Index begin = 0; begin < n; begin += kStrip) {
+        const Index end = std::min(n, begin + kStrip);
+        const View<T> residuals = data.col_range(begin, end);
+        kernel::product<T>(as_is(factors), by_factor.col_range(begin, end), residuals, Update::subtract);
+        for (Index r = 0; r < data.rows; ++r)
+          FACTORFIT_KERNEL(keep_and_square(residuals.row(r), table.seen(top + r) + begin / kWordBits,
+                                           end - begin, static_cast<T>(table.shares[top + r]),
+                                           squares + begin));
+        kernel::product<T>(transposed(residuals), weighted.row_range(0, data.rows),
+                           products.row_range(begin, end), Update::add);
+      }
+      if (seat == 0) team.poll();
+    }
+    walk.finish();
+
+    // Each variable's derivatives in its loadings and mean, its squared residuals, and its leverage.
+    sums.of_variables = sums.memory.view<double>(n, k + 3, k + 3);
+    for (Index i = 0; i < n; ++i) {
+      const T *const spread = walk.spreads.row(i), *const product = products.row(i);
+      double *const out = sums.of_variables.row(i), leverage = 0;
+      for (Index j = 0; j < k; ++j) {
+        out[j] = spread[j] - product[j];
+        leverage += spread[j] * model.loadings.row(i)[j];
+      }
+      out[k] = -product[k], out[k + 1] = squares[i], out[k + 2] = leverage;
+    }
+    sums.of_rows = of_rows;
+    sums.is_singular = false;
+  }
+
+  void conclude(const Point& point, Index tasks, double epsilon, Evaluation& result) {
+    const Index n = table.size(), k = point.k();
+    result.objective = Evaluation::kSingular;
+    for (Index task = 0; task < tasks; ++task)
+      if (sums_[task].is_singular) return;
+    Sums& total = sums_[0];
+    for (Index task = 1; task < tasks; ++task) {
+      total.of_rows += sums_[task].of_rows;
+      FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].sharp, total.sharp));
+      FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].spread, total.spread));
+    }
+    result.spread = total.spread.eigen();
+    result.gradient.all.resize(n, k + 2);
+    result.precision.resize(n);
+    terms_.resize(n);
+    for_panels(team, n, 8 * (k + 3) * tasks + 200, [&](Index begin, Index end, int) {
+      for (Index task = 1; task < tasks; ++task)
+        FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].of_variables.row_range(begin, end),
+                                                total.of_variables.row_range(begin, end)));
+      for (Index i = begin; i < end; ++i) {
+        const double *const sums = total.of_variables.row(i), root = roots_[i], coverage = table.coverage[i];
+        for (Index j = 0; j <= k; ++j) result.gradient.all(i, j) = root * sums[j];
+        result.precision[i] = root * root * std::max(coverage - sums[k + 2], 1e-6 * coverage);
+        result.gradient.all(i, k + 1) = root * root * (coverage - sums[k + 2] - sums[k + 1]) / 2;
+        terms_[i] = coverage > 0 ? sums[k + 1] - 2 * coverage * std::log(root) : 0;
+      }
+    });
+    for (Index s = 0; s < total.sharp.rows; ++s) {
+      const Index i = sharp_[s];
+      const double squares = total.of_variables.row(i)[k + 1];
+      for (Index j = 0; j < k; ++j) result.gradient.all(i, j) += total.sharp.row(s)[j];
+      result.precision[i] = total.sharp.row(s)[k];
+      result.gradient.noise()[i] = (result.precision[i] - squares) / 2;
+      terms_[i] = point.noise()[i] * squares;
+    }
+    const double objective = (total.of_rows + terms_.sum()) / 2 + table.left_out_objective();
+    if (is_finite(objective) && is_finite(result.gradient.all.squaredNorm())) result.objective = objective;
+    result.doubt = 4 * epsilon * (table.coverage.sum() + result.precision.maxCoeff()) +
+                   16 * kEpsilon * terms_.cwiseAbs().sum();
+  }
+
+  Positions sharp_;
+  Vector roots_, scale_, offset_, terms_;
+  Buffer loadings_, by_factor_, information_;
+  Sums sums_[kMostTasks];
+  std::map<int, Seat> seats_;
+  std::mutex mutex_;
+};
+
+}  // namespace factorfit::detail::gaps
