@@ -239,7 +239,8 @@ def test_progress(errors, capsys):
 
 def test_draws_that_ignore_gaps_get_a_warning():
     data = draw(300, 6, 1, gaps=0.1)
-    for model in (factorfit.fit(data, 1), factorfit.fit_cov(factorfit.polychoric(np.sign(data)), 1)):
+    items = factorfit.polychoric(np.sign(data - np.nanmean(data, axis=0)))
+    for model in (factorfit.fit(data, 1), factorfit.fit_cov(items, 1)):
         with pytest.warns(factorfit.FactorFitWarning, match="had gaps"):
             assert bootstrap(model, n_resamples=5).loadings_se.all()
 
