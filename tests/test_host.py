@@ -105,6 +105,36 @@ def test_openmp_variables_limit_the_threads(name, monkeypatch):
     assert _core.default_threads() == 1
 
 
+@on_linux
+@with_two_cpus
+def test_a_limit_of_one_thread_holds_for_all_that_follows_the_fit():
+    program = """
+        import time, warnings, numpy as np, factorfit as ff
+        warnings.simplefilter("ignore")
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(1500, 3)) @ rng.normal(size=(3, 500)) + rng.normal(size=(1500, 500))
+        gapped = np.where(rng.random(X.shape) < 0.01, np.nan, X)
+        model = ff.fit(X, 3, n_threads=1)
+        for work in [
+            "model.divergence", "model.summary()", "model.rotate('varimax').scores(gapped)",
+            "model.solve(X.T)",
+            "model.select(range(499)).logpdf(X[:, :499])", "ff.divergence(np.cov(X.T), model)",
+            "ff.bootstrap(model, X, n_resamples=2)", "ff.fit(gapped[:, :60], 2, n_threads=1).divergence",
+            "ff.fit(X, 3, shrinkage='auto', n_threads=1)",
+            "ff.fit_cov(X.T @ X, 3, full_check=True, n_threads=1)",
+            "ff.select_k(X, 3, criterion='parallel', n_threads=1)",
+            "ff.select_k(X, 2, criterion='held_out', n_folds=2, n_threads=1)",
+            "ff.fit(X, 3)",
+        ]:
+            # The time of other threads. In this order, reading the clocks cannot count as some.
+            before = -time.thread_time_ns() + time.process_time_ns()
+            eval(work)
+            if time.process_time_ns() - time.thread_time_ns() > before:
+                print(work)
+    """
+    assert run(program) == "ff.fit(X, 3)"
+
+
 def machine(root, membership, mounts, files):
     """A made-up /proc and /sys."""
     lines = [f"30 23 0:26 {top} {folder} rw shared:4 - {kind}" for top, folder, kind in mounts]
@@ -174,7 +204,8 @@ def test_a_limit_on_the_address_space_is_seen():
         import resource, numpy as np, factorfit as ff
         model = ff.FactorModel.from_parameters(np.ones((9000, 1)), np.ones(9000))
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (used + 600_000_000, -1))
+        hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+        resource.setrlimit(resource.RLIMIT_AS, (used + 600_000_000, hard))
         try:
             model.covariance()
         except MemoryError as error:
@@ -188,6 +219,11 @@ def test_a_limit_on_the_address_space_is_seen():
 def test_a_sparse_matrix_that_is_too_wide_gives_its_size(layout):
     entries = ([1.0, 2.0, 3.0], ([0, 1, 2], [0, 5, 9]))
     X = pytest.importorskip("scipy.sparse").coo_array(entries, shape=(3, 10**12)).asformat(layout)
-    for read in (lambda: factorfit.fit(X, 1), lambda: factorfit.Moments().update(X)):
+    square = pytest.importorskip("scipy.sparse").coo_array(entries, shape=(10**12, 10**12))
+    for read in (
+        lambda: factorfit.fit(X, 1),
+        lambda: factorfit.Moments().update(X),
+        lambda: factorfit.fit_cov(square, 1),
+    ):
         with pytest.raises(MemoryError, match=r"1000000000000.* GB"):
             read()

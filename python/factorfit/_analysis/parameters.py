@@ -36,6 +36,7 @@ class Parameters:
     rotation_matrix: Floats | None
     # A row of (copy, original, sign) for each variable that was merged with an earlier one.
     copies: Positions | None = None
+    n_threads: int = 0
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -45,7 +46,7 @@ class Parameters:
         """Kept, so that its factorisation is reused."""
         from .matrix import LowRankPlusDiagonal
 
-        return LowRankPlusDiagonal(self.unrotated, self.noise_variance, self.mean)
+        return LowRankPlusDiagonal(self.unrotated, self.noise_variance, self.mean, self.n_threads)
 
     @cached_property
     def law(self) -> LowRankPlusDiagonal:
@@ -57,7 +58,9 @@ class Parameters:
         pairs, slopes = self.copies[:, :2].tolist(), slopes_of(self.copies, self.scale).tolist()
         duplicates = [(copy, original, slope) for (copy, original), slope in zip(pairs, slopes, strict=True)]
         distinct = self.distinct
-        return LowRankPlusDiagonal(distinct.unrotated, distinct.noise_variance, self.mean, 0, duplicates)
+        return LowRankPlusDiagonal(
+            distinct.unrotated, distinct.noise_variance, self.mean, self.n_threads, duplicates
+        )
 
     @property
     def distinct(self) -> Parameters:

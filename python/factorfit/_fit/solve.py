@@ -33,7 +33,7 @@ def fit_or_repair(source: Source, options: Options, full_check: bool, what: str 
     """Fit a dense matrix; or, if it turns out to be indefinite, a repaired copy."""
     try:
         if full_check:
-            require_semidefinite(source)
+            require_semidefinite(source, options.n_threads)
         return fit_source(source, options)
     except Indefinite:
         pass
@@ -132,6 +132,7 @@ def finish(source: Source, result: _core.Result, options: Options, zeros: list[i
         sample.facts["uncentred"] = 1
     if len(copies):
         sample = sample.without(copies[:, 0], int(np.count_nonzero(source.scale)) - len(copies))
+    sample.n_threads = options.n_threads
     model = FactorModel(
         loadings=loadings,
         noise_variance=result.noise_variance,

@@ -47,11 +47,11 @@ def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_thr
     return Source(covariance, covariance.scale, names, n_obs, sample, None, None, single)
 
 
-def require_semidefinite(source: Source) -> None:
+def require_semidefinite(source: Source, n_threads: int) -> None:
     """The full check: a Cholesky factorisation, after a shift that forgives rounding."""
     n = len(source.scale)
     require_memory(24.0 * n * n, f"The full check of a {n} x {n} matrix")
-    shifted = source.covariance.correlation()
+    shifted = source.covariance.correlation(n_threads)
     np.fill_diagonal(shifted, 1 + (2e-7 if source.single else 1e-11) * n**0.5)
     try:
         np.linalg.cholesky(shifted)

@@ -49,7 +49,7 @@ def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool
         raise ValueError(f"diagonal has {variances[position]} for variable {position}. It must be finite.")
     source = product_source(multiply, variances, None, n_obs)
     if full_check:
-        require_semidefinite(source)
+        require_semidefinite(source, request.n_threads)
     return source
 
 

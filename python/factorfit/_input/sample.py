@@ -35,7 +35,7 @@ class Sample:
     `unseen` returns an (n, n) mask of the pairs that no row has together. It is None if there are none.
     """
 
-    __slots__ = ("_left_out", "_reopen", "facts", "unseen")
+    __slots__ = ("_left_out", "_reopen", "facts", "n_threads", "unseen")
 
     def __init__(
         self,
@@ -45,6 +45,7 @@ class Sample:
     ):
         self._reopen, self.unseen = reopen, unseen
         self._left_out: Positions | None = None
+        self.n_threads = 0  # The fit's limit. It belongs to this process, and is not saved.
         self.facts = {} if facts is None else facts
 
     @staticmethod
@@ -80,10 +81,10 @@ class Sample:
     def multiply(self, block: Floats) -> Floats:
         """The correlation matrix times an (n, b) block."""
         if self._left_out is None:
-            return self._covariance().multiply(np.asarray(block, dtype=np.float64))
+            return self._covariance().multiply(np.asarray(block, dtype=np.float64), self.n_threads)
         block = np.array(block, dtype=np.float64)
         block[self._left_out] = 0
-        product = self._covariance().multiply(block)
+        product = self._covariance().multiply(block, self.n_threads)
         product[self._left_out] = 0
         return product
 
@@ -110,7 +111,7 @@ class Sample:
         covariance = self._covariance()
         n = covariance.size
         require_memory(8.0 * copies * n * n, f"The {n} x {n} correlation matrix")
-        correlation = covariance.correlation()
+        correlation = covariance.correlation(self.n_threads)
         if self._left_out is not None:
             correlation[self._left_out] = correlation[:, self._left_out] = 0
         return correlation

@@ -26,6 +26,8 @@ def read_compressed(X: Any, what: str = "X") -> Any:
     """Floats in CSR or CSC form without duplicates, on the input's own arrays if it is that already."""
     require_two_axes(X.shape, what)
     require_real(X.dtype, what)
+    # Before any conversion, which takes room for each row or each column, however few the entries.
+    require_memory(48.0 * sum(X.shape) + 24.0 * X.nnz, f"A sparse matrix of {X.shape[0]} x {X.shape[1]}")
     dtype = float_type(X.dtype)
     if X.dtype.kind == "b":  # Repeated entries add up to True.
         X = X.tocsr(copy=True)
@@ -44,9 +46,6 @@ def read_compressed(X: Any, what: str = "X") -> Any:
 
 
 def read(X: Any, weights: Any, missing: str, request: Request, names: Names = None) -> Source:
-    require_two_axes(X.shape, "X")
-    # Before any conversion, which takes room for each row or each column, however few the entries.
-    require_memory(48.0 * sum(X.shape) + 24.0 * X.nnz, f"A sparse matrix of {X.shape[0]} x {X.shape[1]}")
     matrix = read_compressed(X)
     row_weights = read_weights(weights, matrix.shape)
     check_shape(matrix.shape, row_weights, request.k)

@@ -120,7 +120,8 @@ class _Law:
         if not isinstance(self.source, FactorModel):
             names = tuple(kept.tolist() if self.names is None else (self.names[i] for i in kept))
             return _Dense(cholesky(self.source[np.ix_(kept, kept)], self.what, names))
-        matrix = LowRankPlusDiagonal(self.source.unrotated_loadings[kept], self.source.noise_variance[kept])
+        own = self.source._parameters
+        matrix = LowRankPlusDiagonal(own.unrotated[kept], own.noise_variance[kept], None, own.n_threads)
         if matrix.logdet() == -np.inf:
             raise ValueError(
                 f"{self.what} is not positive definite: its variables without noise are linearly dependent. "

@@ -174,7 +174,9 @@ class FactorModel:
         from .provenance import FIELDS
         from .unfitted import selected_fields
 
-        return replace(self, **selected_fields(self._parameters, variables) | dict.fromkeys(FIELDS))
+        fields = selected_fields(self._parameters, variables)
+        fields["_sample"].n_threads = self._sample.n_threads
+        return replace(self, **fields | dict.fromkeys(FIELDS))
 
     @cached_property
     def _parameters(self) -> Parameters:
@@ -189,6 +191,7 @@ class FactorModel:
             rotation=self.rotation,
             rotation_matrix=self._rotation_matrix,
             copies=self._copies,
+            n_threads=self._sample.n_threads,
         )
 
     @property

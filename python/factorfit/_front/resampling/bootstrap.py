@@ -65,7 +65,7 @@ def bootstrap(
         Those of the fit. Whole numbers stand for repeated rows. Otherwise each row is one observation,
         and is drawn with its weight.
     n_threads : int, optional
-        As for `fit`.
+        As for `fit`. By default, that of the model's fit.
     progress : bool
         Show a progress bar. It needs tqdm.
 
@@ -87,7 +87,8 @@ def bootstrap(
     if not model._record.is_fit:
         raise ValueError(WHY_NOT_FITTED)
     n_resamples, seed = whole_number("n_resamples", n_resamples, 2), whole_number("seed", seed, 0)
-    threads = _core.default_threads() if n_threads is None else whole_number("n_threads", n_threads, 1)
+    threads = model._sample.n_threads if n_threads is None else whole_number("n_threads", n_threads, 1)
+    threads = threads or _core.default_threads()
     progress = switch("progress", progress)
     if X is None and weights is not None:
         raise TypeError("weights belong to rows. Pass X too, or leave them out.")
