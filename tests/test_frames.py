@@ -53,6 +53,8 @@ KINDS = {
     "anndata sparse": lambda table: anndata(table, need("scipy.sparse").csr_matrix),
     "records": lambda table: table.to_records(index=False),
     "list of series": lambda table: [row for _, row in table.iterrows()],
+    "list of dicts": lambda table: table.to_dict("records"),
+    "polars structs": lambda table: KINDS["polars"](table).to_struct(),
 }
 ALLOW_REPEATS = ["pandas", "pandas nullable", "arrow", "arrow batch", "xarray", "anndata", "list of series"]
 ALLOW_ANY_LABEL = ["pandas", "pandas nullable", "xarray", "list of series"]
@@ -91,6 +93,7 @@ def streamed(names, rows):
 MATCHING = {
     "scores": lambda names, rows: model_of(names).scores(rows),
     "bartlett": lambda names, rows: model_of(names).scores(rows, "bartlett"),
+    "scores_se": lambda names, rows: model_of(names).scores_se(rows),
     "logpdf": lambda names, rows: model_of(names).logpdf(rows),
     "mahalanobis": lambda names, rows: model_of(names).mahalanobis(rows),
     "impute": lambda names, rows: numbers(model_of(names).impute(rows)).std(axis=0).prod(),
@@ -107,6 +110,7 @@ ESTIMATING = {
 }
 every_kind = pytest.mark.parametrize("kind", KINDS)
 every_matching = pytest.mark.parametrize("function", MATCHING)
+except_a_start = pytest.mark.parametrize("function", [name for name in MATCHING if name != "warm start"])
 
 
 def rows_for(function):
@@ -128,27 +132,36 @@ def test_shuffled_and_odd_labels_are_matched(function, kind):
 
 
 @every_kind
-@every_matching
+@except_a_start
 def test_a_missing_label_is_named(function, kind):
     with pytest.raises(ValueError, match="lacks variable '[cz]'"):
         MATCHING[function](NAMES, KINDS[kind](table_of(X).rename(columns={"c": "z"})))
 
 
 @every_kind
-@every_matching
+@except_a_start
 def test_an_extra_label_is_passed_over_or_named(function, kind):
     table = table_of(rows_for(function), order=SHUFFLE)
     table.insert(2, "z", np.cos(np.arange(len(X))))
-    if function in ("warm start", "Moments.update"):
+    if function == "Moments.update":
         with pytest.raises(ValueError, match="variable 'z'"):
             MATCHING[function](NAMES, KINDS[kind](table))
     elif function == "impute":
         filled = table.fillna(table_of(plain_model().impute(GAPPED)))
-        filled = filled.drop(columns="z") if kind in ("records", "list of series") else filled
+        filled = (
+            filled.drop(columns="z") if kind in ("records", "list of series", "list of dicts") else filled
+        )
         assert_allclose(numbers(model_of(NAMES).impute(KINDS[kind](table))), filled)
     else:
         result = MATCHING[function](NAMES, KINDS[kind](table))
         assert_allclose(numbers(result), MATCHING[function](None, GAPPED), atol=1e-10)
+
+
+@every_kind
+def test_a_start_serves_the_variables_that_it_has(kind):
+    names = list("abzdefg")
+    history = MATCHING["warm start"](NAMES, KINDS[kind](table_of(X, names, SHUFFLE)))
+    assert_allclose(history, MATCHING["warm start"](NAMES, table_of(X, names)), rtol=1e-9)
 
 
 @pytest.mark.parametrize("kind", ALLOW_REPEATS)
@@ -192,6 +205,26 @@ def test_held_out_selection_takes_names_in_its_options(kind):
             return factorfit.select_k(rows, 2, **options).to_frame()["held_out"]
 
     assert_allclose(table(KINDS[kind](table_of(X, order=SHUFFLE)), ["b"]), table(X, [1]), atol=1e-4)
+
+
+@every_kind
+def test_polychoric_and_the_bootstrap_take_every_kind(kind):
+    answers = np.sign(X - X.mean(axis=0))
+    items = factorfit.polychoric(KINDS[kind](table_of(answers, order=SHUFFLE)))
+    assert items.names == tuple(NAMES[j] for j in SHUFFLE)
+    assert_allclose(items.matrix, factorfit.polychoric(answers[:, SHUFFLE]).matrix)
+    with recorded_warnings():
+        model, rows = fit(table_of(X), 1), KINDS[kind](table_of(X, order=SHUFFLE))
+        errors = [factorfit.bootstrap(model, each, n_resamples=4).loadings_se for each in (rows, X)]
+    assert_allclose(*errors, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "anndata sparse"])
+def test_the_estimator_sees_the_labels_as_it_does_those_of_pandas(kind):
+    estimator = need("factorfit.sklearn").FactorAnalysis(2).fit(KINDS[kind](table_of(X)))
+    assert list(estimator.feature_names_in_) == NAMES
+    with pytest.raises(ValueError, match="same order"):
+        estimator.transform(KINDS[kind](table_of(X, order=SHUFFLE)))
 
 
 @pytest.mark.parametrize("kind", list(KINDS)[:9])

@@ -27,7 +27,9 @@ READERS = {
 every_reader = pytest.mark.parametrize("read", READERS.values(), ids=READERS)
 
 
-@pytest.mark.parametrize("form", [lambda mask: mask, pd.Series.to_xarray, pd.Series.to_dict])
+@pytest.mark.parametrize(
+    "form", [lambda mask: mask, lambda mask: 1 * mask, pd.Series.to_xarray, pd.Series.to_dict]
+)
 def test_a_mask_with_labels_is_matched(form):
     mask = form(pd.Series([name == "b" for name in NAMES], NAMES)[::-1])
     model = fit(TABLE, 2, zero_uniqueness=mask)
@@ -48,6 +50,22 @@ def test_masked_rows_in_a_list_are_gaps(form):
     gaps = np.random.default_rng(0).random(X.shape) < 0.05
     rows = form(np.ma.array(np.where(gaps, -999, X), mask=gaps))
     assert_same_fit(fit(rows, 2), fit(np.where(gaps, np.nan, X), 2))
+
+
+def test_the_estimator_takes_masked_entries_as_gaps():
+    estimator, gaps = need("factorfit.sklearn").FactorAnalysis(2), X.mean(axis=0) + 2 * X.std(axis=0) < X
+    model = estimator.fit(np.ma.array(np.where(gaps, -999, X), mask=gaps)).model_
+    assert_same_fit(model, fit(np.where(gaps, np.nan, X), 2))
+
+
+def test_rows_that_carry_labels_are_matched():
+    model, rows = fit(TABLE, 2), TABLE.iloc[:3, ::-1]
+    tuples, cubes = list(rows.itertuples(index=False)), list(need("xarray").DataArray(rows))
+    for labelled in (tuples, cubes, rows.to_dict("records"), [tuples[0], TABLE.iloc[1], cubes[2]]):
+        assert_allclose(model.scores(labelled), model.scores(X[:3]))
+        assert_allclose(model.scores(labelled[0]), model.scores(X[0]))
+    with pytest.raises(TypeError, match="Row 0 of X has no labels"):
+        model.scores([X[0], rows.iloc[1]])
 
 
 def test_repeated_boolean_entries_count_once():

@@ -15,6 +15,9 @@ from ._fit import fit
 from ._ground import warnings as _warnings
 from ._ground.arguments import one_of
 from ._ground.extras import require
+from ._input import kinds as _kinds
+from ._input.frames import collected_frame
+from ._input.table import as_array, read_numbers
 from ._model import FactorModel
 
 try:
@@ -219,7 +222,7 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return checked
 
     def _validated(self, X: Any, reset: bool = False, **checks: Any) -> Floats:
-        kinds = [np.float64, np.float32]
+        X, kinds = _readable(X), [np.float64, np.float32]
         return validate_data(self, X, reset=reset, dtype=kinds, ensure_all_finite="allow-nan", **checks)
 
     def _fit_model(self, X: Floats, width: int, seed: int) -> FactorModel:
@@ -253,3 +256,15 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
                 f"features; it has shape {noise.shape}."
             )
         return np.empty((n, 0)), noise
+
+
+def _readable(X: Any) -> Any:
+    """`X` in a form of which scikit-learn loses neither the labels nor the mask."""
+    X = collected_frame(X)
+    if _kinds.is_pandas(X) or _kinds.is_polars(X) or (_kinds.is_arrow(X) and not _kinds.is_arrow_batch(X)):
+        return X
+    if _kinds.is_frame(X):
+        values, names = read_numbers(X)
+        return values if names is None else require("pandas", "pandas").DataFrame(values, columns=list(names))
+    is_masked = _kinds.is_masked(X) or (isinstance(X, list | tuple) and any(map(_kinds.is_masked, X)))
+    return as_array(X, "X") if is_masked else X

@@ -2,6 +2,7 @@
 
 import mmap
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -41,16 +42,28 @@ def is_anndata(value: object) -> bool:
     return _is_instance(value, "anndata", "AnnData")
 
 
+def is_labelled_row(value: Any) -> bool:
+    """A Series, a named tuple, a dict, or a DataArray of one axis that has an index."""
+    if is_xarray(value):
+        return getattr(value, "ndim", None) == 1 and value.dims[0] in value.indexes
+    return is_pandas_series(value) or isinstance(value, Mapping) or hasattr(type(value), "_fields")
+
+
+def is_struct_series(value: Any) -> bool:
+    return _is_instance(value, "polars", "Series") and hasattr(value.dtype, "fields")
+
+
 def is_records(value: Any) -> bool:
     """A record array, or a list of labelled rows."""
     if isinstance(value, list | tuple):
-        return bool(value) and all(map(is_pandas_series, value))
+        return any(map(is_labelled_row, {type(row): row for row in value}.values()))
     return isinstance(value, np.ndarray) and value.ndim == 1 and bool(value.dtype.names)
 
 
 def is_frame(value: object) -> bool:
     """Whether it is of a kind that may have labels for its columns."""
-    return hasattr(type(value), "columns") or is_xarray(value) or is_anndata(value) or is_records(value)
+    kinds = is_xarray, is_anndata, is_records, is_struct_series
+    return hasattr(type(value), "columns") or any(is_kind(value) for is_kind in kinds)
 
 
 def is_masked(value: object) -> bool:

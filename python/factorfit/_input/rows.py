@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from .blocks import as_native
 from .entries import as_array
 from .faults import require_no_infinity
 from .frames import as_frame, computed
-from .kinds import is_frame, is_pandas_series, is_sparse, is_xarray
+from .kinds import is_frame, is_labelled_row, is_pandas_series, is_sparse, is_xarray
 from .labels import Names, match
 from .sparse import read_compressed
 from .table import array_numbers
@@ -71,6 +71,8 @@ def as_rows(X: Any) -> tuple[Any, bool]:
         return X.to_frame(X.name).T, True
     if is_xarray(X) and getattr(X, "ndim", None) == 1:
         return X.expand_dims("_row"), True
+    if is_labelled_row(X) and not any(map(np.ndim, X.values() if isinstance(X, Mapping) else X)):
+        return [X], True
     if is_frame(X):
         return X, is_record
     if not is_sparse(X):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -102,8 +103,18 @@ def positions_of(variables: Any, names: Names, n: int, option: str) -> list[int]
     if isinstance(variables, Mapping) and _is_mask(list(variables.values())):
         return _flagged(list(variables.values()), tuple(variables), names, n, option)
     entries = listed(variables)
+    labels = row_labels(variables, names)
+    # Under the variables' own names, zeros and ones are flags and not positions.
+    if labels and n > 2 and set(keys_of(labels)) >= set(places) != set() and _are_bits(entries):
+        entries = list(map(bool, entries))
     if _is_mask(entries):
-        return _flagged(entries, row_labels(variables, names), names, n, option)
+        return _flagged(entries, labels, names, n, option)
+    if (
+        any(isinstance(entry, bool | np.bool_) for entry in entries)
+        and len(entries) == n
+        and True not in places
+    ):
+        raise ValueError(f"{option} is a mask with gaps or other values. Make each flag True or False.")
     return [_position(variable, places, names, n, option) for variable in entries]
 
 
@@ -123,6 +134,10 @@ def listed(variables: Any) -> list[Any]:
 
 def _is_mask(entries: list[Any]) -> bool:
     return bool(entries) and all(isinstance(flag, bool | np.bool_) for flag in entries)
+
+
+def _are_bits(entries: list[Any]) -> bool:
+    return all(isinstance(entry, Real) and entry in (0, 1) for entry in entries)
 
 
 def _flagged(flags: list[Any], labels: Names, names: Names, n: int, option: str) -> list[int]:

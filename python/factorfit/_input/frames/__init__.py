@@ -35,6 +35,8 @@ def as_frame(X: Any, what: str = "X") -> Frame | None:
         from .annotated import Annotated
 
         return Annotated(X)
+    if kinds.is_struct_series(X):
+        X = X.struct.unnest()
     if hasattr(type(X), "columns"):
         from .columnar import columnar_frame
 
