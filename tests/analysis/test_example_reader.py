@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from models import draw
 from numpy.testing import assert_allclose
+from test_examples import run
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "examples"))
 from files import oldest_first, write  # noqa: E402
@@ -200,3 +201,18 @@ def test_dates_that_run_backwards_are_turned_round(form):
 def test_no_label_is_written_as_a_formula(tmp_path):
     write(pd.DataFrame({"=1+1": [-1.5, 2]}, pd.Index(["@x", "-2+3"], name="+n")), tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().split() == ["'+n,'=1+1", "'@x,-1.5", "'-2+3,2.0"]
+
+
+def test_a_script_keeps_identifiers_and_writes_no_formula(tmp_path):
+    table = TABLE.rename(columns={"a": "=1+1", "d": "$ in, $_out^"}).assign(id=np.arange(40) ** 3 % 41)
+    table.to_csv(tmp_path / "in.csv", index=False)
+    finished = run("wide_data.py", tmp_path, tmp_path / "in.csv", "--drop", "id")
+    assert finished.returncode == 0, finished.stderr
+    assert pd.read_csv(tmp_path / "loadings.csv", index_col=0).index[0] == "'=1+1"
+    assert list(pd.read_csv(tmp_path / "scores.csv").id) == list(table.id)
+
+
+def test_a_script_explains_data_that_cannot_be_fitted(tmp_path):
+    (tmp_path / "in.csv").write_text("a,b,c\n1,2,4\n2,1,7\n")
+    finished = run("wide_data.py", tmp_path, tmp_path / "in.csv")
+    assert finished.returncode == 2 and "rows" in finished.stderr and "Traceback" not in finished.stderr
