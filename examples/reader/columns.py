@@ -63,10 +63,10 @@ def _role(name, column, is_first, has_index, reading):
         return "dropped"
     if name in reading.keep:
         return "variable"
-    if (is_first and has_index) or is_label(name, column):
+    if (is_first and has_index) or is_label(name, column, is_first):
         return "label"
     filled = [cell for cell in set(column) if not is_gap(cell) and cell not in reading.missing]
-    if not filled or is_number(filled[0]) and not is_first:
+    if not filled or (not is_first and is_number(filled[0])):
         return "variable"
     is_text = 2 * sum(map(is_quantity, filled)) < len(filled)
     if is_first and is_text and len(filled) == len(column):

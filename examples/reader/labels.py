@@ -10,31 +10,41 @@ from .numerals import is_number
 LEAST_ROWS = 8
 UNNAMED = re.compile(r"(Unnamed: 0(\.\d+)?|__index_level_\d+__|\.\.\.1)?")
 DATE = re.compile(r"(?i)(.*[\W_])?(dates?|datum|datetime|timestamp|fecha)")
+UNSIGNED = re.compile(r"\d{1,20}(\.\d*)?")
+CALENDAR = {"year": (1800, 2200), "quarter": (1, 4), "month": (1, 12), "day": (1, 31)}
+DAY_FORMS = ("%Y%m%d", "%d%m%Y", "%m%d%Y", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
+# Other numbers fit these by chance, so they count only in a column that is in order.
+SHORT_FORMS = ("%Y%m", "%y%m%d")
 TIME = re.compile(r"(?i)time|day|week|month|quarter|year|period")
 IDENTIFIER = re.compile(
-    r"(?i:(.*[\W_])?id|(index|row|rownames|subject|participant|respondent|case|sample|person|patient)"
+    r"(?i:(.*[\W_])?id|(nr|no|index|row|rownames|subject|participant|respondent|case|sample|person|patient)"
     r"([\W_]?(id|no|nr|number))?)|.*[a-z](Id|ID)"
 )
 
 
-def is_label(name, cells):
+def is_label(name, cells, is_first):
     """By its name, or by numbers that only count or date the rows."""
     if DATE.fullmatch(name):
         return True
-    if len(set(cells)) < len(cells):
-        return False
-    if IDENTIFIER.fullmatch(name) and not any(map(_is_fraction, cells)):
+    all_differ = len(set(cells)) == len(cells)
+    if all_differ and IDENTIFIER.fullmatch(name) and not any(map(_is_fraction, cells)):
         return True
-    if not re.fullmatch(r"\d+(\.\d*)?", cells[0]):
+    if not all(UNSIGNED.fullmatch(cell) for cell in cells):
         return False
-    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    values = cells.astype(float)
+    least, most = CALENDAR.get(name.casefold(), (1, 0))
+    if (least <= values.min() and values.max() <= most) or _are_dates(cells, DAY_FORMS):
+        return True
     steps = np.diff(values) * np.sign(values[-1] - values[0])
-    if len(values) < 2 or not (steps > 0).all():
-        return _are_dates(values, "%Y%m%d")
-    if TIME.fullmatch(name) or _are_dates(values, "%Y%m%d") or _are_dates(values, "%Y%m"):
+    if not steps.any() or (steps < 0).any():
+        return False
+    if (all_differ and TIME.fullmatch(name)) or _are_dates(cells, SHORT_FORMS):
         return True
+    if len(values) < LEAST_ROWS:
+        return False
     are_serials = values.min() > 20_000 and values.max() < 60_000 and np.median(steps) <= 31
-    return len(values) >= LEAST_ROWS and (are_serials or steps.max() <= 10 * steps.min())
+    are_sorted_codes = is_first and steps.all() and len(values) >= 2 * LEAST_ROWS and not (values % 1).any()
+    return are_serials or are_sorted_codes or steps.max() <= 10 * steps.min()
 
 
 def identifies(name, cells):
@@ -48,10 +58,12 @@ def _is_fraction(cell):
     return re.search(r"[.,]\d*[1-9]", cell) is not None and is_number(cell)
 
 
-def _are_dates(values, form):
-    digits = len(pd.Timestamp(0).strftime(form))
-    if not (
-        (values % 1 == 0) & (values // 10 ** (digits - 4) >= 1800) & (values < 22 * 10 ** (digits - 2))
-    ).all():
-        return False
-    return pd.to_datetime(values.astype(int).astype(str), format=form, errors="coerce").notna().all()
+def _are_dates(cells, forms):
+    """A spreadsheet drops a leading zero."""
+    for form in forms:
+        digits = len(pd.Timestamp(0).strftime(form))
+        if all(digits - 1 <= len(cell) <= digits for cell in cells):
+            dates = pd.to_datetime([cell.zfill(digits) for cell in cells], format=form, errors="coerce")
+            if ((dates.year >= 1800) & (dates.year < 2200)).all():
+                return True
+    return False
