@@ -231,7 +231,7 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         k = max(min(width, n_varying - 1, len(X) - 1), 0)
         tol, start = float(np.clip(self.tol, *_TOLERANCES)), self._start(X.shape[1])
         with _warnings.collected(*_ROUTINE), _warnings.collected(_warnings.IdentifiabilityWarning) as doubts:
-            own = {"shrinkage": self.shrinkage, "duplicates": self.duplicates}
+            own: dict[str, Any] = {"shrinkage": self.shrinkage, "duplicates": self.duplicates}
             model = fit(X, k, tol=tol, max_iter=self.max_iter, seed=seed, init=start, **own)
         if self.n_components is not None and (doubts or k < self.n_components):
             causes = [str(doubt) for doubt in doubts]

@@ -24,7 +24,7 @@ class Grid:
     """The chunks of a matrix. With `keep`, a cluster that has the room holds them between passes."""
 
     def __init__(self, X: Any, keep: bool) -> None:
-        client = getattr(get_scheduler(collections=[X]), "__self__", None)
+        client: Any = getattr(get_scheduler(collections=[X]), "__self__", None)
         self._cluster: Any = client if hasattr(client, "who_has") else None
         self._client: Any = None
         if keep and self._cluster is not None:

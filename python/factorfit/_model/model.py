@@ -174,9 +174,10 @@ class FactorModel:
         from .provenance import FIELDS
         from .unfitted import selected_fields
 
-        fields = selected_fields(self._parameters, variables)
-        fields["_sample"].n_threads = self._sample.n_threads
-        return replace(self, **fields | dict.fromkeys(FIELDS))
+        own = selected_fields(self._parameters, variables)
+        own["_sample"].n_threads = self._sample.n_threads
+        own.update(dict.fromkeys(FIELDS))
+        return replace(self, **own)
 
     @cached_property
     def _parameters(self) -> Parameters:
