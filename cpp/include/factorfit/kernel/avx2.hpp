@@ -1,11 +1,10 @@
 // The kernels for AVX2 with FMA. Only these functions get the instruction set, and they use no Eigen.
 #pragma once
 
-#include <immintrin.h>
-
 #include "operands.hpp"
+#include "x86.hpp"
 
-#define FACTORFIT_TARGET __attribute__((target("avx2,fma")))
+#define FACTORFIT_TARGET FACTORFIT_AVX2
 
 namespace factorfit::detail::avx2 {
 
@@ -36,8 +35,8 @@ struct Simd<double> {
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_pd(a, b, c); }
   FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm256_max_pd(a, b); }
   FACTORFIT_TARGET static double sum(Vec v) {
-    const __m128d pair = _mm256_castpd256_pd128(v) + _mm256_extractf128_pd(v, 1);
-    return pair[0] + pair[1];
+    const __m128d pair = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
+    return _mm_cvtsd_f64(pair) + _mm_cvtsd_f64(_mm_unpackhi_pd(pair, pair));
   }
 };
 

@@ -1,11 +1,9 @@
 // The kernels for AVX-512F. Only these functions get the instruction set, and they use no Eigen.
 #pragma once
 
-#include <immintrin.h>
+#include "avx2.hpp"
 
-#include "operands.hpp"
-
-#define FACTORFIT_TARGET __attribute__((target("avx512f,avx2,fma")))
+#define FACTORFIT_TARGET FACTORFIT_AVX512
 
 namespace factorfit::detail::avx512 {
 
@@ -33,7 +31,9 @@ struct Simd<double> {
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
   FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
   FACTORFIT_TARGET static double sum(Vec v) {
-    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+    const __m256d half =
+        _mm256_add_pd(_mm512_maskz_extractf64x4_pd(0xf, v, 0), _mm512_maskz_extractf64x4_pd(0xf, v, 1));
+    return avx2::Simd<double>::sum(half);
   }
 };
 

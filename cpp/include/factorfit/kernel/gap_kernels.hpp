@@ -40,7 +40,7 @@ inline Word gap_lanes(const Simd<double>::Vec& v) { return Word{is_gap(v[0])} | 
 
 #ifdef FACTORFIT_X86_KERNELS
 namespace avx2 {
-#define FACTORFIT_TARGET __attribute__((target("avx2,fma")))
+#define FACTORFIT_TARGET FACTORFIT_AVX2
 
 FACTORFIT_TARGET inline __m256d keep(__m256d v, Word bits) {
   const __m256i lanes = _mm256_setr_epi64x(1, 2, 4, 8);
@@ -64,7 +64,7 @@ FACTORFIT_TARGET inline Word gap_lanes(__m256d v) {
 }  // namespace avx2
 
 namespace avx512 {
-#define FACTORFIT_TARGET __attribute__((target("avx512f,avx2,fma")))
+#define FACTORFIT_TARGET FACTORFIT_AVX512
 
 FACTORFIT_TARGET inline __m512d keep(__m512d v, Word bits) {
   return _mm512_maskz_mov_pd(static_cast<__mmask8>(bits), v);

@@ -12,6 +12,10 @@
 #define FACTORFIT_UNROLL _Pragma("GCC unroll 16")
 #define FACTORFIT_INLINE inline __attribute__((always_inline))
 #define FACTORFIT_NOINLINE __attribute__((noinline))
+#elif defined(_MSC_VER)
+#define FACTORFIT_UNROLL
+#define FACTORFIT_INLINE __forceinline
+#define FACTORFIT_NOINLINE __declspec(noinline)
 #else
 #define FACTORFIT_UNROLL
 #define FACTORFIT_INLINE inline

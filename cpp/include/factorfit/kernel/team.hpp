@@ -12,6 +12,10 @@
 #include <system_error>
 #include <thread>
 
+#if defined(_M_X64) && !defined(__GNUC__)
+#include <intrin.h>
+#endif
+
 #include "buffer.hpp"
 #include "machine.hpp"
 
@@ -128,6 +132,8 @@ class Team {
       if (holds()) return true;
 #if defined(__x86_64__) && defined(__GNUC__)
       __builtin_ia32_pause();
+#elif defined(_M_X64) && !defined(_M_ARM64EC)
+      _mm_pause();
 #endif
     }
     return false;
