@@ -1,5 +1,5 @@
 #include "bindings.hpp"
-#include "factorfit/ordinal/polychoric.hpp"
+#include "factorfit/ordinal/estimator.hpp"
 
 namespace factorfit::bindings {
 namespace {
@@ -13,7 +13,7 @@ Polychoric estimate(const Strided& data, const std::optional<detail::Vector>& we
     kinds.push_back(!choice ? ColumnKind::automatic : *choice ? ColumnKind::ordinal : ColumnKind::continuous);
   return with_team(n_threads, [&](detail::Team& team) {
     return detail::PolychoricEstimator(team, data.rows(), weights.value_or(detail::Vector()))
-        .run(data, kinds);
+        .run(detail::ColumnReader(data), kinds);
   });
 }
 

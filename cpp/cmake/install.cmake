@@ -7,7 +7,11 @@ install(FILES cpp/c/factorfit.cpp cpp/c/isolation.hpp DESTINATION ${CMAKE_INSTAL
 install(TARGETS factorfit EXPORT factorfit-targets)
 if(FACTORFIT_C)
   install(TARGETS factorfit_c EXPORT factorfit-targets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-else()
+endif()
+if(FACTORFIT_COMPILED)
+  install(TARGETS factorfit_compiled EXPORT factorfit-targets)
+endif()
+if(NOT FACTORFIT_C AND NOT FACTORFIT_COMPILED)
   set(any_architecture ARCH_INDEPENDENT)
 endif()
 install(EXPORT factorfit-targets NAMESPACE factorfit:: DESTINATION ${package_dir})
@@ -20,6 +24,6 @@ write_basic_package_version_file(factorfit-config-version.cmake COMPATIBILITY An
 install(FILES
   ${PROJECT_BINARY_DIR}/factorfit-config.cmake
   ${PROJECT_BINARY_DIR}/factorfit-config-version.cmake
-  cpp/cmake/factorfit-c.cmake
   cpp/cmake/factorfit-dependencies.cmake
+  cpp/cmake/factorfit-libraries.cmake
   DESTINATION ${package_dir})

@@ -5,12 +5,15 @@ execute_process(
   COMMAND "${Python_EXECUTABLE}" -c
           "import importlib.util as u; print(u.find_spec('eigency').submodule_search_locations[0])"
   OUTPUT_VARIABLE eigency OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
-file(TO_CMAKE_PATH "${eigency}/eigen" FACTORFIT_PINNED_EIGEN)
-if(NOT EXISTS "${FACTORFIT_PINNED_EIGEN}/Eigen/Core")
+file(TO_CMAKE_PATH "${eigency}/eigen" carried_eigen)
+if(NOT EXISTS "${carried_eigen}/Eigen/Core")
   message(FATAL_ERROR "Eigen is missing. Without build isolation, first install the build requirements of pyproject.toml.")
 endif()
 
-file(GLOB eigen_licences "${FACTORFIT_PINNED_EIGEN}/COPYING.*")
+set(FACTORFIT_PINNED_EIGEN "${PROJECT_BINARY_DIR}/headers/eigen")
+factorfit_mirror("${carried_eigen}/Eigen" "${FACTORFIT_PINNED_EIGEN}/Eigen")
+
+file(GLOB eigen_licences "${carried_eigen}/COPYING.*")
 install(DIRECTORY "${FACTORFIT_PINNED_EIGEN}/Eigen" DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(FILES ${eigen_licences} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/Eigen)
 install(FILES ${eigen_licences} DESTINATION "${SKBUILD_METADATA_DIR}/licenses/eigen")

@@ -1,5 +1,11 @@
 #include <Eigen/Eigenvalues>
 
+#include <factorfit/covariance/cholesky.hpp>
+#include <factorfit/covariance/dense.hpp>
+#include <factorfit/covariance/samples.hpp>
+#include <factorfit/covariance/sparse.hpp>
+#include <factorfit/kernel/small.hpp>
+
 #include "support.hpp"
 
 // The widths and tiles of AVX-512 on portable vectors, so that every CPU tests their edges.

@@ -13,7 +13,7 @@ TEST_CASE("a tetrachoric correlation with even margins follows Sheppard's formul
   for (const double agree : {0.02, 0.3, 0.6, 0.95}) {
     const Eigen::Vector4d weights(agree, 1 - agree, 1 - agree, agree);
     const factorfit::Polychoric items = factorfit::polychoric(cells, {}, weights);
-    CHECK(items.matrix(0, 1) == doctest::Approx(-std::cos(factorfit::detail::kPi * agree)).epsilon(1e-9));
+    CHECK(items.matrix(0, 1) == doctest::Approx(-std::cos(std::acos(-1.0) * agree)).epsilon(1e-9));
     CHECK(std::abs(items.thresholds[0][0]) < 1e-12);
   }
 }

@@ -4,6 +4,8 @@
 #include <doctest/doctest.h>
 
 #include <factorfit/factorfit.hpp>
+#include <factorfit/kernel/path.hpp>
+#include <factorfit/random.hpp>
 
 namespace support {
 

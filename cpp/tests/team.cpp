@@ -1,3 +1,5 @@
+#include <factorfit/kernel/tall.hpp>
+
 #include "support.hpp"
 
 namespace team_tests {

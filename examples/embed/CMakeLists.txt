@@ -11,17 +11,23 @@ if(SYSTEM_EIGEN)
 endif()
 if(FACTORFIT_SOURCE)
   set(FACTORFIT_C ON)
+  set(FACTORFIT_COMPILED ON)
   add_subdirectory(${FACTORFIT_SOURCE} factorfit)
 else()
-  find_package(factorfit 0.1 REQUIRED COMPONENTS c)
+  find_package(factorfit 0.1 REQUIRED COMPONENTS c compiled)
 endif()
 
 add_executable(from_cpp from_cpp.cpp)
 target_link_libraries(from_cpp PRIVATE factorfit::factorfit)
+
+# The same source, which now compiles in seconds: the core is built once, as a library.
+add_executable(from_cpp_compiled from_cpp.cpp)
+target_link_libraries(from_cpp_compiled PRIVATE factorfit::compiled)
 
 add_executable(from_c from_c.c)
 target_link_libraries(from_c PRIVATE factorfit::c)
 
 enable_testing()
 add_test(NAME from_cpp COMMAND from_cpp)
+add_test(NAME from_cpp_compiled COMMAND from_cpp_compiled)
 add_test(NAME from_c COMMAND from_c)

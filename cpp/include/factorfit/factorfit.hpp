@@ -4,22 +4,44 @@
 //     const factorfit::Result model = factorfit::fit_cov(covariance, 4);
 //     if (model.converged()) use(model.loadings, model.noise_variance);
 //
+// The core is header-only, unless FACTORFIT_COMPILED says that it is linked as a library.
 // Bad input throws factorfit::InputError. Everything in factorfit::detail is private.
 #pragma once
 
 #include <Eigen/SparseCore>
 
-#include "covariance/callback.hpp"
-#include "covariance/dense.hpp"
-#include "covariance/samples.hpp"
-#include "covariance/sparse.hpp"
+// <windows.h> makes macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#pragma push_macro("small")
+#pragma push_macro("near")
+#pragma push_macro("far")
+#undef min
+#undef max
+#undef small
+#undef near
+#undef far
+
+#include "entry/declarations.hpp"
 #include "errors.hpp"
-#include "gaps/solve.hpp"
 #include "model/model.hpp"
 #include "options.hpp"
 #include "ordinal/polychoric.hpp"
 #include "result.hpp"
-#include "solver/fit_input.hpp"
+
+#ifndef FACTORFIT_COMPILED
+#include "entry/gaps.hpp"
+#include "entry/inputs.hpp"
+#include "entry/model.hpp"
+#include "entry/ordinal.hpp"
+#include "entry/solver.hpp"
+#endif
+
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#pragma pop_macro("small")
+#pragma pop_macro("near")
+#pragma pop_macro("far")
 
 namespace factorfit {
 namespace detail {
@@ -30,6 +52,7 @@ Result with_memory(const Eigen::MatrixBase<Derived>& matrix, Action&& action) {
   using Scalar = typename Derived::Scalar;
   static_assert(std::is_same_v<Scalar, float> || std::is_same_v<Scalar, double>,
                 "factorfit takes float or double");
+  expect_same_eigen();
   if constexpr ((Derived::Flags & Eigen::DirectAccessBit) != 0) {
     const Derived& m = matrix.derived();
     if (m.colStride() == 1)
@@ -41,30 +64,13 @@ Result with_memory(const Eigen::MatrixBase<Derived>& matrix, Action&& action) {
   return action(View<const Scalar>(copy), false);
 }
 
-/// The first NaN ends the reading of complete data, so those pay for no search for gaps.
-template <class Scalar>
-Result fit_rows(Team& team, View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
-                const Options& options) {
-  std::optional<Samples<Scalar>> complete;
-  try {
-    complete.emplace(team, memory, column_major, weights, options.center);
-  } catch (const InputError& error) {
-    if (error.fault != Fault::not_finite || !is_gap(error.value)) throw;
-  }
-  if (complete) return fit_input(team, *complete, k, options);
-  return gaps::solve(team, gaps::Margins(team, memory, column_major, weights, options.center), k, options,
-                     solve);
-}
-
 }  // namespace detail
 
 /// Fits k factors to a symmetric covariance or correlation matrix, with both triangles filled.
 template <class Derived>
 Result fit_cov(const Eigen::MatrixBase<Derived>& covariance, Index k, const Options& options = {}) {
   return detail::with_memory(covariance, [&](auto memory, bool column_major) {
-    detail::Team team = detail::make_team(options);
-    return detail::fit_input(
-        team, detail::DenseCovariance<typename Derived::Scalar>(team, memory, column_major), k, options);
+    return detail::fit_matrix(memory, column_major, k, options);
   });
 }
 
@@ -74,8 +80,7 @@ template <class Derived>
 Result fit(const Eigen::MatrixBase<Derived>& data, Index k, const Options& options = {},
            const Eigen::VectorXd& weights = {}) {
   return detail::with_memory(data, [&](auto memory, bool column_major) {
-    detail::Team team = detail::make_team(options);
-    return detail::fit_rows(team, memory, column_major, weights, k, options);
+    return detail::fit_rows(memory, column_major, weights, k, options);
   });
 }
 
@@ -83,20 +88,16 @@ Result fit(const Eigen::MatrixBase<Derived>& data, Index k, const Options& optio
 template <class Derived>
 Result fit(const Eigen::SparseMatrixBase<Derived>& data, Index k, const Options& options = {},
            const Eigen::VectorXd& weights = {}) {
-  using Scalar = typename Derived::Scalar;
-  using Integer = typename Derived::StorageIndex;
+  using Scalar = std::conditional_t<std::is_same_v<typename Derived::Scalar, float>, float, double>;
+  using Integer = std::conditional_t<sizeof(typename Derived::StorageIndex) <= 4, std::int32_t, std::int64_t>;
   using Plain = Eigen::SparseMatrix<Scalar, Derived::IsRowMajor ? Eigen::RowMajor : Eigen::ColMajor, Integer>;
-  Plain compressed = data;
+  Plain compressed = data.template cast<Scalar>();
   compressed.makeCompressed();
-  detail::Team team = detail::make_team(options);
-  const detail::SparseSamples samples(
-      team,
-      detail::CompressedData<Scalar, Integer>{compressed.valuePtr(), compressed.innerIndexPtr(),
-                                              compressed.outerIndexPtr(), compressed.nonZeros(), data.rows(),
-                                              data.cols(), Plain::IsRowMajor},
-      weights, options.center);
-  Plain().swap(compressed);
-  return detail::fit_input(team, samples, k, options);
+  detail::expect_same_eigen();
+  return detail::fit_compressed<Scalar, Integer>(
+      {compressed.valuePtr(), compressed.innerIndexPtr(), compressed.outerIndexPtr(), compressed.nonZeros(),
+       data.rows(), data.cols(), Plain::IsRowMajor},
+      [&] { Plain().swap(compressed); }, weights, k, options);
 }
 
 /// Fits k factors to a covariance that is known only as an operator. It needs:
@@ -119,9 +120,8 @@ Result fit_operator(Operator&& covariance, Index k, const Options& options = {})
       product = narrow.template cast<double>();
     }
   };
-  detail::Team team = detail::make_team(options);
-  return detail::fit_input(
-      team, detail::CallbackCovariance(multiply, covariance.diagonal().template cast<double>()), k, options);
+  detail::expect_same_eigen();
+  return detail::fit_products(multiply, covariance.diagonal().template cast<double>(), k, options);
 }
 
 }  // namespace factorfit

@@ -55,6 +55,16 @@ struct View {
 using In = View<const double>;
 using Out = View<double>;
 
+/// Compressed rows or columns in the caller's memory, with rising indices in each.
+template <class Scalar, class Integer>
+struct CompressedData {
+  const Scalar* values;
+  const Integer* indices;
+  const Integer* starts;
+  Index entries, rows, cols;
+  bool by_rows;
+};
+
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
 constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }

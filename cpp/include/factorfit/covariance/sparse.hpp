@@ -6,16 +6,6 @@
 
 namespace factorfit::detail {
 
-/// Compressed rows or columns in the caller's memory, with rising indices in each.
-template <class Scalar, class Integer>
-struct CompressedData {
-  const Scalar* values;
-  const Integer* indices;
-  const Integer* starts;
-  Index entries, rows, cols;
-  bool by_rows;
-};
-
 /// The covariance of sparse data, centred implicitly. The entries are held twice, by observation and by
 /// variable, so that both halves of a product gather, and threads never write to one place.
 class SparseSamples final : public Covariance {

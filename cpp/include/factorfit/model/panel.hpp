@@ -7,22 +7,9 @@
 
 #include "../errors.hpp"
 #include "../kernel/tall.hpp"
+#include "arguments.hpp"
 
 namespace factorfit::detail::model {
-
-/// `count` vectors of `size` entries each, in float or double, in memory that someone else owns.
-struct Vectors {
-  const void* data;
-  bool is_float;
-  Index size, count, entry_stride, vector_stride;
-
-  static Vectors columns_of(In a) { return {a.data, false, a.rows, a.cols, a.stride, 1}; }
-
-  double operator()(Index entry, Index vector) const {
-    const Index at = entry * entry_stride + vector * vector_stride;
-    return is_float ? static_cast<const float*>(data)[at] : static_cast<const double*>(data)[at];
-  }
-};
 
 /// Where results go, one vector for each vector of the input. Null if they are not wanted.
 struct Target {

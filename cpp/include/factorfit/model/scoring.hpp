@@ -3,19 +3,11 @@
 #include <limits>
 
 #include "../kernel/tall.hpp"
+#include "arguments.hpp"
 #include "parameters.hpp"
 #include "triangle.hpp"
 
-namespace factorfit {
-
-/// With G = H' Sigma^-1 H over the variables that a row has, each is a power of G times E[f | x].
-enum class Scores {
-  regression,  ///< E[f | x], which has the least squared error.
-  bartlett,    ///< G^-1 E[f | x], which is unbiased given f.
-  ten_berge,   ///< G^-1/2 E[f | x], whose covariance is that of the factors.
-};
-
-namespace detail::model {
+namespace factorfit::detail::model {
 
 /// G lies between 0 and I. Below this eigenvalue a row says nothing of a direction.
 constexpr double kUninformed = 1e-13;
@@ -197,5 +189,4 @@ class Scorer {
   SymmetricEigen eigen_;
 };
 
-}  // namespace detail::model
-}  // namespace factorfit
+}  // namespace factorfit::detail::model

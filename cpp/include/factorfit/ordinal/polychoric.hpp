@@ -7,10 +7,7 @@
 // correlation from the rows that have both of its columns. So the matrix can be indefinite.
 #pragma once
 
-#include "../covariance/weights.hpp"
-#include "../kernel/team.hpp"
-#include "bundle.hpp"
-#include "pairs.hpp"
+#include "../entry/declarations.hpp"
 
 namespace factorfit {
 
@@ -50,129 +47,21 @@ struct Polychoric {
 
 namespace detail {
 
-class PolychoricEstimator {
- public:
-  PolychoricEstimator(Team& team, Index rows, const Vector& weights) : team_(team) {
-    weights_ = row_shares(weights, rows);
-    // Weights that average less than 1 are no counts, and a row is then the unit.
-    const auto counted = static_cast<double>((weights_.array() > 0).count());
-    half_observation_ = 0.5 / std::max(counted, weights.sum());
-  }
-
+/// A matrix of any type and layout, a column at a time.
+struct ColumnReader {
   template <class Derived>
-  Polychoric run(const Eigen::MatrixBase<Derived>& data, const std::vector<ColumnKind>& kinds) {
-    require(kinds.empty() || static_cast<Index>(kinds.size()) == data.cols(),
-            "kinds must have one entry for each column");
-    result_.kinds = kinds;
-    result_.kinds.resize(data.cols(), ColumnKind::automatic);
-    read(data);
-    correlate_items();
-    correlate_measurements();
-    for (Polychoric::Pairs* pairs : {&result_.corrected, &result_.unknown})
-      std::sort(pairs->begin(), pairs->end());
-    return std::move(result_);
-  }
+  explicit ColumnReader(const Eigen::MatrixBase<Derived>& data)
+      : rows(data.rows()),
+        cols(data.cols()),
+        column([&data](Index j) -> Vector { return data.col(j).template cast<double>(); }) {}
 
- private:
-  using Column = std::pair<std::optional<Item>, Measurement>;
-
-  template <class Derived>
-  void read(const Eigen::MatrixBase<Derived>& data) {
-    const Index n = data.cols();
-    std::vector<Column> columns(n);
-    team_.run(n, [&](Index j, int) { columns[j] = read_column(j, data.col(j).template cast<double>()); });
-    result_.matrix.setZero(n, n);
-    result_.levels.resize(n);
-    result_.thresholds.resize(n);
-    for (Index j = 0; j < n; ++j) {
-      auto& [item, measurement] = columns[j];
-      if (!item && result_.kinds[j] == ColumnKind::ordinal)
-        throw InputError(Fault::argument,
-                         "column " + std::to_string(j) + " has too many levels to be ordinal", -1, j);
-      result_.kinds[j] = item ? ColumnKind::ordinal : ColumnKind::continuous;
-      if (item) result_.levels[j] = item->levels, result_.thresholds[j] = item->cuts;
-      if (item ? item->size() < 2 : !measurement.varies) continue;
-      result_.matrix(j, j) = 1;
-      if (item)
-        items_.push_back(std::move(*item));
-      else
-        measurements_.push_back(std::move(measurement));
-    }
-  }
-
-  Column read_column(Index j, Vector values) const {
-    Vector weights = weights_;
-    for (Index row = 0; row < values.size(); ++row) {
-      if (is_finite(values[row])) continue;
-      if (!is_gap(values[row])) throw_not_finite(row, j, values[row]);
-      values[row] = weights[row] = 0;
-    }
-    const ColumnKind kind = result_.kinds[j];
-    if (kind == ColumnKind::ordinal)
-      return {code_item(j, values, weights, PolychoricOptions::kMostLevels), {}};
-    if (kind == ColumnKind::automatic)
-      if (auto item = code_item(j, values, weights, PolychoricOptions::kUsualLevels))
-        return {std::move(item), {}};
-    return {std::nullopt, standardise_column(j, values, weights)};
-  }
-
-  /// Of a value that is not finite: NaN has bits in its fraction, and infinity has none.
-  static bool is_gap(double value) {
-    std::uint64_t bits;
-    std::memcpy(&bits, &value, sizeof bits);
-    const volatile std::uint64_t opaque = bits;
-    return opaque << 12 != 0;
-  }
-
-  void correlate_items() {
-    const std::vector<Bundle> bundles = bundle_items(items_, weights_.size());
-    std::vector<Block> terms;
-    for (const Item& item : items_) terms.push_back(hermite_terms(item.cuts));
-    const auto count = static_cast<Index>(bundles.size());
-    team_.run(count, [&](Index task, int seat) {
-      const Index down = count - 1 - task;  // The longest tasks go first.
-      Team alone = team_.solo(seat);
-      CrossTables tables(items_, weights_);
-      TableLikelihood likelihood;
-      for (Index across = 0; across <= down; ++across, alone.poll())
-        tables.each(bundles[down], bundles[across], [&](Index i, Index j, Block& table) {
-          enter(items_[i].column, items_[j].column,
-                polychoric_pair(table, {items_[i], terms[i]}, {items_[j], terms[j]}, half_observation_,
-                                likelihood));
-        });
-    });
-  }
-
-  void correlate_measurements() {
-    const auto count = static_cast<Index>(measurements_.size());
-    if (count == 0) return;
-    team_.run(count * static_cast<Index>(items_.size()), [&](Index task, int) {
-      const Item& item = items_[task / count];
-      const Measurement& other = measurements_[task % count];
-      enter(item.column, other.column, polyserial_pair(item, other));
-    });
-    team_.run(count, [&](Index task, int) {
-      const Measurement& last = measurements_[count - 1 - task];
-      for (const Measurement* other = measurements_.data(); other != &last; ++other)
-        enter(other->column, last.column, pearson_pair(*other, last));
-    });
-  }
-
-  void enter(Index i, Index j, const PairEstimate& estimate) {
-    result_.matrix(i, j) = result_.matrix(j, i) = estimate.correlation;
-    if (estimate.known && !estimate.corrected) return;
-    const std::lock_guard<std::mutex> lock(mutex_);
-    (estimate.known ? result_.corrected : result_.unknown).emplace_back(std::min(i, j), std::max(i, j));
-  }
-
-  Team& team_;
-  Vector weights_;
-  double half_observation_;
-  std::vector<Item> items_;
-  std::vector<Measurement> measurements_;
-  Polychoric result_;
-  std::mutex mutex_;
+  Index rows, cols;
+  std::function<Vector(Index)> column;
 };
+
+// This is defined in entry/ordinal.hpp.
+FACTORFIT_ENTRY Polychoric estimate_polychoric(const ColumnReader& data, const PolychoricOptions& options,
+                                               const Vector& weights);
 
 }  // namespace detail
 
@@ -180,9 +69,8 @@ class PolychoricEstimator {
 template <class Derived>
 Polychoric polychoric(const Eigen::MatrixBase<Derived>& data, const PolychoricOptions& options = {},
                       const Eigen::VectorXd& weights = {}) {
-  detail::require(options.n_threads >= 0, "n_threads must not be negative");
-  detail::Team team(options.n_threads, options.interrupt);
-  return detail::PolychoricEstimator(team, data.rows(), weights).run(data, options.kinds);
+  detail::expect_same_eigen();
+  return detail::estimate_polychoric(detail::ColumnReader(data), options, weights);
 }
 
 }  // namespace factorfit

@@ -6,11 +6,6 @@
 
 namespace factorfit::detail {
 
-inline Team make_team(const Options& options) {
-  require(options.n_threads >= 0, "n_threads must not be negative");
-  return Team(options.n_threads, options.interrupt);
-}
-
 inline void check_options(const Covariance& covariance, Index k, const Options& options) {
   const Index n = covariance.size();
   if (k < 0 || k >= n)

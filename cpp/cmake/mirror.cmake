@@ -1,0 +1,15 @@
+# pip installs the build requirements afresh for each build, in another folder. A copy of their headers keeps
+# its path, and its dates while its text is the same, so that a second build compiles nothing again.
+function(factorfit_mirror from to)
+  file(GLOB_RECURSE names RELATIVE "${from}" "${from}/*")
+  file(GLOB_RECURSE stale RELATIVE "${to}" "${to}/*")
+  foreach(name IN LISTS names)
+    get_filename_component(folder "${to}/${name}" DIRECTORY)
+    file(MAKE_DIRECTORY "${folder}")
+    file(COPY_FILE "${from}/${name}" "${to}/${name}" ONLY_IF_DIFFERENT)
+  endforeach()
+  list(REMOVE_ITEM stale ${names})
+  foreach(name IN LISTS stale)
+    file(REMOVE "${to}/${name}")
+  endforeach()
+endfunction()
