@@ -130,6 +130,16 @@ def test_a_saved_model_keeps_its_groups_and_only_then_has_a_new_version(models, 
             np.testing.assert_array_equal(again.logpdf(rows), model.logpdf(rows))
 
 
+@pytest.mark.parametrize("row", [(10, 13, 1), (13, 4, 1), (10, -1, 1), (10, 4, 0), (10, 10, 1)])
+def test_a_file_with_impossible_groups_is_refused(models, tmp_path, row):
+    models[0].save(path := tmp_path / "model.npz")
+    with np.load(path) as file:
+        members = dict(file)
+    np.savez(path, **members | {"copies": np.array([row], dtype="<i8")})
+    with pytest.raises(ValueError, match="damaged.*copies"):
+        factorfit.load(path)
+
+
 @pytest.mark.parametrize("criterion", ["bic", "held_out", "parallel"])
 def test_select_k_judges_the_distinct_variables(criterion):
     found, expected = (select_k(rows, criterion=criterion, n_draws=10) for rows in (X, DISTINCT))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from kinds_of_data import each_kind, each_shape
+from scipy.linalg import orthogonal_procrustes
 from support import assert_same_fit, planted_data
 
 from factorfit import FactorFitWarning, Moments, fit, fit_cov, select_k
@@ -111,3 +112,19 @@ def test_select_k_counts_normalised_weights_as_their_effective_number(criterion)
 def test_select_k_refuses_normalised_weights_that_it_cannot_see():
     with pytest.raises(ValueError, match="normalised"):
         select_k(Moments().update(X, weights=DECAY / DECAY.sum()))
+
+
+@pytest.mark.parametrize("rows", [X, np.where(np.eye(*X.shape), np.nan, X)], ids=["complete", "gaps"])
+def test_weights_that_count_for_far_fewer_rows_than_they_leave_are_pointed_out(rows):
+    weights = 10 * DECAY / DECAY.sum()
+    assert "normalised" in " ".join(fit(rows, 2, weights=weights).statistics.caveats())
+    with pytest.warns(FactorFitWarning, match="typical weight is 0.05.*normalised"):
+        select_k(rows, 1, weights=weights)
+    assert fit(rows, 2, weights=DECAY).statistics.caveats() == []
+
+
+def test_yesterdays_factors_are_found_again_on_the_common_variables():
+    yesterday = fit(FRAME.iloc[:-1, :10], 2).rotate("varimax")
+    today = fit(FRAME.iloc[:, :0:-1], 2, init=yesterday).rotate("target", target=yesterday)
+    found, wanted = (model.to_frame().loc[FRAME.columns[1:10], ["F1", "F2"]] for model in (today, yesterday))
+    np.testing.assert_allclose(orthogonal_procrustes(found, wanted)[0], np.eye(2), atol=1e-4)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from kinds_of_data import each_kind, each_shape
 from scipy import sparse, stats
-from support import assert_same_fit, dense_objective, implied, peak_bytes, planted_data
+from support import assert_same_fit, dense_objective, implied, peak_bytes, planted_data, recorded_warnings
 
 import factorfit
 from factorfit import Moments, fit, fit_cov, select_k
@@ -76,7 +76,7 @@ def test_auto_is_repeatable_and_the_same_for_sparse_rows():
 
 def test_auto_can_choose_none():
     rng = np.random.default_rng(0)
-    rows = rng.normal(size=(3000, 1)) + 1e-4 * 3 * rng.normal(size=(3000, 6))
+    rows = rng.normal(size=(3000, 1)) + rng.normal(size=(3000, 6))
     assert fit(rows, 1, shrinkage="auto").shrinkage == 0
     assert fit(TRAIN, 0, shrinkage="auto").shrinkage == 0
 
@@ -107,6 +107,20 @@ def test_auto_needs_rows():
             call(given, 2, shrinkage="auto")
     with pytest.raises(ValueError, match="a part of the rows.*only 1 row.*as a number"):
         fit(X[:2], 1, shrinkage="auto")
+
+
+def test_auto_takes_variables_that_are_constant_without_some_rows():
+    rare = np.column_stack([X[:, :3], np.eye(len(X), 3)])
+    with recorded_warnings():
+        assert fit(rare, 5, shrinkage="auto").loadings.shape == (6, 5)
+        assert fit(rare, 2, shrinkage="auto", zero_uniqueness=[4]).noise_variance[4] == 0
+
+
+def test_it_bounds_the_likelihood_of_dependent_variables():
+    rows = np.column_stack([X, X[:, :2] @ [[1, 1, 2], [1, -1, 1]]])
+    with pytest.warns(factorfit.UnboundedWarning, match="set shrinkage"):
+        fit(rows, 4, zero_uniqueness=[0, 1])
+    assert fit(rows, 4, zero_uniqueness=[0, 1], shrinkage=1e-3).converged
 
 
 def test_auto_reports_a_fault_of_the_input_as_it_is():

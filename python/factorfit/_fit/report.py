@@ -55,7 +55,7 @@ def report(model: FactorModel, result: Result, options: Options, pinned: list[in
         warn(
             f"The likelihood has no maximum, because of a linear dependence among "
             f"{describe(dependent, model.names)}. The fit stopped with their noise near zero. "
-            "Drop the redundant ones, ask for fewer factors, or set min_uniqueness.",
+            "Drop the redundant ones, ask for fewer factors, or set shrinkage or min_uniqueness.",
             UnboundedWarning,
         )
         return

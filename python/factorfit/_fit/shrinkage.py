@@ -29,9 +29,11 @@ if TYPE_CHECKING:
 
 _FOLDS, _MOST_ROWS_IN_FOLD = 5, 600
 # Rung j of the search has the odds rho / (1 - rho) = _FIRST_ODDS * _RATIO**j.
-_FIRST_ODDS, _RATIO, _LOWEST_RUNG, _HIGHEST_RUNG = 0.1, 4.0, -8, 4
+_FIRST_ODDS, _RATIO, _LOWEST_RUNG, _HIGHEST_RUNG = 0.1, 4.0, -13, 4
 # A fit tells little of a shrinkage that is more rungs below its own, as the noise is then a small difference.
 _REACH = 2
+# A density that is higher by less than this share is worth neither a lower rung nor leaving the plain fit.
+_LEAST_GAIN = 0.01
 _TRIAL_TOLERANCE, _TRIAL_STEPS = 0.02, 30
 _LEAST_UNIQUENESS = 1e-9
 # The odds that suit the folds are multiplied by this. All the rows need less shrinkage than a part of them,
@@ -67,7 +69,11 @@ def _search(rows: Observations, missing: str, options: Options) -> float:
     folds: list[_Fold] = []
 
     def loss(rung: float) -> float:
-        return sum(fold.loss(rung) for fold in folds)
+        return sum(fold.loss(rung) for fold in folds) / (sum(fold.weight for fold in folds) or 1.0)
+
+    def is_better(rung: int, best: int) -> bool:
+        margin = _LEAST_GAIN if rung < min(best, -2) else 0.0
+        return _LOWEST_RUNG <= rung <= _HIGHEST_RUNG and loss(rung) < loss(best) - margin
 
     best = 0
     for test in _tests(rows, options.seed):
@@ -76,11 +82,11 @@ def _search(rows: Observations, missing: str, options: Options) -> float:
         while reach >= best:
             folds[-1].fit(best)
             reach = best - _REACH
-            step = 1 if best < _HIGHEST_RUNG and loss(best + 1) < loss(best) else -1
-            while max(reach, _LOWEST_RUNG) <= best + step <= _HIGHEST_RUNG and loss(best + step) < loss(best):
+            step = 1 if is_better(best + 1, best) else -1
+            while best > reach and is_better(best + step, best):
                 best += step
         folds[-1].release()
-    if best == _LOWEST_RUNG or (best < -1 and loss(-math.inf) <= loss(best)):
+    if best == _LOWEST_RUNG or loss(-math.inf) <= loss(best) + _LEAST_GAIN:
         return 0.0
     # The loss is smooth in the logarithm of the odds, so a parabola places its least value.
     below, above = loss(best - 1) - loss(best), loss(best + 1) - loss(best)
@@ -111,6 +117,7 @@ class _Fold:
             others[needed] = weights[needed]
             test = np.setdiff1d(test, needed)
         self._test, self._weights, self._options = rows.values[test], weights[test], options
+        self.weight = float(self._weights.sum())
         self._fitter = fitter_of(Named(rows.values, rows.names), others, missing, options)
 
     def fit(self, rung: int) -> None:
@@ -147,11 +154,11 @@ class _Fold:
 
 
 def _loss(model: Parameters, rows: Any, weights: Floats) -> float:
-    """Minus twice the log-likelihood, up to a constant."""
+    """Minus the log-likelihood, up to a constant."""
     law = model.law
     if not kinds.is_sparse(rows) or np.isnan(rows.data).any():
         densities = on_dense_rows(lambda block: law.measure(as_native(block), as_log_density=True), rows)
-        return -2 * float(weights @ densities)
+        return -float(weights @ densities)
     # By Woodbury's identity, so that sparse rows stay sparse.
     assert model.mean is not None
     rows, mean, total = rows.astype(np.float64), model.mean, weights.sum()
@@ -160,7 +167,7 @@ def _loss(model: Parameters, rows: Any, weights: Floats) -> float:
     scores = rows @ projection - mean @ projection
     explained = np.trace(np.linalg.solve(law.posterior_covariance(), (weights * scores.T) @ scores))
     keep = law.noise > 0
-    return float(total * law.logdet() + (squares[keep] / law.noise[keep]).sum() - explained)
+    return float(total * law.logdet() + (squares[keep] / law.noise[keep]).sum() - explained) / 2
 
 
 def _only_witnesses(values: Any, others: Floats, test: Positions) -> Positions:

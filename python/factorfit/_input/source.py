@@ -13,6 +13,7 @@ from .._ground.types import Floats
 from .faults import explain
 from .labels import Names
 from .sample import CHANGED, SMALL, Sample, SampleUnavailable
+from .weights import note_weights
 
 
 class Request(Protocol):
@@ -92,5 +93,6 @@ def rows_source(
     else:
         sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
     n_obs = rows if weights is None else tidy_count(weights.sum())
+    note_weights(sample.facts, weights)
     source = Source(covariance, scale, names, n_obs, sample, mean)
     return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)), request.center)

@@ -24,6 +24,18 @@ def look_normalised(total: float) -> bool:
     return total < 2
 
 
+def note_weights(facts: dict[str, float], weights: Floats | None) -> None:
+    """Record weights that count for under half their effective number, which a plain decay never does."""
+    if weights is not None and (typical := float(weights @ (weights / weights.sum()))) < 0.5:
+        facts["typical_weight"] = typical
+
+
+def weights_caveat(facts: dict[str, float]) -> str | None:
+    if (typical := facts.get("typical_weight")) is None:
+        return None
+    return f"A typical weight is {typical:.2g}, which weakens the tests and criteria. {NORMALISED}"
+
+
 def read_weights(weights: Any, shape: tuple[int, ...], X: Any = None, first_row: int = 0) -> Floats | None:
     """A checked private copy, with one weight for each row of data of this shape."""
     if weights is None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._input.sample import SampleUnavailable
+from ..._input.weights import look_normalised, weights_caveat
 
 if TYPE_CHECKING:
     from ..parameters import Parameters
@@ -32,6 +33,8 @@ def of_the_input(record: FitRecord) -> list[str]:
             f"The matrix was indefinite, with an eigenvalue of {record.repaired_eigenvalue:.3g}. The model "
             "and its figures are those of a repaired copy."
         )
+    if not look_normalised(record.n_obs or 0) and (caveat := weights_caveat(record.sample.facts)):
+        caveats.append(caveat)
     return caveats
 
 

@@ -20,7 +20,7 @@ from ..._ground.warnings import FactorFitWarning, SwappedInputWarning, warn
 from ..._input import kinds
 from ..._input.frames import collected_frame, computed
 from ..._input.table import read_table, read_vector
-from ..._input.weights import NORMALISED, look_normalised
+from ..._input.weights import NORMALISED, look_normalised, weights_caveat
 from .held_out import Folds
 from .path import Path, Row, walk
 from .result import Selection
@@ -105,6 +105,8 @@ def select_k(
         options["weights"] = _counting_weights(options.get("weights"), first.n_obs)
         path = Path(fit, X, options)
         first = path.fit(path.least)
+    elif caveat := weights_caveat(first._sample.facts):
+        warn(caveat, FactorFitWarning)
     candidates = _candidates(ks, first, path.least)
     patience = _PATIENCE if ks is None else len(candidates)
     if criterion == "parallel":
