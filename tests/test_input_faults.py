@@ -58,6 +58,13 @@ def test_the_estimator_takes_masked_entries_as_gaps():
     assert_same_fit(model, fit(np.where(gaps, np.nan, X), 2))
 
 
+def test_the_estimator_refuses_integer_labels_in_another_order():
+    estimator = need("factorfit.sklearn").FactorAnalysis(2).fit(table := pd.DataFrame(X))
+    assert_allclose(estimator.transform(table), estimator.transform(X))
+    with pytest.raises(ValueError, match="same order"):
+        estimator.transform(table.iloc[:, ::-1])
+
+
 def test_rows_that_carry_labels_are_matched():
     model, rows = fit(TABLE, 2), TABLE.iloc[:3, ::-1]
     tuples, cubes = list(rows.itertuples(index=False)), list(need("xarray").DataArray(rows))

@@ -17,6 +17,7 @@ from ._ground.arguments import one_of
 from ._ground.extras import require
 from ._input import kinds as _kinds
 from ._input.frames import collected_frame
+from ._input.labels import keys_of
 from ._input.table import as_array, read_numbers
 from ._model import FactorModel
 
@@ -223,7 +224,14 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     def _validated(self, X: Any, reset: bool = False, **checks: Any) -> Floats:
         X, kinds = _readable(X), [np.float64, np.float32]
-        return validate_data(self, X, reset=reset, dtype=kinds, ensure_all_finite="allow-nan", **checks)
+        values = validate_data(self, X, reset=reset, dtype=kinds, ensure_all_finite="allow-nan", **checks)
+        # scikit-learn checks the order of labels only if they are strings.
+        labels = keys_of(X.columns) if _kinds.is_pandas(X) else ()
+        if reset:
+            self._labels = labels
+        elif labels != (fitted := getattr(self, "_labels", ())) and set(labels) == set(fitted):
+            raise ValueError("The columns must be in the same order as they were in fit. Reorder them.")
+        return values
 
     def _fit_model(self, X: Floats, width: int, seed: int) -> FactorModel:
         # One factor fewer than the varying features, or than the rows, already matches the covariance.

@@ -27,7 +27,8 @@ def read_compressed(X: Any, what: str = "X") -> Any:
     require_two_axes(X.shape, what)
     require_real(X.dtype, what)
     # Before any conversion, which takes room for each row or each column, however few the entries.
-    require_memory(48.0 * sum(X.shape) + 24.0 * X.nnz, f"A sparse matrix of {X.shape[0]} x {X.shape[1]}")
+    copied = 0 if X.format in ("csr", "csc") else X.nnz
+    require_memory(48.0 * sum(X.shape) + 24.0 * copied, f"A sparse matrix of {X.shape[0]} x {X.shape[1]}")
     dtype = float_type(X.dtype)
     if X.dtype.kind == "b":  # Repeated entries add up to True.
         X = X.tocsr(copy=True)
@@ -47,6 +48,7 @@ def read_compressed(X: Any, what: str = "X") -> Any:
 
 def read(X: Any, weights: Any, missing: str, request: Request, names: Names = None) -> Source:
     matrix = read_compressed(X)
+    require_memory(24.0 * matrix.nnz, f"A fit of a sparse matrix with {matrix.nnz} entries")
     row_weights = read_weights(weights, matrix.shape)
     check_shape(matrix.shape, row_weights, request.k)
     try:
