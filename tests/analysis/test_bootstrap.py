@@ -212,6 +212,15 @@ def test_a_model_without_a_record_of_its_rotation(errors):
         bootstrap(replace(bare.rotate("oblimin", gamma=-1), _rotation_options=None), X)
 
 
+def test_intervals_are_set_about_the_estimate_and_within_its_range():
+    model = quietly(factorfit.fit, X[:40], 3).rotate("oblimin")
+    result = quietly(bootstrap, model, X[:40], n_resamples=39)
+    narrow, wide = result.interval(1e-9), result.interval()
+    assert_allclose(narrow.phi, [model.phi] * 2, atol=1e-7)
+    assert_allclose(np.diff(wide.loadings, axis=0)[0], np.ptp(result.resamples.loadings, axis=0))
+    assert wide.uniquenesses.min() == 0 and wide.uniquenesses.max() <= 1 and np.abs(wide.phi).max() == 1
+
+
 def test_tables_show_the_errors(errors):
     frame = errors.to_frame()
     assert list(frame.columns[:2]) == ["F1", "F1_se"]

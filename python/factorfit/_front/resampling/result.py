@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -60,9 +60,15 @@ class Bootstrap:
         )
 
     def interval(self, level: float = 0.95) -> Estimates:
-        """Percentile intervals, as `loadings`, `uniquenesses` and `phi`. Each unpacks as ``low, high``."""
+        """Intervals, as `loadings`, `uniquenesses` and `phi`. Each unpacks as ``low, high``.
+
+        They are percentiles of the resamples, moved so that their median is the model's estimate.
+        """
         tail = (1 - number_between("level", level, 0, 1)) / 2
-        return Estimates(*(_quantiles(values, [tail, 1 - tail]) for values in self.resamples))
+        parameters = self.model._parameters
+        estimates = parameters.standardised(parameters.loadings), parameters.uniquenesses, parameters.phi
+        loadings, uniquenesses, phi = map(partial(_ends, tail), self.resamples, estimates)
+        return Estimates(loadings, uniquenesses.clip(0, 1), phi.clip(-1, 1))
 
     def summary(self, *, max_rows: int | None = 40, sort: bool = False, cut: float = 0.0) -> Summary:
         """As `FactorModel.summary`, with each standard error in brackets."""
@@ -119,6 +125,10 @@ def list_failures(failures: dict[str, int]) -> str:
     return f"{listed}; and others" if len(ranked) > 3 else listed
 
 
-def _quantiles(values: Floats, shares: list[float]) -> Floats:
+def _ends(tail: float, draws: Floats, estimate: Floats) -> Floats:
+    """Resamples repeat an estimate's bias, such as that of `phi` toward 0, which must not count twice."""
+    if not draws.size:
+        return draws[:2]
     # The i-th of B sorted draws has i / (B + 1) of their law below it. numpy's default covers too little.
-    return np.quantile(values, shares, axis=0, method="weibull") if values.size else values[:2]
+    quantiles = np.quantile(draws, [tail, 0.5, 1 - tail], axis=0, method="weibull")
+    return quantiles[::2] - quantiles[1] + estimate
