@@ -24,7 +24,7 @@ def errors():
 
 def first_resample(rows, seed=0):
     rng = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
-    return np.repeat(np.arange(rows), rng.multinomial(rows, np.full(rows, 1 / rows)))
+    return rng.choice(rows, rows)
 
 
 def assert_same_but_for_order_and_sign(found, expected, atol=1e-3):

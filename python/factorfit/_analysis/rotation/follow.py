@@ -42,7 +42,12 @@ class Follower:
             raise unknown
         self._plan = make_plan(parameters, parameters.rotation, **(options or {}))
         self._turned = turned_factors(self._unrotated, self._plan)
-        if len(self._turned):
+        # The model's matrix gives the descent's axes, unless promax went on from them or they need a check.
+        if options is not None and parameters.rotation != "promax" and parameters.rotation_matrix is not None:
+            matrix = parameters.rotation_matrix[self._turned]
+            matrix = matrix[:, matrix.any(axis=0)]
+            self._axes = np.linalg.inv(matrix).T if self._plan.oblique else matrix
+        elif len(self._turned):
             self._axes = best_descent(self._unrotated[:, self._turned], self._plan)[0].axes
         if (
             options is None

@@ -92,12 +92,15 @@ def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draw:
 
     counted = np.ones(values.shape[0]) if given is None else given
     are_counts = bool((counted == np.rint(counted)).all()) and counted.sum() < 2**53
-    chances = counted if are_counts else counted > 0
+    are_repeats, present = are_counts and counted.max() > 1, np.flatnonzero(counted)
+    if isinstance(values, np.ndarray) and values.size <= _LARGEST_COPY:
+        values = np.ascontiguousarray(values)  # Rows are slow to pick from a frame's layout.
 
     def draw(rng: np.random.Generator) -> FactorModel:
-        drawn = rng.multinomial(int(chances.sum()), chances / chances.sum()).astype(np.float64)
-        if not are_counts:
-            drawn *= counted
+        if are_repeats:
+            drawn = rng.multinomial(int(counted.sum()), counted / counted.sum()).astype(np.float64)
+        else:
+            drawn = counted * np.bincount(rng.choice(present, len(present)), minlength=len(counted))
         if values.size > _LARGEST_COPY:
             return refit.of_rows(values, drawn)
         rows = np.flatnonzero(drawn)
