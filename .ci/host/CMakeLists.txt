@@ -11,9 +11,12 @@ add_subdirectory(../.. factorfit)
 target_compile_definitions(factorfit_c PRIVATE EIGEN_NO_MALLOC EIGEN_NO_AUTOMATIC_RESIZING
   EIGEN_DEFAULT_DENSE_INDEX_TYPE=int EIGEN_USE_BLAS)
 
-# Eigen aligns its memory here as for AVX, which not every CPU that runs this has.
+include(CheckCSourceRuns)
+check_c_source_runs("int main(void) { return !__builtin_cpu_supports(\"avx2\"); }" HAS_AVX2)
+
+# On a CPU without AVX2, the definition still makes Eigen align its memory as for it.
 add_executable(host host.cpp)
-target_compile_options(host PRIVATE -fexceptions -frtti)
+target_compile_options(host PRIVATE -fexceptions -frtti $<$<BOOL:${HAS_AVX2}>:-mavx2>)
 target_compile_definitions(host PRIVATE EIGEN_MAX_ALIGN_BYTES=64)
 target_link_libraries(host PRIVATE factorfit::factorfit factorfit::c)
 
@@ -21,4 +24,4 @@ enable_testing()
 add_test(NAME host COMMAND host)
 add_test(NAME no_shared_symbols COMMAND ${CMAKE_NM} --demangle --extern-only $<TARGET_FILE:factorfit_c>)
 set_tests_properties(no_shared_symbols PROPERTIES
-  PASS_REGULAR_EXPRESSION "factorfit_fit_cov" FAIL_REGULAR_EXPRESSION "Eigen::;factorfit::")
+  PASS_REGULAR_EXPRESSION "factorfit_fit_cov" FAIL_REGULAR_EXPRESSION "[^A-Za-z_](Eigen|factorfit)::")
