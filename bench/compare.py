@@ -9,13 +9,13 @@ from functools import partial
 from importlib import metadata
 from pathlib import Path
 
-from comparison import figures, held_out, inputs, public, report
+from comparison import figures, gaps, held_out, inputs, public, report
 from comparison.growth import Point, measure_growth
 from comparison.runner import ALL_SOLVERS, Run, run_input
 
 from factorfit._ground import _core
 
-PARTS = ("speed", "held-out")
+PARTS = ("speed", "gaps", "held-out")
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -65,6 +65,14 @@ def speed_part(options: argparse.Namespace) -> str:
     return report.page(runs, record["setting"], record["limit"])
 
 
+def gaps_part(options: argparse.Namespace) -> str | None:
+    record = options.record.with_suffix(".gaps.json")
+    if not options.redraw:
+        record.write_text(json.dumps([asdict(case) for case in gaps.cases(options.threads)]))
+    rows = json.loads(record.read_text()) if record.exists() else []
+    return gaps.section([gaps.Case(**row) for row in rows], options.threads) if rows else None
+
+
 def held_out_part(options: argparse.Namespace) -> str | None:
     record = options.record.with_suffix(".held-out.json")
     if not options.redraw:
@@ -102,13 +110,19 @@ def main() -> None:
     path = options.output / "comparison.md"
     speed, heading, rest = (path.read_text("utf-8") if path.exists() else "").partition(held_out.HEADING)
     prediction = heading + rest
+    speed, heading, rest = speed.partition(gaps.HEADING)
+    with_gaps = heading + rest
     options.record.parent.mkdir(parents=True, exist_ok=True)
     options.output.mkdir(parents=True, exist_ok=True)
     if "speed" in options.parts:
         speed = speed_part(options)
+    if "gaps" in options.parts:
+        with_gaps = gaps_part(options) or with_gaps
     if "held-out" in options.parts:
         prediction = held_out_part(options) or prediction
-    path.write_text(f"{speed.rstrip()}\n\n{prediction}".strip() + "\n", "utf-8")
+    path.write_text(
+        "\n\n".join(part.strip() for part in (speed, with_gaps, prediction) if part) + "\n", "utf-8"
+    )
 
 
 if __name__ == "__main__":

@@ -33,6 +33,8 @@ _FITS = {
     "sparse": _of(sparse.csr_array),
     "dask": _of(lambda X: da.from_array(X, chunks=(100, -1))),
     "moments": _of(lambda X: Moments().update(X)),
+    # An empty row takes the way of data with gaps, and changes nothing.
+    "gaps": _of(lambda X: np.vstack([X, np.nan * X[0]])),
     "matrix": _of_matrix,
     "operator": _of_operator,
 }

@@ -1,4 +1,4 @@
-#include "factorfit/gaps/solve.hpp"
+#include "factorfit/gaps/fit.hpp"
 #include "memory.hpp"
 
 namespace factorfit::bindings {
@@ -29,7 +29,7 @@ std::tuple<Vector, double, Index> coverage(const Input& input) {
 }  // namespace
 
 Result solve_with_gaps(Team& team, const Input& input, Index k, const Options& options) {
-  return gaps::solve(team, margins_of(input), k, options, solve_complete);
+  return gaps::fit(team, margins_of(input), k, options, solve_complete);
 }
 
 void bind_gaps(py::module_& module) {

@@ -67,7 +67,7 @@ class Sample:
         facts = self.facts
         if facts.get("n_rows", 0) + facts.get("uncentred", 0) > n_distinct:
             facts.pop("log_det", None)  # The rows were too few only for all the variables.
-        sample = Sample(self._reopen, facts)
+        sample = Sample(self._reopen, facts, self.unseen)
         sample._left_out = copies
         return sample
 

@@ -1,7 +1,7 @@
 // The fit of data with gaps.
 #pragma once
 
-#include "../gaps/solve.hpp"
+#include "../gaps/fit.hpp"
 #include "declarations.hpp"
 
 namespace factorfit::detail {
@@ -10,7 +10,7 @@ template <class Scalar>
 Result fit_gaps(Team& team, View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
                 const Options& options) {
   const gaps::Margins margins(team, memory, column_major, weights, options.center);
-  return gaps::solve(team, margins, k, options, solve_covariance);
+  return gaps::fit(team, margins, k, options, solve_covariance);
 }
 
 #ifdef FACTORFIT_COMPILED

@@ -10,7 +10,7 @@ class Conditions {
   void compute(const Task& task, const Point& point, const Evaluation& at) {
     const Index n = task.size(), k = point.k();
     const auto noise = point.noise();
-    unexplained = task.table.coverage.array() / at.precision.array().max(1e-300);
+    unexplained = task.likelihood.mass.array() / at.precision.array().max(1e-300);
     lowest.resize(n);
     moves.resize(n);
     collapsed.clear();
@@ -29,7 +29,8 @@ class Conditions {
       const double in_noise = moves[i] * 2 * slope / at.precision[i];
       const double others =
           k + task.center == 0 ? 0 : at.gradient.all.row(i).head(k + task.center).cwiseAbs2().maxCoeff();
-      squared = std::max({squared, in_noise * in_noise, others / (at.precision[i] * task.table.coverage[i])});
+      squared =
+          std::max({squared, in_noise * in_noise, others / (at.precision[i] * task.likelihood.mass[i])});
     }
     residual = std::sqrt(squared);
   }

@@ -59,8 +59,7 @@ class FactorMoments {
 /// An approximate inverse of the Hessian, which makes a gradient into something like the paper's step.
 ///
 /// A variable's loadings and mean have the curvature of its regression on the factors. Its weight is that of
-/// inv(Sigma) and not of inv(D), so a zero in D holds nothing still. Moves of all the loadings within their
-/// own span are far softer than that says, and are added apart: they are Algorithm 1's symmetric root.
+/// inv(Sigma) and not of inv(D), so a zero in D holds nothing still.
 class Curvature {
  public:
   void update(const Task& task, const Evaluation& at) {
@@ -89,7 +88,7 @@ class Curvature {
     const Index n = task.size(), k = point.k();
     kernel::product<float>(as_is(slopes), inverse(0).col_range(0, k + 1), out.col_range(0, k + 1),
                            Update::assign);
-    const View<float> loadings = loadings_.view<float>(n, k), own = own_.view<float>(1, k + 1);
+    const View<float> own = own_.view<float>(1, k + 1);
     for (Index i = 0; i < n; ++i) {
       const double coverage = std::max(task.table.coverage[i], 1e-300);
       const float* direction = out.row(i);
@@ -97,18 +96,12 @@ class Curvature {
         FACTORFIT_KERNEL(combine_rows<float>(inverse(slots_[i]), slopes.row(i), own.data));
         direction = own.data;
       }
-      const float weight = static_cast<float>(conditions.unexplained[i] / coverage);
+      const float weight =
+          static_cast<float>(conditions.unexplained[i] / (coverage * (1 - task.likelihood.shrinkage)));
       for (Index j = 0; j <= k; ++j) out.row(i)[j] = weight * direction[j];
-      out.row(i)[k + 1] = static_cast<float>(2 * conditions.moves[i] * slopes.row(i)[k + 1] / coverage);
-      for (Index j = 0; j < k; ++j) loadings.row(i)[j] = static_cast<float>(point.all(i, j));
+      out.row(i)[k + 1] = static_cast<float>(2 * conditions.moves[i] * slopes.row(i)[k + 1] /
+                                             std::max(task.likelihood.mass[i], 1e-300));
     }
-    const View<float> within = within_.view<float>(k, k + 1);
-    kernel::product<float>(transposed(loadings), slopes.col_range(0, k + 1), within, Update::assign);
-    for (Index a = 0; a < k; ++a) {
-      for (Index b = 0; b <= a; ++b)
-        within.row(a)[b] = within.row(b)[a] = (within.row(a)[b] + within.row(b)[a]) / 4;
-    }
-    kernel::product<float>(as_is(loadings), within, out.col_range(0, k + 1), Update::add);
   }
 
  private:
@@ -124,11 +117,10 @@ class Curvature {
     const Vector& counts = table.margins.counts();
     const double gaps = table.gap_share() * static_cast<double>(table.rows() * n);
     const bool has_runs = 8 * static_cast<double>(table.changes()) < gaps;
-    const double few = 0.02, runs = 0.25;
     for (Index i = 0; i < n; ++i) {
       const double lacking = 1 - table.coverage[i];
       if (table.coverage[i] > 0 &&
-          (lacking * static_cast<double>(size) > few * counts[i] || (has_runs && lacking > runs)) &&
+          (lacking * static_cast<double>(size) > 0.02 * counts[i] || (has_runs && lacking > 0.25)) &&
           lacking > 0.1)
         owners_.push_back(i);
     }
@@ -143,12 +135,14 @@ class Curvature {
 
   void store_inverse(const Task& task, const Evaluation& at, Out moments, double coverage, Index slot) {
     const Index k = moments.rows - 1;
-    const double theta = 0.2;
+    const double odds = task.likelihood.shrinkage / (1 - task.likelihood.shrinkage) / coverage;
     for (Index a = 0; a <= k; ++a) {
       double* const row = moments.row(a);
       for (Index b = 0; b <= k; ++b) {
         row[b] /= coverage;
-        if (a < k && b < k) row[b] += theta * at.spread(a, b);
+        if (a < k && b < k) row[b] += kSpreadShare * at.spread(a, b);
+        if (a < k && b < k && odds > 0)
+          row[b] += odds * (at.imagined_moments(a, b) + kSpreadShare * at.imagined_spread(a, b));
         if (!task.center && (a == k) != (b == k)) row[b] = 0;
       }
       row[a] += 1e-4 * (1 + row[a]);
@@ -161,7 +155,7 @@ class Curvature {
   /// The matrix that most variables share, and then those of the owners.
   BlockOf<float> inverses_;
   Positions owners_, slots_;
-  Buffer loadings_, within_, own_;
+  Buffer own_;
 };
 
 }  // namespace factorfit::detail::gaps

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "curvature.hpp"
+#include "rivals.hpp"
 #include "secants.hpp"
 
 namespace factorfit::detail::gaps {
@@ -26,11 +27,17 @@ struct State {
 ///
 /// A noise moves in the logarithm of its variable's unexplained variance. That is the logarithm of the noise
 /// itself at low leverage, and at high leverage it reaches zero in a finite step.
+///
+/// Moves of all the loadings within their own span are far softer than any other: they are Algorithm 1's
+/// symmetric root. They have k more rows in a direction, which multiply the loadings. So an old step of that
+/// kind still lies in the span when the loadings have moved, and rounding cannot take it out.
 class Descent {
  public:
   Descent(Task& task, Point start) : task_(&task) {
     now_.point = std::move(start);
     task.admit(now_.point);
+    has_rivals_ = Rivals::factors_for(task, point().k()) > 0;
+    listen(now_, has_rivals_);
     now_.evaluate(task, {}, Accuracy::rough);
     if (now_.is_singular()) now_.evaluate(task, {}, Accuracy::exact);
     bound_ = now_.at.objective + now_.at.doubt;
@@ -43,6 +50,8 @@ class Descent {
   double bound() const { return bound_; }
   double residual() const { return now_.conditions.residual; }
   bool is_unbounded() const { return now_.conditions.is_unbounded(); }
+  /// See `Rivals::softest`. It is 0 if unknown.
+  double softest() const { return rivals_.softest(); }
   /// What each step gained.
   const std::vector<double>& gains() const { return gains_; }
 
@@ -62,6 +71,7 @@ class Descent {
         if (is_exact() && secants_.empty()) return StopReason::stalled;
         is_exact() ? secants_.clear() : make_exact();
         if (now_.is_singular()) return StopReason::stalled;
+        level = objective();
         idle = is_exact() && !holds && idle <= kPatience ? idle + 1 : 0;
         continue;
       }
@@ -87,6 +97,8 @@ class Descent {
     secants_.clear();
     next_ = {};
     curvature_ = {};
+    rivals_ = {};
+    next_echo_ = 0;
     slopes_ = next_slopes_ = direction_ = step_ = change_ = {};
     next_update_ = 0;
   }
@@ -97,15 +109,21 @@ class Descent {
 
   bool is_exact() const { return now_.accuracy == Accuracy::exact; }
 
+  void listen(State& state, bool listens) const {
+    state.at.echo.resize(task_->size(), listens ? kProbes : 0);
+  }
+
   void reevaluate(Accuracy accuracy) {
     now_.evaluate(*task_, Vector(now_.at.precision), accuracy);
     has_slopes_ = false;
   }
 
-  /// The residual below which evaluations in float mislead.
+  /// The residual below which evaluations in float mislead. They always do if all the noise is slight.
   double roughness() const {
+    if (now_.at.precision.sum() > 100 * task_->likelihood.mass.sum())
+      return std::numeric_limits<double>::max();
     const double magnification =
-        now_.at.precision.cwiseQuotient(task_->table.coverage.cwiseMax(1e-300)).maxCoeff();
+        now_.at.precision.cwiseQuotient(task_->likelihood.mass.cwiseMax(1e-300)).maxCoeff();
     return 5 * std::numeric_limits<float>::epsilon() * std::sqrt(magnification);
   }
 
@@ -118,12 +136,21 @@ class Descent {
       row[k + 1] =
           static_cast<float>(gradient[k + 1] * state.conditions.unexplained[i] * state.conditions.moves[i]);
     }
+    Block within(k, k + 1);
+    cross(task_->team, In(state.point.all).col_range(0, k), nullptr,
+          In(state.at.gradient.all).col_range(0, k + 1), within);
+    for (Index a = 0; a < k; ++a) {
+      float* const row = slopes.row(task_->size() + a);
+      for (Index b = 0; b < k; ++b) row[b] = static_cast<float>((within(a, b) + within(b, a)) / 2);
+      row[k] = static_cast<float>(task_->center * within(a, k));
+    }
   }
 
   void choose_direction() {
     const Index steps = static_cast<Index>(gains_.size());
     if (slopes_.flat.size() == 0) {
-      slopes_ = next_slopes_ = direction_ = step_ = change_ = Direction(task_->size(), point().k() + 2);
+      slopes_ = next_slopes_ = direction_ = step_ = change_ =
+          Direction(task_->size() + point().k(), point().k() + 2);
       has_slopes_ = false;
     }
     if (!std::exchange(has_slopes_, true)) take_slopes(now_, slopes_);
@@ -131,9 +158,20 @@ class Descent {
       curvature_.update(*task_, now_.at);
       next_update_ = steps + (residual() < 1e-2 ? 50 : 1 + std::min<Index>(steps / 2, 20));
     }
+    if (now_.at.echo.cols() > 0) {
+      rivals_.update(*task_, point(), now_.at, now_.conditions);
+      listen(now_, false);
+      next_echo_ = steps + (steps < 2 ? 1 : rivals_.softest() > 0.5 ? 30 : 3 + steps / 4);
+    }
+    listen(next_, has_rivals_ && steps + 1 >= next_echo_);
     change_.flat = slopes_.flat;
     secants_.apply(change_, direction_, [&](Direction& in, Direction& out) {
-      curvature_.apply(*task_, point(), now_.conditions, in.block(), out.block());
+      const Index n = task_->size(), k = point().k();
+      curvature_.apply(*task_, point(), now_.conditions, in.block().row_range(0, n),
+                       out.block().row_range(0, n));
+      rivals_.add_step(in.block().row_range(0, n), out.block().row_range(0, n));
+      for (Index a = n; a < n + k; ++a)
+        for (Index b = 0; b <= k + 1; ++b) out.row(a)[b] = b < k ? in.row(a)[b] / 2 : in.row(a)[b];
     });
   }
 
@@ -160,6 +198,9 @@ class Descent {
       step[k + 1] = static_cast<float>(taken);
       cut += taken * taken;
     }
+    const Block within = step_.block().block(task_->size(), 0, k, k + 1).eigen().cast<double>();
+    const Block loadings = next_.point.loadings();
+    times(task_->team, loadings, within, Out(next_.point.all).col_range(0, k + 1), Update::add);
     return cut > 0.25 * task_->table.is_fitted.sum();
   }
 
@@ -184,7 +225,7 @@ class Descent {
       // Where rounding hides the change, the slopes at both ends still show it.
       if (std::abs(rise - (slope + next_slope) / 2) <= doubt) rise = (slope + next_slope) / 2;
       if (rise <= 1e-4 * slope) {
-        is_long ? secants_.clear() : remember(length, slope, next_slope);
+        is_long || length < 0.05 ? secants_.clear() : remember(length, slope, next_slope);
         accept(-rise);
         return true;
       }
@@ -215,10 +256,11 @@ class Descent {
   Task* task_;
   State now_, next_;
   Curvature curvature_;
+  Rivals rivals_;
   Secants secants_;
   Direction slopes_, next_slopes_, direction_, step_, change_;
-  bool has_slopes_ = false;
-  Index next_update_ = 0;
+  bool has_slopes_ = false, has_rivals_;
+  Index next_update_ = 0, next_echo_ = 0;
   double bound_;
   std::vector<double> gains_;
 };

@@ -2,7 +2,8 @@
 
 #include <map>
 
-#include "point.hpp"
+#include "../random.hpp"
+#include "penalty.hpp"
 #include "walk.hpp"
 
 namespace factorfit::detail::gaps {
@@ -11,7 +12,8 @@ namespace factorfit::detail::gaps {
 /// is simply absent from every sum.
 class Likelihood {
  public:
-  Likelihood(Team& threads, const Table& rows) : team(threads), table(rows) {}
+  Likelihood(Team& threads, const Table& rows, double rho)
+      : team(threads), table(rows), shrinkage(rho), mass((1 - rho) * rows.coverage + rho * rows.is_fitted) {}
 
   /// `precision` is that of a point nearby, or empty. A rough evaluation multiplies in float.
   void evaluate(const Point& point, const Vector& precision, Accuracy accuracy, Evaluation& result) {
@@ -20,7 +22,12 @@ class Likelihood {
     spent += cost(point.k());
     choose_sharp(point, precision);
     accuracy == Accuracy::rough ? evaluate_in<float>(point, result) : evaluate_in<double>(point, result);
+    if (shrinkage > 0 && result.objective != Evaluation::kSingular)
+      add_penalty(team, point, table.is_fitted, sharp_, shrinkage, result);
   }
+
+  /// The objective of the model without factors.
+  double baseline() const { return mass.sum() / 2 + table.left_out_objective(); }
 
   /// Multiply-adds of one evaluation, at the kernels' rate.
   double cost(Index k) const {
@@ -32,6 +39,11 @@ class Likelihood {
 
   Team& team;
   const Table& table;
+  const double shrinkage;
+  /// The share of the rows that have each variable, with those that shrinkage imagines.
+  const Vector mass;
+  /// What an echo multiplies. They are random at first.
+  Block probes;
   Index evaluations = 0;
   double spent = 0;
 
@@ -42,13 +54,14 @@ class Likelihood {
   /// What one task adds up, in double.
   struct Sums {
     Buffer memory, small;
-    Out of_variables{nullptr, 0, 0, 0}, sharp{nullptr, 0, 0, 0}, spread{nullptr, 0, 0, 0};
+    Out of_variables{nullptr, 0, 0, 0}, sharp{nullptr, 0, 0, 0}, spread{nullptr, 0, 0, 0},
+        moments{nullptr, 0, 0, 0};
     double of_rows = 0;
     bool is_singular = false;
   };
 
   struct Seat {
-    Buffer slab, factors, weighted, products, squares;
+    Buffer slab, moments, heard, echo, factors, weighted, products, squares;
     Walk<float>::Memory rough;
     Walk<double>::Memory exact;
   };
@@ -61,7 +74,7 @@ class Likelihood {
     for (Index i = 0; i < point.size(); ++i) {
       if (table.coverage[i] == 0) continue;
       const bool dominates =
-          precision.size() > 0 ? noise[i] * precision[i] < 1e-2 * table.coverage[i] : noise[i] < 1e-4;
+          precision.size() > 0 ? noise[i] * precision[i] < 1e-2 * mass[i] : noise[i] < 1e-4;
       if (dominates || noise[i] < 1e-8) sharp_.push_back(i);
       zeros += noise[i] == 0;
     }
@@ -91,6 +104,7 @@ class Likelihood {
       for (Index j = 0; j < k; ++j) by_factor.row(j)[i] = loadings.row(i)[j] = 0;
     kernel::product<T>(transposed(loadings), loadings, information, Update::assign);
     for (Index j = 0; j < k; ++j) information.row(j)[j] += 1;
+    const View<const T> probes = whitened_probes<T>(point, result.echo.cols());
     const Whitened<T> model{k, loadings, information, sharp_, point.all};
 
     // A task's sums take as much memory as 4k rows.
@@ -100,10 +114,24 @@ class Likelihood {
       tasks *= 2;
     result.factors.resize(rows, k + 1);
     team.run(tasks, [&](Index task, int seat) {
-      add_rows<T>(model, by_factor, rows * task / tasks, rows * (task + 1) / tasks, seat, sums_[task],
+      add_rows<T>(model, by_factor, probes, rows * task / tasks, rows * (task + 1) / tasks, seat, sums_[task],
                   result);
     });
     conclude(point, tasks, std::numeric_limits<T>::epsilon(), result);
+    if (std::is_same_v<T, float> && result.objective != Evaluation::kSingular) polish(point, result);
+  }
+
+  template <class T>
+  View<const T> whitened_probes(const Point& point, Index count) {
+    const View<T> whitened = probes_.view<T>(table.size(), count);
+    if (count == 0) return whitened;
+    if (!(probes.size() > 0 && probes.squaredNorm() > 0 && is_finite(probes.squaredNorm()))) {
+      probes.resize(table.size(), count);
+      Random(0x5eed).fill_signed(probes);
+      scale_rows(team, probes, Vector(point.noise().cwiseSqrt()).data(), probes);
+    }
+    whitened.eigen() = (roots_.asDiagonal() * probes).template cast<T>();
+    return whitened;
   }
 
   Seat& memory_of(int seat) {
@@ -112,14 +140,15 @@ class Likelihood {
   }
 
   template <class T>
-  void add_rows(const Whitened<T>& model, View<const T> by_factor, Index first, Index last, int seat,
-                Sums& sums, Evaluation& result) {
+  void add_rows(const Whitened<T>& model, View<const T> by_factor, View<const T> probes, Index first,
+                Index last, int seat, Sums& sums, Evaluation& result) {
     const Index n = table.size(), k = model.k, width = padded<T>(k + 1), height = n <= 1024 ? 48 : 24;
     const Index sharp = static_cast<Index>(sharp_.size());
     Seat& own = memory_of(seat);
-    const Out small = cleared<double>(sums.small, sharp + k, k + 1);
+    const Out small = cleared<double>(sums.small, sharp + 2 * k, k + 1);
     sums.sharp = small.row_range(0, sharp);
     sums.spread = small.block(sharp, 0, k, k);
+    sums.moments = small.row_range(sharp + k, sharp + 2 * k);
     sums.of_rows = 0;
     sums.is_singular = true;
     Walk<T> walk(
@@ -136,6 +165,9 @@ class Likelihood {
     const View<T> factors = cleared<T>(own.factors, height, width),
                   weighted = cleared<T>(own.weighted, height, width);
     const View<T> products = cleared<T>(own.products, n, width);
+    const View<T> heard = cleared<T>(own.heard, height, probes.cols),
+                  echo = cleared<T>(own.echo, n, probes.cols);
+    const View<T> moments = cleared<T>(own.moments, k, width);
     T* const squares = cleared<T>(own.squares, 1, round_up(n, 16)).data;
 
     double of_rows = 0, share = 0;
@@ -171,12 +203,23 @@ class Likelihood {
         kernel::product<T>(transposed(residuals), weighted.row_range(0, data.rows),
                            products.row_range(begin, end), Update::add);
       }
+      if constexpr (std::is_same_v<T, float>) {
+        kernel::product<T>(transposed(factors.block(0, 0, data.rows, k)), weighted.row_range(0, data.rows),
+                           moments, Update::assign);
+        FACTORFIT_KERNEL(add_to_doubles<T>(moments.col_range(0, k + 1), sums.moments));
+      }
+      if (probes.cols > 0) {
+        const View<T> scores = heard.row_range(0, data.rows);
+        kernel::product<T>(as_is(data), probes, scores, Update::assign);
+        for (Index r = 0; r < data.rows; ++r) scores.eigen().row(r) *= static_cast<T>(table.shares[top + r]);
+        kernel::product<T>(transposed(data), scores, echo, Update::add);
+      }
       if (seat == 0) team.poll();
     }
     walk.finish();
 
-    // Each variable's derivatives in its loadings and mean, its squared residuals, and its leverage.
-    sums.of_variables = sums.memory.view<double>(n, k + 3, k + 3);
+    // Each variable's derivatives in its loadings and mean, its squared residuals, its leverage and its echo.
+    sums.of_variables = sums.memory.view<double>(n, k + 3 + probes.cols, k + 3 + probes.cols);
     for (Index i = 0; i < n; ++i) {
       const T *const spread = walk.spreads.row(i), *const product = products.row(i);
       double *const out = sums.of_variables.row(i), leverage = 0;
@@ -185,6 +228,7 @@ class Likelihood {
         leverage += spread[j] * model.loadings.row(i)[j];
       }
       out[k] = -product[k], out[k + 1] = squares[i], out[k + 2] = leverage;
+      std::copy_n(echo.row(i), echo.cols, out + k + 3);
     }
     sums.of_rows = of_rows;
     sums.is_singular = false;
@@ -200,6 +244,7 @@ class Likelihood {
       total.of_rows += sums_[task].of_rows;
       FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].sharp, total.sharp));
       FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].spread, total.spread));
+      FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].moments, total.moments));
     }
     result.spread = total.spread.eigen();
     result.gradient.all.resize(n, k + 2);
@@ -212,6 +257,8 @@ class Likelihood {
       for (Index i = begin; i < end; ++i) {
         const double *const sums = total.of_variables.row(i), root = roots_[i], coverage = table.coverage[i];
         for (Index j = 0; j <= k; ++j) result.gradient.all(i, j) = root * sums[j];
+        for (Index j = 0; j < result.echo.cols(); ++j)
+          result.echo(i, j) = (1 - shrinkage) * root * sums[k + 3 + j];
         result.precision[i] = root * root * std::max(coverage - sums[k + 2], 1e-6 * coverage);
         result.gradient.all(i, k + 1) = root * root * (coverage - sums[k + 2] - sums[k + 1]) / 2;
         terms_[i] = coverage > 0 ? sums[k + 1] - 2 * coverage * std::log(root) : 0;
@@ -231,9 +278,27 @@ class Likelihood {
                    16 * kEpsilon * terms_.cwiseAbs().sum();
   }
 
+  /// Strong factors magnify the rounding of the gradient within their own span. There it is known another
+  /// way, as H' times it is I less the factors' moments.
+  void polish(const Point& point, Evaluation& result) {
+    const Index n = table.size(), k = point.k();
+    const In loadings = In(point.all).col_range(0, k);
+    const Out gradient = Out(result.gradient.all).col_range(0, k + 1),
+              weighted = weighted_.view<double>(n, k, k);
+    Block excess(k, k + 1), gram(k, k);
+    cross(team, loadings, nullptr, gradient, excess);
+    excess += sums_[0].moments.eigen();
+    excess.leftCols(k) += result.spread - Block::Identity(k, k);
+    scale_rows(team, loadings, result.precision.data(), weighted);
+    cross(team, loadings, nullptr, weighted, gram);
+    gram.diagonal().array() += 1;
+    for (Index p = 0; p < k; ++p) exchange(gram, p);
+    times(team, weighted, product(gram, excess), gradient, Update::subtract);
+  }
+
   Positions sharp_;
   Vector roots_, scale_, offset_, terms_;
-  Buffer loadings_, by_factor_, information_;
+  Buffer weighted_, probes_, loadings_, by_factor_, information_;
   Sums sums_[kMostTasks];
   std::map<int, Seat> seats_;
   std::mutex mutex_;

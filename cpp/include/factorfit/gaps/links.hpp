@@ -10,9 +10,7 @@ namespace factorfit::detail::gaps {
 inline Index count_unseen_pairs(Team& team, const Margins& margins) {
   const BitRows& seen = margins.seen();
   const Index n = margins.size(), words = seen.words();
-  Positions rows;
-  for (Index t = 0; t < seen.rows(); ++t)
-    if (margins.shares()[t] > 0) rows.push_back(t);
+  const Positions rows = margins.counted_rows();
   // Two variables that between them have more values than there are rows must meet.
   const double sure = static_cast<double>(rows.size()) - margins.counts().minCoeff();
   if (margins.counts().minCoeff() > sure) return 0;

@@ -4,6 +4,11 @@
 
 namespace factorfit::detail::gaps {
 
+/// The columns of an echo: one vector of floats.
+constexpr Index kProbes = 8;
+/// EM's curvature counts the factors' uncertainty in full, which makes its steps too short.
+constexpr double kSpreadShare = 0.2;
+
 /// A model of the standardised data, or a derivative or a step in one. Each variable has a row: its loadings,
 /// its mean and its noise. That of a variable that is not fitted is zero.
 struct Point {
@@ -37,9 +42,15 @@ struct Evaluation {
   Block spread;
   /// That covariance for each pattern, as one row. Filled only if it has been given its size.
   Block pattern_spreads;
+  /// The sum of ww' times the likelihood's probes, where w = inv(Sigma) x. Filled only if it has its size.
+  Block echo;
+  /// With shrinkage: for the rows that it imagines, the moments of the expected factors, and their spread.
+  Block imagined_moments, imagined_spread;
 
   /// Not infinity, which -ffast-math takes not to exist.
   static constexpr double kSingular = 1e300;
+  /// A covariance with a smaller pivot counts as singular.
+  static constexpr double kLeastPivot = 1e-13;
 };
 
 }  // namespace factorfit::detail::gaps

@@ -16,26 +16,29 @@ class Search {
   void begin(std::optional<Point> start, bool searches) {
     if (start) best_.emplace(task_, std::move(*start));
     // A start that is worse than no factors at all is in other units, or from other data.
-    if (best_ &&
-        !(best_->objective() < task_.table.margins.coverage().dot(task_.table.margins.diagonal()) / 2))
-      best_.reset();
+    if (best_ && !(best_->objective() < task_.likelihood.baseline())) best_.reset();
     if (!best_) best_.emplace(task_, first_start(searches));
     if (best_->state().is_singular()) best_.emplace(task_, random_start(task_, k_, 0));
     monitor_.record(best_->bound());
     descend(searches ? std::max(tol_, kLoose) : tol_, !searches);
+    // No factor is weak enough to change places with a rival, and no variable has taken one for itself.
+    is_clear_ = best_->softest() > 0.5 &&
+                (best_->point().noise().array() >= 1e-300 * task_.table.is_fitted.array()).all();
     first_cost_ = task_.likelihood.spent;
     optima.add(best_->objective(), kDistinct);
   }
 
   void widen(Index random_starts) {
-    const Table& table = task_.table;
     if (stitching_ && may_go_on()) consider(mean_filled_start(task_, k_, 8));
-    if (stitching_ && stitching_->size() > 1) try_reflections();
-    if (table.gap_share() > Filled::kFewGaps) {
-      if (may_go_on())
+    for (int round = 0; round < 8 && stitching_; ++round) {
+      const bool is_chain = task_.table.gap_share() > 0.5;
+      const auto rejoins = [&](Index spare) { return is_chain && may_go_on() && try_rejoining(spare); };
+      if (!rejoins(2) && !try_reflections() && !rejoins(4 + k_)) break;
+    }
+    if (task_.table.gap_share() > Filled::kFewGaps && !is_clear_ && !is_overfitted()) {
+      if (task_.table.gap_share() < 0.25 && may_go_on())
         consider(refilled_start(task_, best_->state(), k_, rough_options(task_, 1e-2, 30, true)));
-      if (may_go_on()) grow_and_prune();
-      if (may_go_on()) prune_and_grow();
+      grow_and_prune_while_it_pays();
       const double limit = task_.likelihood.spent + 1e8;
       for (Index number = 0; number < 12 && task_.likelihood.spent + first_cost_ < limit && may_go_on();
            ++number)
@@ -64,21 +67,16 @@ class Search {
 
   /// Returns whether a floor that holds, or would hold, has moved.
   static bool move_floors(Task& task, const State& state, double tol) {
+    if (task.floor == 0) return false;
+    const auto noise = state.point.noise().array();
+    const Vector floors = task.floor * task.is_free.array() *
+                          (state.point.loadings().rowwise().squaredNorm().array() + noise -
+                           2 * noise.square() * state.at.gradient.noise().array());
     bool moved = false;
-    for (Index i = 0; i < task.size() && task.floor > 0; ++i) {
-      if (task.is_free[i] == 0) continue;
-      const double noise = state.point.noise()[i];
-      const double floor = task.floor * (state.point.loadings().row(i).squaredNorm() + noise -
-                                         2 * noise * noise * state.at.gradient.noise()[i]);
-      moved |=
-          noise <= std::max(floor, task.floors[i]) && std::abs(floor - noise) > std::max(tol, 1e-9) * floor;
-    }
-    for (Index i = 0; i < task.size() && moved; ++i) {
-      const double noise = state.point.noise()[i];
-      task.floors[i] = task.is_free[i] * task.floor *
-                       (state.point.loadings().row(i).squaredNorm() + noise -
-                        2 * noise * noise * state.at.gradient.noise()[i]);
-    }
+    for (Index i = 0; i < task.size(); ++i)
+      moved |= task.is_free[i] > 0 && noise[i] <= std::max(floors[i], task.floors[i]) &&
+               std::abs(floors[i] - noise[i]) > std::max(tol, 1e-9) * floors[i];
+    if (moved) task.floors = floors;
     return moved;
   }
 
@@ -86,6 +84,14 @@ class Search {
   static constexpr double kLoose = 1e-3, kDistinct = 1e-4;
 
   bool may_go_on() const { return reason_ == StopReason::converged || reason_ == StopReason::stalled; }
+
+  /// Where a factor has gone to a variable with few values, optima are many and none is worth a search.
+  bool is_overfitted() const {
+    for (Index i = 0; i < task_.size(); ++i)
+      if (task_.is_free[i] > 0 && best_->point().noise()[i] == 0 && task_.table.margins.is_scarce(i, k_))
+        return true;
+    return false;
+  }
 
   Point first_start(bool searches) {
     if (task_.table.gap_share() <= Filled::kFewGaps) {
@@ -169,29 +175,56 @@ class Search {
     return true;
   }
 
-  /// Where groups share barely enough variables, the other way to join them may fit better.
-  void try_reflections() {
-    const double doubtful = 20 / task_.table.margins.counts().maxCoeff() * task_.table.coverage.maxCoeff();
+  /// Where groups share barely enough variables, the other way to join them may fit better. Returns
+  /// whether one did.
+  bool try_reflections() {
+    const double before = best_->objective();
+    const double doubtful = 60 / task_.table.margins.counts().maxCoeff() * task_.table.coverage.maxCoeff();
     for (Index patch = 1; patch < stitching_->size() && may_go_on(); ++patch) {
-      stitching_->cut(best_->point());
+      stitching_->cut(best_->point(), k_);
       Point start = stitching_->join(best_->point(), patch);
       const double cost = stitching_->reflection_costs()[patch];
       if (cost >= 0 && cost < doubtful) consider(std::move(start), false);
     }
+    return best_->objective() < before - 1e-6;
   }
 
-  Index spare_factors() const { return static_cast<Index>(2 + 0.2 * static_cast<double>(k_)); }
+  /// A model with more factors, in order of strength. It is empty if there can be none.
+  Point larger(const State& base, Index spare, std::size_t steps) {
+    const Index more = std::min(k_ + spare, static_cast<Index>(task_.table.is_fitted.sum()) - 1);
+    if (more <= k_) return {};
+    const Descent descent = explore(grown(task_, base, more), steps);
+    return descent.state().is_singular() ? Point() : in_order_of_strength(task_, descent.state());
+  }
 
-  void grow_and_prune() {
-    const Index more = std::min(k_ + spare_factors(), static_cast<Index>(task_.table.is_fitted.sum()) - 1);
-    if (more <= k_) return;
-    Point ordered;
-    {
-      const Descent larger = explore(grown(task_, best_->state(), more), 8);
-      if (larger.state().is_singular()) return;
-      ordered = in_order_of_strength(task_, larger.state());
+  void grow_and_prune(const State& base, Index spare) {
+    if (!may_go_on()) return;
+    if (const Point ordered = larger(base, spare, 8); ordered.size() > 0) consider(pruned(ordered, k_));
+  }
+
+  /// Where one better optimum turns up there are more, both near the old one and near the new.
+  void grow_and_prune_while_it_pays() {
+    for (int round = 0; round < 3; ++round) {
+      const State base = best_->state();
+      grow_and_prune(base, 2 + k_ / 5);
+      if (may_go_on()) prune_and_grow();
+      if (best_->objective() > base.at.objective - kDistinct) return;
+      grow_and_prune(base, 1 + k_ / 6);
+      grow_and_prune(base, 6 + k_ / 5);
     }
-    consider(pruned(ordered, k_));
+  }
+
+  /// Spare factors mend a wrong reflection where it lies. The groups' own strongest factors then join
+  /// rightly.
+  bool try_rejoining(Index spare) {
+    const double before = best_->objective();
+    if (const Point mended = larger(best_->state(), spare, 20); mended.size() > 0) {
+      stitching_->cut(mended, k_);
+      Point start = stitching_->join(best_->point());
+      loosen(task_, start, 1e-3);
+      consider(std::move(start), false);
+    }
+    return best_->objective() < before - 1e-6;
   }
 
   void prune_and_grow() {
@@ -215,6 +248,7 @@ class Search {
   std::optional<Stitching> stitching_;
   StopReason reason_ = StopReason::converged;
   double first_cost_ = 0;
+  bool is_clear_ = false;
 };
 
 }  // namespace factorfit::detail::gaps

@@ -48,8 +48,19 @@ inline void make_canonical(const Task& task, Point& point) {
   point.noise() = estimate.noise;
 }
 
-/// Fills the parts of the result that say how the descent went, and returns where it ended.
-inline State descend(Task& task, Index k, const Options& options, Result& result) {
+/// Variables that others determine, and those others: they too are left no variance.
+inline Positions dependent_variables(const Task& task, const Conditions& conditions) {
+  double least = 0;
+  for (const Index i : conditions.collapsed) least = std::max(least, conditions.unexplained[i]);
+  Positions dependent;
+  for (Index i = 0; i < task.size(); ++i)
+    if (task.is_fitted(i) && conditions.unexplained[i] <= 1e3 * least) dependent.push_back(i);
+  return dependent;
+}
+
+/// Fills the parts of the result that say how the descent went, and returns where it ended. `suspects`
+/// gets the variables that made the first descent unbounded, even if the search then found a bounded optimum.
+inline State descend(Task& task, Index k, const Options& options, Result& result, Positions& suspects) {
   Monitor monitor(options.callback);
   std::optional<Point> start = given_start(task, k, options);
   State state;
@@ -57,8 +68,14 @@ inline State descend(Task& task, Index k, const Options& options, Result& result
     // A warm start of the same size is a request to stay near it.
     const bool searches =
         options.n_starts ? *options.n_starts > 1 : !start || options.init_loadings.cols() != k;
-    Search search(task, k, options.tol, options.max_iter.value_or(5000), monitor);
+    // Factors crawl toward scarce variables for thousands of steps, to an optimum that is of no use.
+    bool has_scarce = false;
+    for (Index i = 0; i < task.size(); ++i)
+      has_scarce |= task.is_fitted(i) && task.table.margins.is_scarce(i, k);
+    Search search(task, k, options.tol, options.max_iter.value_or(has_scarce ? 500 : 5000), monitor);
     search.begin(std::move(start), searches);
+    if (search.state().conditions.is_unbounded())
+      suspects = dependent_variables(task, search.state().conditions);
     if (searches) search.widen(options.n_starts.value_or(1) - 1);
     result.stop_reason = search.finish();
     result.n_optima = search.optima.count();
@@ -78,25 +95,14 @@ inline State descend(Task& task, Index k, const Options& options, Result& result
   return state;
 }
 
-/// Variables that others determine, and those others: they too are left no variance.
-inline Positions dependent_variables(const Task& task, const Conditions& conditions) {
-  double least = 0;
-  for (const Index i : conditions.collapsed) least = std::max(least, conditions.unexplained[i]);
-  Positions dependent;
-  for (Index i = 0; i < task.size(); ++i)
-    if (task.is_fitted(i) && conditions.unexplained[i] <= 1e3 * least) dependent.push_back(i);
-  return dependent;
-}
-
 inline void describe_gaps(Team& team, const Table& table, Index k, Result::Gaps& gaps) {
   const Margins& margins = table.margins;
   gaps.counts.assign(margins.counts().data(), margins.counts().data() + margins.size());
-  const Index rows = (margins.shares().array() > 0).count();
   for (Index i = 0; i < margins.size(); ++i) {
     if (margins.diagonal()[i] == 0) continue;
     if (table.is_fitted[i] == 0)
       gaps.left_out.push_back(i);
-    else if (gaps.counts[i] <= k + 1 || (gaps.counts[i] < 2 * (k + 1) && 2 * gaps.counts[i] <= rows))
+    else if (margins.is_scarce(i, k))
       gaps.scarce.push_back(i);
   }
   gaps.unseen_pairs = count_unseen_pairs(team, margins);
@@ -104,11 +110,11 @@ inline void describe_gaps(Team& team, const Table& table, Index k, Result::Gaps&
   if (gaps.unlinked.size() == 1) gaps.unlinked.clear();
 }
 
-inline Result solve(Team& team, const Margins& margins, Index k, const Options& options, Solver solver) {
-  check_options(margins, k, options);
-  require(options.shrinkage == 0, "shrinkage takes data without gaps");
-  // With no floor, k factors and a mean would fit k + 1 values exactly.
-  const Table table(team, margins, k, k == 0 || options.min_uniqueness > 0 ? 0 : k + 1 + options.center);
+inline Result solve(Team& team, const Margins& margins, Index k, const Options& options, Solver solver,
+                    Positions& suspects) {
+  // Unless their noise is held up, k factors and a mean would fit k + 1 values exactly.
+  const bool is_bounded = k == 0 || options.min_uniqueness > 0 || options.shrinkage > 0;
+  const Table table(team, margins, k, is_bounded ? 0 : k + 1 + margins.center());
   Positions zeros = forced_zeros(margins, k, options);
   zeros.erase(std::remove_if(zeros.begin(), zeros.end(), [&](Index i) { return table.is_fitted[i] == 0; }),
               zeros.end());
@@ -120,12 +126,12 @@ inline Result solve(Team& team, const Margins& margins, Index k, const Options& 
   result.loadings.setZero(n, k);
   result.noise_variance = margins.scale().cwiseAbs2();
   result.mean = margins.mean();
-  result.objective = margins.coverage().dot(margins.diagonal()) / 2;
+  result.objective = task.likelihood.baseline();
   result.history = {result.objective};
   result.stop_reason = StopReason::converged;
   result.n_optima = 1;
   if (factors > 0) {
-    const State state = descend(task, factors, options, result);
+    const State state = descend(task, factors, options, result, suspects);
     result.loadings.leftCols(factors) = margins.scale().asDiagonal() * state.point.loadings();
     result.mean += margins.scale().cwiseProduct(state.point.mean());
     for (Index i = 0; i < n; ++i) {
@@ -133,7 +139,8 @@ inline Result solve(Team& team, const Margins& margins, Index k, const Options& 
       result.noise_variance[i] *= state.point.noise()[i];
       if (state.point.noise()[i] <= task.floors[i]) result.heywood.push_back(i);
     }
-    if (state.conditions.is_unbounded()) result.dependent = dependent_variables(task, state.conditions);
+    if (state.conditions.is_unbounded())
+      suspects = result.dependent = dependent_variables(task, state.conditions);
   }
   describe_gaps(team, table, k, result.gaps);
   if ((!result.dependent.empty() || !result.gaps.left_out.empty()) &&

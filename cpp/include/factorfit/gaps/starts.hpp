@@ -1,7 +1,9 @@
 // Points to descend from.
 #pragma once
 
+#include "../covariance/shrunk.hpp"
 #include "../random.hpp"
+#include "../solver/canonical.hpp"
 #include "filled.hpp"
 
 namespace factorfit::detail::gaps {
@@ -18,7 +20,9 @@ inline Options rough_options(const Task& task, double tol, Index max_steps, bool
 }
 
 inline Point fit_filled(Task& task, const Filled& filled, Index k, const Options& options) {
-  const Result result = task.solver(task.team, filled, k, options);
+  const double rho = task.likelihood.shrinkage;
+  const Result result = rho > 0 ? task.solver(task.team, ShrunkCovariance(filled, rho), k, options)
+                                : task.solver(task.team, filled, k, options);
   task.products += result.n_products;
   task.likelihood.spent += static_cast<double>(result.n_products * (k + 8)) * filled.product_cost();
   Point point(task.size(), k);
@@ -68,12 +72,7 @@ inline Point refilled_start(Task& task, const State& state, Index k, Options opt
 /// Turns the loadings so that the factors come in the order of how well the rows determine them.
 inline Point in_order_of_strength(const Task& task, const State& state) {
   Point point = state.point;
-  const Out loadings = Out(point.all).col_range(0, point.k());
-  Block gram(point.k(), point.k());
-  lower_gram(task.team, loadings, state.at.precision.data(), gram);
-  SymmetricEigen eigen;
-  eigen.compute(gram);
-  transform(task.team, loadings, eigen.vectors);
+  order_columns(task.team, Out(point.all).col_range(0, point.k()), state.at.precision);
   return point;
 }
 

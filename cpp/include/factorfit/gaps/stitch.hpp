@@ -2,6 +2,7 @@
 // factors, and no descent undoes a reflection. So they are fitted apart, and turned onto one another.
 #pragma once
 
+#include "../solver/canonical.hpp"
 #include "groups.hpp"
 #include "starts.hpp"
 
@@ -42,7 +43,6 @@ inline Patch fit_apart(Task& task, const Group& group, Index k) {
   const Index factors = std::min({k, static_cast<Index>(table.is_fitted.sum()) - 1, count - 2});
   if (factors < 1) return patch;
   Options options;
-  options.center = task.center;
   options.seed = task.seed;
   options.min_uniqueness = 0.01;
   Task local(task.team, table, task.solver, options, {});
@@ -86,9 +86,16 @@ class Stitching {
   /// the last `join`. It is negative for a patch that shares nothing with those before it.
   const Vector& reflection_costs() const { return doubts_; }
 
-  /// Replaces the patches' models by the parts of one model.
-  void cut(const Point& whole) {
-    for (Patch& patch : patches_) patch.point.all = rows_at(whole.all, patch.variables);
+  /// Replaces the patches' models by the parts of one model, each with the k factors that are strongest
+  /// there.
+  void cut(const Point& whole, Index k) {
+    for (Patch& patch : patches_) {
+      patch.point.all = rows_at(whole.all, patch.variables);
+      if (whole.k() == k) continue;
+      const Vector weights = patch.weights.array() / (patch.point.noise().array() + kBlur);
+      order_columns(task_.team, Out(patch.point.all).col_range(0, whole.k()), weights);
+      patch.point = pruned(patch.point, k);
+    }
   }
 
   /// The patch `reflected`, if there is one, takes the second best way to turn. Other variables keep `rest`.

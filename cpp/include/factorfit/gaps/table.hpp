@@ -5,7 +5,7 @@
 
 namespace factorfit::detail::gaps {
 
-/// The rows that a fit reads, standardised and grouped by pattern. They stay in the caller's memory.
+/// The rows that a fit reads, standardised and grouped by pattern. Exact reads are of the caller's memory.
 ///
 /// The likelihood sees only the mean and the covariance of a pattern's rows. Where those rows far outnumber
 /// their variables, a few with the same moments stand in for them.
@@ -29,6 +29,7 @@ class Table {
         for (Index r = 0; r < count; ++r) add_row(own[r], p, data.shares()[own[r]], 1);
       }
     }
+    if (k > 0) keep_rough_copy(team);
   }
 
   Index rows() const { return static_cast<Index>(sources_.size()); }
@@ -57,6 +58,9 @@ class Table {
   /// The rows from `top` on as (x - mean) scale - offset, with 0 in their gaps.
   template <class T>
   void read(Team& team, int seat, Index top, const Vector& scale, const Vector& offset, View<T> out) const {
+    if constexpr (std::is_same_v<T, float>) {
+      if (rough_.rows > 0) return read_rough(team, seat, top, scale, offset, out);
+    }
     const auto put = [&](Index r, const auto* row, const Vector& centre) {
       FACTORFIT_KERNEL(
           read_seen(row, seen(top + r), centre.data(), scale.data(), offset.data(), size(), out.row(r)));
@@ -78,6 +82,30 @@ class Table {
 
  private:
   static constexpr Index kFewestToSummarise = 24;
+
+  static constexpr Index kMostRoughEntries = Index{1} << 27;
+
+  /// Most reads need only floats, and then take a third of the time. A huge input may well be a mapped file.
+  void keep_rough_copy(Team& team) {
+    if (margins.has_float_rows() || rows() * size() > kMostRoughEntries) return;
+    const View<float> copy = rough_memory_.view<float>(rows(), size(), size());
+    for_panels(team, rows(), 8 * size(), [&](Index begin, Index end, int seat) {
+      read(team, seat, begin, margins.inverse_scale(), zeros_, copy.row_range(begin, end));
+    });
+    rough_ = copy;
+  }
+
+  void read_rough(Team& team, int seat, Index top, const Vector& scale, const Vector& offset,
+                  View<float> out) const {
+    const View<float> line = team.second_scratch<float>(seat, 2, size());
+    for (Index i = 0; i < size(); ++i) {
+      line.row(0)[i] = static_cast<float>(scale[i] * margins.scale()[i]);
+      line.row(1)[i] = static_cast<float>(offset[i]);
+    }
+    for (Index r = 0; r < out.rows; ++r)
+      FACTORFIT_KERNEL(
+          rescale_seen(rough_.row(top + r), seen(top + r), line.row(0), line.row(1), size(), out.row(r)));
+  }
 
   static BitRows as_set(const Vector& flags) {
     BitRows set(1, flags.size());
@@ -149,6 +177,8 @@ class Table {
   /// A row of the data, or the complement of a stand-in's number.
   Positions sources_;
   std::vector<double> stand_ins_;  // Less the mean.
+  Buffer rough_memory_;
+  View<float> rough_{nullptr, 0, 0, 0};  // The standardised rows, if they have been copied.
   mutable BitRows rows_having_;
 };
 

@@ -14,13 +14,13 @@ struct Task {
   Task(Team& threads, const Table& rows, Solver complete_solver, const Options& options, Positions pinned)
       : team(threads),
         table(rows),
-        likelihood(threads, rows),
+        likelihood(threads, rows, options.shrinkage),
         solver(complete_solver),
         forced_zeros(std::move(pinned)),
         floor(options.min_uniqueness),
         floors(floor * rows.is_fitted),
         is_free(rows.is_fitted),
-        center(options.center),
+        center(rows.margins.center()),
         seed(options.seed) {
     for (const Index zero : forced_zeros) floors[zero] = is_free[zero] = 0;
   }

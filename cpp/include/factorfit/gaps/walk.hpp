@@ -1,6 +1,7 @@
 // The factors given what a row has, from one pattern to the next.
 #pragma once
 
+#include "point.hpp"
 #include "table.hpp"
 
 namespace factorfit::detail::gaps {
@@ -129,7 +130,6 @@ class Walk {
 
  private:
   static constexpr Index kListed = 96, kWidestStrip = 16;
-  static constexpr double kLeastPivot = 1e-13;
 
   Index largest() const { return k_ + static_cast<Index>(model_.sharp.size()); }
 
@@ -193,7 +193,7 @@ class Walk {
     log_det_ = 0;
     for (Index i = 0; i < size; ++i) {
       const double pivot = i < k_ ? pivots[i] : -pivots[i];
-      if (!(pivot > kLeastPivot)) return false;
+      if (!(pivot > Evaluation::kLeastPivot)) return false;
       product *= pivot;
       if (product < 1e-100 || product > 1e100) log_det_ += std::log(product), product = 1;
     }

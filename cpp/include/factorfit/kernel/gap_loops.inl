@@ -32,11 +32,26 @@ FACTORFIT_TARGET void read_seen(const Source* row, const Word* seen, const doubl
   }
 }
 
-/// Adds one row to the count, the weight, and the first and second moments in the rows of `sums`.
-/// Both have room for whole words.
-FACTORFIT_TARGET inline void add_seen_moments(const double* row, const Word* seen, double weight, Out sums) {
+/// out = row scale - offset where seen, and 0 elsewhere.
+FACTORFIT_TARGET inline void rescale_seen(const float* row, const Word* seen, const float* scale,
+                                          const float* offset, Index n, float* out) {
+  using S = Simd<float>;
+  for (Index begin = 0; begin < n; begin += kWordBits) {
+    const Index end = std::min(n, begin + kWordBits);
+    Word bits = *seen++;
+    Index j = begin;
+    for (; j + S::width <= end; j += S::width, bits >>= S::width)
+      S::store(out + j, keep(S::fma(S::load(row + j), S::load(scale + j), -S::load(offset + j)), bits));
+    for (; j < end; ++j, bits >>= 1) out[j] = bits & 1 ? row[j] * scale[j] - offset[j] : 0;
+  }
+}
+
+/// Adds one row to the count, the weight, and the first and second moments in the rows of `sums`,
+/// and then with the weight `probe` to another weight and first moment. Both have room for whole words.
+FACTORFIT_TARGET inline void add_seen_moments(const double* row, const Word* seen, double weight,
+                                              double probe, Out sums) {
   using S = Simd<double>;
-  const S::Vec weights = S::broadcast(weight), one = S::broadcast(weight > 0);
+  const S::Vec weights = S::broadcast(weight), probes = S::broadcast(probe), one = S::broadcast(1);
   for (Index j = 0; j < sums.cols; j += S::width) {
     const Word bits = seen[j / kWordBits] >> j % kWordBits;
     const S::Vec value = keep(S::load(row + j), bits), weighted = value * weights;
@@ -44,6 +59,8 @@ FACTORFIT_TARGET inline void add_seen_moments(const double* row, const Word* see
     S::store(sums.row(1) + j, S::load(sums.row(1) + j) + keep(weights, bits));
     S::store(sums.row(2) + j, S::load(sums.row(2) + j) + weighted);
     S::store(sums.row(3) + j, S::fma(weighted, value, S::load(sums.row(3) + j)));
+    S::store(sums.row(4) + j, S::load(sums.row(4) + j) + keep(probes, bits));
+    S::store(sums.row(5) + j, S::fma(probes, value, S::load(sums.row(5) + j)));
   }
 }
 

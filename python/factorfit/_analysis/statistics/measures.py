@@ -265,8 +265,6 @@ class Statistics:
         """Pairs that no row has together: their covariances test nothing."""
         if not self._full_information:
             return 0
-        with suppress(SampleUnavailable):
-            self._record.sample.saturated_log_likelihood()  # Estimating it counts them.
         return int(self._record.sample.facts.get("unobserved_pairs", 0))
 
     def _too_few_rows(self) -> bool:

@@ -26,15 +26,13 @@ if TYPE_CHECKING:
 def fit_with_gaps(
     values: NDArray[Any], names: Names, weights: Floats | None, missing: str, options: Options
 ) -> FactorModel:
-    require_no_infinity(values, names)
+    # The core finds an infinity as it reads, but it skips the rows that have no weight.
+    if missing != "fiml" or (weights is not None and not weights.all()):
+        require_no_infinity(values, names)
     if missing == "drop":
         return fit_source(_complete_rows(values, names, weights, options), options)
-    if not options.center or (options.shrinkage and missing == "fiml"):
-        option = "shrinkage" if options.center else "center=False"
-        raise ValueError(f'{option} takes data without gaps. Fill them in, or pass missing="drop".')
-    options = options._replace(merge=options.merge and missing != "fiml")
     fit = fit_full_information if missing == "fiml" else fit_pairwise
-    return fit(values, names, np.ones(len(values)) if weights is None else weights, options)
+    return fit(values, names, weights, options)
 
 
 def _complete_rows(values: NDArray[Any], names: Names, weights: Floats | None, options: Options) -> Source:

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from ..._ground import _core
 from ..._input.blocks import as_native
-from ..._input.faults import explain
+from ..._input.faults import explain, require_no_infinity
 from ..._input.shape import require_rows
 from ..._input.source import Source, tidy_count
 from ..solve import finish, prepare, run_watched
+from .fitted import Fitted
 from .gapped import require_values
 from .report import report_gaps
-from .saturated import Fitted, full_information_sample
+from .saturated import full_information_sample
 
 if TYPE_CHECKING:
     from ..._ground.types import Floats
@@ -28,33 +29,42 @@ def fit_full_information(
     values: NDArray[Any], names: Names, weights: Floats | None, options: Options
 ) -> FactorModel:
     try:
-        margins = _core.margins(as_native(values), weights, options.n_threads)
+        margins = _core.margins(as_native(values), weights, options.n_threads, options.center)
     except _core.InputError as error:
+        require_no_infinity(values, names)
         require_values(values, names, weights)
         raise explain(error, names, "X") from None
     coverage, total_weight, rows = _core.coverage(margins)
     require_rows(rows, " with any value")
-    observed_scale, n_obs = margins.scale, tidy_count(total_weight)
-    start, zeros = prepare(observed_scale, names, options)
+    scale, n_obs = margins.scale, tidy_count(total_weight)
+    start, zeros = prepare(scale, names, options)
     result = run_watched(margins, names, options, start, zeros)
 
-    varying = observed_scale > 0
-    constant = coverage[varying] @ np.log(np.sqrt(2 * np.pi) * observed_scale[varying])
+    fitted = Fitted(result.mean, result.loadings, result.noise_variance, result.duplicates, options.center)
+    if len(fitted.duplicates):
+        originals, columns = fitted.pooled(values)
+        groups = _core.margins(columns, weights, options.n_threads, options.center)
+        shares, weight, _ = _core.coverage(groups)
+        scale[originals], coverage[originals] = groups.scale, shares * weight / total_weight
+        scale[fitted.duplicates[:, 0]] = 0
+    objective, rho, varying = result.objective, options.shrinkage, scale > 0
+    if rho:
+        objective = (objective - rho * fitted.penalty(scale)) / (1 - rho)
+    constant = coverage[varying] @ np.log(np.sqrt(2 * np.pi) * scale[varying])
     facts = {
-        "log_likelihood": float(-n_obs * (result.objective + constant)),
+        "log_likelihood": float(-n_obs * (objective + constant)),
         "baseline_log_likelihood": float(-n_obs * (coverage[varying].sum() / 2 + constant)),
         "unobserved_pairs": float(result.gaps.unseen_pairs),
     }
-    fitted = Fitted(result.mean, result.loadings, result.noise_variance)
     sample = full_information_sample(values, weights, rows, varying, fitted, facts)
-    scale = _filled_scale(fitted, result.heywood, options.min_uniqueness)
+    filled = _filled_scale(fitted, result.heywood, options.min_uniqueness)
     report_gaps(result.gaps, names, options)
-    return finish(Source(margins, scale, names, n_obs, sample, fitted.mean, "fiml"), result, options, zeros)
+    return finish(Source(margins, filled, names, n_obs, sample, fitted.mean, "fiml"), result, options, zeros)
 
 
 def _filled_scale(fitted: Fitted, heywood: NDArray[np.intp], floor: float) -> Floats:
     """The standard deviations with the gaps filled. They are the model's, except on a floor."""
-    variances = np.einsum("ij,ij->i", fitted.loadings, fitted.loadings) + fitted.noise
+    variances = fitted.variances()
     if floor > 0:
         floored = heywood[fitted.noise[heywood] > 0]
         variances[floored] = fitted.noise[floored] / floor

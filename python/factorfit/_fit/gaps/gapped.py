@@ -27,10 +27,13 @@ class Gapped:
     `shares` are the rows' weights, summing to 1, and `coverage` is the share that observes each column.
     """
 
-    def __init__(self, values: NDArray[Any], names: Names, weights: Floats | None) -> None:
+    def __init__(self, values: NDArray[Any], names: Names, weights: Floats | None, center: bool) -> None:
         require_values(values, names, weights)
         weights = np.ones(len(values)) if weights is None else weights
         self.centre, self.scale, observed_weight = _column_moments(values, names, weights)
+        self.center = center
+        if not center:
+            self.centre, self.scale = np.zeros_like(self.centre), np.hypot(self.centre, self.scale)
         varying = self.scale > 0
         packed, counted = [], []
         for rows in row_blocks(values.shape):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def fit_pairwise(values: NDArray[Any], names: Names, weights: Floats | None, options: Options) -> FactorModel:
     n = values.shape[1]
     require_memory(72.0 * n * n, f"Finding the {n} x {n} pairwise correlations")
-    data = Gapped(values, names, weights)
+    data = Gapped(values, names, weights, options.center)
     covariance = _correlations(data, names) * np.outer(data.scale, data.scale)
     source = matrix_source(covariance, names, data.n_obs, options.n_threads)
     source = source._replace(mean=data.centre, missing="pairwise")
@@ -41,7 +41,7 @@ def _correlations(data: Gapped, names: Names) -> Floats:
         squares += (weighted * block).T @ present
         products += weighted.T @ block
     varying = np.outer(data.scale > 0, data.scale > 0)
-    means = sums / np.where(share > 0, share, 1.0)
+    means = data.center * sums / np.where(share > 0, share, 1.0)
     spread = squares - sums * means
     undefined = varying & (spread <= 1e-13 * squares)
     if undefined.any():

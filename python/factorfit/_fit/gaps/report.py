@@ -19,8 +19,8 @@ def report_gaps(gaps: Gaps, names: Names, options: Options) -> None:
     if left_out:
         listed, remedy = _counted(left_out, gaps.counts, names)
         warn(
-            f"The likelihood has no maximum, because k = {k} factors can fit {k + 1} values exactly: {listed}. "
-            f"The model leaves each such variable independent of the others. {remedy}",
+            f"The likelihood has no maximum, because k = {k} factors can fit {k + 1} values exactly: "
+            f"{listed}. The model leaves each such variable independent of the others. {remedy}",
             UnboundedWarning,
         )
     if scarce:
@@ -46,9 +46,8 @@ def _counted(variables: list[int], counts: list[int], names: Names) -> tuple[str
     listed = ", ".join(f"variable {label(i, names)} has {counts[i]} values" for i in variables[:_MOST_LISTED])
     most = counts[variables[0]] // 2 - 1
     drop = "Drop it" if len(variables) == 1 else "Drop them"
-    return listed + _more(
-        len(variables)
-    ), f"{drop}, or ask for at most k = {most}." if most > 0 else f"{drop}."
+    remedy = f"{drop}, or ask for at most k = {most}." if most > 0 else f"{drop}."
+    return listed + _more(len(variables)), remedy
 
 
 def _more(count: int) -> str:

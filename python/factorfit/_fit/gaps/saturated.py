@@ -16,19 +16,12 @@ from .gapped import Gapped
 
 if TYPE_CHECKING:
     from ..._ground.types import Floats, Positions
+    from .fitted import Fitted
 
 _MOST_VARIABLES = 500
 _MOST_STEPS = 1000
 _TOLERANCE = 1e-7
 _SINGULAR = 1e-10
-
-
-class Fitted(NamedTuple):
-    """The factor model, in the input's units."""
-
-    mean: Floats
-    loadings: Floats
-    noise: Floats
 
 
 def full_information_sample(
@@ -41,7 +34,7 @@ def full_information_sample(
 ) -> Sample:
     """The saturated estimate costs more than the fit, so it waits until it is asked for."""
     state: _Kept | str
-    if rows <= np.count_nonzero(varying):
+    if rows - fitted.center < np.count_nonzero(varying):
         facts.update(log_det=-np.inf, saturated_log_likelihood=np.inf)
         state = "there are no more rows than variables"
     elif len(varying) > _MOST_VARIABLES:
@@ -70,7 +63,8 @@ class _Estimate:
     def __call__(self) -> _core.Covariance:
         state = self._state
         if isinstance(state, _Kept):
-            state = self._state = self._estimate(Gapped(state.values, None, state.weights))
+            merged = self._start.merged(state.values)
+            state = self._state = self._estimate(Gapped(merged, None, state.weights, self._start.center))
         if isinstance(state, str):
             raise SampleUnavailable(
                 f"This needs an unrestricted covariance, which data with gaps does not give when {state}."
@@ -82,11 +76,11 @@ class _Estimate:
         return self._unseen
 
     def _estimate(self, data: Gapped) -> _core.Covariance | str:
-        unit = np.where(data.scale > 0, data.scale, 1.0)
-        mean, loadings = (self._start.mean - data.centre) / unit, self._start.loadings / unit[:, np.newaxis]
-        noise = self._start.noise / unit**2
         # A constant column has no gaps, and stands in as an independent variable of unit variance.
         constant = data.scale == 0
+        unit = np.where(constant, np.inf, data.scale)
+        mean, loadings = (self._start.mean - data.centre) / unit, self._start.loadings / unit[:, np.newaxis]
+        noise = self._start.noise / unit**2
         step = _Step(data)
         point = np.vstack([mean, loadings @ loadings.T + np.diag(noise + constant)])
         anderson, (objective, image) = Anderson(), step(point)
@@ -158,7 +152,7 @@ class _Step:
                 conditional += np.bincount(
                     (n * pairs[0] + pairs[1]).ravel(), covariances.ravel(), n * n
                 ).reshape(n, n)
-            shift += data.shares[rows] @ centred
+            shift += data.center * data.shares[rows] @ centred
             products += (centred.T * data.shares[rows]) @ centred
         covariance = products + conditional - np.outer(shift, shift) + np.diag(data.scale == 0)
         return (log_det + np.sum(precision * products)) / 2, np.vstack([mean + shift, covariance])
