@@ -44,7 +44,8 @@ struct Result {
 
   /// Variables whose noise is zero or on the floor.
   std::vector<Index> heywood;
-  /// Where the likelihood is unbounded, the linearly dependent variables that make it so.
+  /// Linearly dependent variables that make the likelihood unbounded: at this model if that is the stop
+  /// reason, and otherwise where the search met them.
   std::vector<Index> dependent;
   /// The copies that were merged, in order. Each has its original's loadings and noise, in its own units.
   std::vector<Duplicate> duplicates;

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .options import Options
 
 _MOST_GROUPS, _MOST_MEMBERS = 10, 6
+_LOWEST_FLOOR = 1e-9
 
 
 def report(model: FactorModel, result: Result, options: Options, pinned: list[int]) -> None:
@@ -59,9 +60,21 @@ def report(model: FactorModel, result: Result, options: Options, pinned: list[in
             UnboundedWarning,
         )
         return
-    if len(model.heywood) and (
-        found := sorted(set(model.heywood.tolist()).difference(_with_copies(model, pinned)))
-    ):
+    if len(result.dependent):
+        warn(
+            "The model is a local optimum. Elsewhere the likelihood has no maximum, because of a linear "
+            f"dependence among {describe(result.dependent, model.names)}. Drop the redundant ones.",
+            UnboundedWarning,
+        )
+    found = sorted(set(model.heywood.tolist()).difference(_with_copies(model, pinned)))
+    if options.min_uniqueness <= _LOWEST_FLOOR and np.any(model.noise_variance[found] > 0):
+        warn(
+            f"The uniqueness met the solver's floor of {_LOWEST_FLOOR:g}, or zero, for "
+            f"{describe(found, model.names)}. The factors explain them almost exactly, but they are not "
+            "linearly dependent: the model is the optimum with the noise held at that floor.",
+            HeywoodWarning,
+        )
+    elif found:
         level = f"on the floor of {options.min_uniqueness:g}" if options.min_uniqueness else "zero"
         warn(
             f"The uniqueness is {level} for {describe(found, model.names)} (a Heywood case). "

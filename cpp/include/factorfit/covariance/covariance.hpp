@@ -57,6 +57,10 @@ class Covariance {
   virtual Index root_width() const { return 0; }
   /// A matrix A with AA' equal to the operator.
   virtual Block root(Team&) const { return {}; }
+  /// Whether `multiply_root` works, and costs half a product.
+  virtual bool has_half_products() const { return false; }
+  /// out = A block, or A' block, for the A of `root`.
+  virtual void multiply_root(Team&, In /*block*/, Out /*out*/, bool /*transposed*/, Accuracy) const {}
 
   /// Empty unless the operator's check of its input gave them. Then `are_copies` must work too.
   const Signatures& signatures() const { return signatures_; }

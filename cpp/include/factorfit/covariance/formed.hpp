@@ -9,24 +9,43 @@ namespace factorfit::detail {
 class FormedCovariance final : public Covariance {
  public:
   FormedCovariance(Team& team, const Covariance& source)
-      : Covariance(source), matrix_(source.correlation(team)), is_gram_(source.is_gram()) {
+      : Covariance(source), source_(source), matrix_(source.correlation(team)), narrow_(size(), size()) {
+    for_panels(team, size(), 4 * size(), [&](Index begin, Index end, int) {
+      narrow_.middleRows(begin, end - begin) = matrix_.middleRows(begin, end - begin).cast<float>();
+    });
     if (source.may_be_float())
       precision_ = std::max<double>(precision_, std::numeric_limits<float>::epsilon());
   }
 
-  void multiply(Team& team, In block, Out out, Accuracy) const override {
-    stream_product(team, In(matrix_), false, true, pack_right<double>(team, block, diagonal_.data()), out,
-                   [](In tile, Index, Index, Out) { return tile; });
+  void multiply(Team& team, In block, Out out, Accuracy accuracy) const override {
+    if (accuracy == Accuracy::rough) {
+      multiply_by<float>(team, narrow_, block, out);
+    } else {
+      multiply_by<double>(team, matrix_, block, out);
+    }
   }
 
-  bool is_gram() const override { return is_gram_; }
+  bool has_rough_product() const override { return true; }
+  bool is_gram() const override { return source_.is_gram(); }
+  Index root_width() const override { return source_.root_width(); }
+  bool has_half_products() const override { return source_.has_half_products(); }
+  void multiply_root(Team& team, In block, Out out, bool transposed, Accuracy accuracy) const override {
+    source_.multiply_root(team, block, out, transposed, accuracy);
+  }
   bool is_stored() const override { return true; }
   Block columns(Team&, const Positions& which) const override { return columns_at(matrix_, which); }
   Block correlation(Team&) const override { return matrix_; }
 
  private:
+  template <class T>
+  void multiply_by(Team& team, View<const T> matrix, In block, Out out) const {
+    stream_product(team, matrix, false, true, pack_right<T>(team, block, diagonal_.data()), out,
+                   [](View<const T> tile, Index, Index, View<T>) { return tile; });
+  }
+
+  const Covariance& source_;
   Block matrix_;
-  bool is_gram_;
+  BlockOf<float> narrow_;
 };
 
 }  // namespace factorfit::detail

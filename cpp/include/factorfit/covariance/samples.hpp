@@ -46,6 +46,18 @@ class Samples final : public Covariance {
     return result;
   }
 
+  bool has_half_products() const override { return true; }
+  void multiply_root(Team& team, In block, Out out, bool transposed, Accuracy accuracy) const override {
+    const Vector roots = shares_.cwiseSqrt();
+    const double* const weights = transposed ? diagonal_.data() : roots.data();
+    if (accuracy == Accuracy::rough) {
+      multiply_half<float>(team, block, weights, transposed, out);
+    } else {
+      multiply_half<double>(team, block, weights, transposed, out);
+    }
+    if (transposed) scale_rows(team, out, roots.data(), out);
+  }
+
   Block correlation(Team& team) const override {
     const Index n = size(), rows = observations();
     Block result(n, n);
@@ -143,15 +155,19 @@ class Samples final : public Covariance {
     constexpr Index kWidestSlab = (1 << 17) / sizeof(T);
     if (observations() >= 4 * slabs_in_a_task() * kSlab && size() <= kWidestSlab)
       return multiply_by_slabs<T>(team, block, out);
-    const auto prepare = [&](View<const Scalar> tile, Index i, Index j, View<T> buffer) -> View<const T> {
-      standardise(tile, column_major_ ? i : j, buffer);
-      return buffer;
-    };
     const Out scores = team.halfway.view<double>(observations(), block.cols);
-    stream_product(team, memory_, column_major_, false, pack_right<T>(team, block, diagonal_.data()), scores,
-                   prepare);
-    stream_product(team, memory_, !column_major_, false, pack_right<T>(team, scores, shares_.data()), out,
-                   prepare);
+    multiply_half<T>(team, block, diagonal_.data(), true, scores);
+    multiply_half<T>(team, scores, shares_.data(), false, out);
+  }
+
+  /// The standardised data, or unless `to_scores` their transpose, times diag(weights) block.
+  template <class T>
+  void multiply_half(Team& team, In block, const double* weights, bool to_scores, Out out) const {
+    stream_product(team, memory_, column_major_ == to_scores, false, pack_right<T>(team, block, weights), out,
+                   [&](View<const Scalar> tile, Index i, Index j, View<T> buffer) -> View<const T> {
+                     standardise(tile, column_major_ ? i : j, buffer);
+                     return buffer;
+                   });
   }
 
   /// Both halves of X'(XV) from one read: a slab of observations stays in cache between them.

@@ -25,10 +25,17 @@ class SubsetCovariance final : public Covariance {
   }
 
   void multiply(Team& team, In block, Out out, Accuracy accuracy) const override {
-    Block padded = Block::Zero(source_.size(), block.cols), whole(source_.size(), block.cols);
-    for (Index i = 0; i < size(); ++i) std::copy_n(block.row(i), block.cols, Out(padded).row(kept_[i]));
-    source_.multiply(team, padded, whole, accuracy);
-    for (Index i = 0; i < size(); ++i) std::copy_n(In(whole).row(kept_[i]), block.cols, out.row(i));
+    Block whole(source_.size(), block.cols);
+    source_.multiply(team, padded(block), whole, accuracy);
+    pick(whole, out);
+  }
+
+  bool has_half_products() const override { return source_.has_half_products(); }
+  void multiply_root(Team& team, In block, Out out, bool transposed, Accuracy accuracy) const override {
+    if (transposed) return source_.multiply_root(team, padded(block), out, true, accuracy);
+    Block whole(source_.size(), block.cols);
+    source_.multiply_root(team, block, whole, false, accuracy);
+    pick(whole, out);
   }
 
   double product_cost() const override { return source_.product_cost(); }
@@ -55,6 +62,16 @@ class SubsetCovariance final : public Covariance {
   }
 
  private:
+  Block padded(In block) const {
+    Block whole = Block::Zero(source_.size(), block.cols);
+    for (Index i = 0; i < size(); ++i) std::copy_n(block.row(i), block.cols, Out(whole).row(kept_[i]));
+    return whole;
+  }
+
+  void pick(In whole, Out out) const {
+    for (Index i = 0; i < size(); ++i) std::copy_n(whole.row(kept_[i]), out.cols, out.row(i));
+  }
+
   /// Whether the source's whole matrix is not much larger than this one.
   bool is_most() const { return 2 * size() >= source_.size(); }
 

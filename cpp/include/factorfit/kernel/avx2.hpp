@@ -58,6 +58,10 @@ struct Simd<float> {
     _mm256_maskstore_ps(p, first(count), v);
   }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_ps(a, b, c); }
+  FACTORFIT_TARGET static double sum(Vec v) {
+    return Simd<double>::sum(
+        _mm256_cvtps_pd(_mm_add_ps(_mm256_castps256_ps128(v), _mm256_extractf128_ps(v, 1))));
+  }
 };
 
 #include "loops.inl"

@@ -53,6 +53,11 @@ struct Simd<float> {
     _mm512_mask_storeu_ps(p, first(count), v);
   }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_ps(a, b, c); }
+  FACTORFIT_TARGET static double sum(Vec v) {
+    float lanes[width];
+    store(lanes, v);
+    return Simd<double>::sum(_mm512_add_pd(Simd<double>::load(lanes), Simd<double>::load(lanes + 8)));
+  }
 };
 
 #include "loops.inl"

@@ -34,12 +34,24 @@ inline void add_lower_cross(In a, In b, Out c) {
   FACTORFIT_KERNEL(product<double>(transposed(a), b, c, Update::add, true));
 }
 
+/// c = a b, for b with zeros below its diagonal or, if not `upper`, above it.
+template <class T>
+void times_triangle(View<const T> a, View<const T> b, View<T> c, bool upper) {
+  const Index strip = (active_path().load(std::memory_order_relaxed) == Path::avx512 ? 256 : 96) / sizeof(T);
+  for (Index begin = 0, end = 0; begin < c.cols; begin = end) {
+    end = 3 * (c.cols - begin) <= 4 * strip ? c.cols : begin + strip;
+    const Index first = upper ? 0 : begin, last = upper ? end : b.rows;
+    product<T>(as_is(a.col_range(first, last)), b.block(first, begin, last - first, end - begin),
+               c.col_range(begin, end), Update::assign);
+  }
+}
+
 inline void scale_rows(In a, const double* weights, Out out) {
-  FACTORFIT_KERNEL(scale_rows(a, weights, out));
+  FACTORFIT_KERNEL(scale_rows<double>(a, weights, out));
 }
 
 inline void row_dots(In a, In b, double* out, const double* column_weights = nullptr) {
-  FACTORFIT_KERNEL(row_dots(a, b, column_weights, out));
+  FACTORFIT_KERNEL(row_dots<double>(a, b, column_weights, out));
 }
 
 }  // namespace factorfit::detail::kernel

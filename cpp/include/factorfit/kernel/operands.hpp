@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdint>
 #include <type_traits>
+#include <utility>
 
 #include "../types.hpp"
 
@@ -55,6 +56,18 @@ struct MomentSums {
   double* first;
   double* second;
   double* checksum;
+};
+
+/// The sweeps of QL: the rows that each spans, and a cosine and a sine for each pair of them, last first.
+struct Rotations {
+  std::vector<std::pair<Index, Index>> sweeps;
+  std::vector<double> turns;
+
+  double* add_sweep(Index top, Index end) {
+    sweeps.emplace_back(top, end);
+    turns.resize(turns.size() + 2 * static_cast<std::size_t>(end - top));
+    return turns.data() + turns.size() - 2 * (end - top);
+  }
 };
 
 /// A sparse matrix in compressed rows.

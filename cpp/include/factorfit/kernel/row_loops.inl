@@ -1,34 +1,99 @@
 // Row-by-row work on tall blocks.
 
-/// out = diag(weights) a. `out` may be `a`.
-FACTORFIT_TARGET inline void scale_rows(In a, const double* weights, Out out) {
+/// out = diag(weights) a, in float.
+FACTORFIT_TARGET inline void scale_rows(In a, const double* weights, View<float> out) {
   using S = Simd<double>;
+  for (Index i = 0; i < a.rows; ++i) {
+    const double* const from = a.row(i);
+    float* const to = out.row(i);
+    Index j = 0;
+    for (; j + S::width <= a.cols; j += S::width)
+      S::store(to + j, S::load(from + j) * S::broadcast(weights[i]));
+    for (; j < a.cols; ++j) to[j] = static_cast<float>(from[j] * weights[i]);
+  }
+}
+
+/// The same within one type. `out` may be `a`.
+template <class T>
+FACTORFIT_TARGET void scale_rows(View<const T> a, const double* weights, View<T> out) {
+  using S = Simd<T>;
   const Index full = a.cols - a.cols % S::width;
   const int tail = static_cast<int>(a.cols - full);
   for (Index i = 0; i < a.rows; ++i) {
-    const S::Vec weight = S::broadcast(weights[i]);
-    const double* const from = a.row(i);
-    double* const to = out.row(i);
+    const typename S::Vec weight = S::broadcast(static_cast<T>(weights[i]));
+    const T* const from = a.row(i);
+    T* const to = out.row(i);
     for (Index j = 0; j < full; j += S::width) S::store(to + j, S::load(from + j) * weight);
     if (tail) S::store_first(to + full, S::load_first(from + full, tail) * weight, tail);
   }
 }
 
-/// out[i] = sum over j of a(i, j) b(i, j), each term times column_weights[j] if there are any.
-FACTORFIT_TARGET inline void row_dots(In a, In b, const double* column_weights, double* out) {
+/// out += a diag(factors)
+FACTORFIT_TARGET inline void add_scaled_columns(In a, const double* factors, Out out) {
+  using S = Simd<double>;
+  const Index full = a.cols - a.cols % S::width;
+  for (Index i = 0; i < a.rows; ++i) {
+    const double* const from = a.row(i);
+    double* const to = out.row(i);
+    for (Index j = 0; j < full; j += S::width)
+      S::store(to + j, S::fma(S::load(from + j), S::load(factors + j), S::load(to + j)));
+    for (Index j = full; j < a.cols; ++j) to[j] += from[j] * factors[j];
+  }
+}
+
+/// out = diag(weights) a diag(factors)
+FACTORFIT_TARGET inline void scale_both_ways(In a, const double* weights, const double* factors, Out out) {
+  using S = Simd<double>;
+  const Index full = a.cols - a.cols % S::width;
+  for (Index i = 0; i < a.rows; ++i) {
+    const S::Vec weight = S::broadcast(weights[i]);
+    const double* const from = a.row(i);
+    double* const to = out.row(i);
+    for (Index j = 0; j < full; j += S::width)
+      S::store(to + j, S::load(from + j) * S::load(factors + j) * weight);
+    for (Index j = full; j < a.cols; ++j) to[j] = from[j] * factors[j] * weights[i];
+  }
+}
+
+/// The largest weights[i] a(i, j)^2 factors[j].
+FACTORFIT_TARGET inline double largest_square(In a, const double* weights, const double* factors) {
   using S = Simd<double>;
   const Index full = a.cols - a.cols % S::width;
   const int tail = static_cast<int>(a.cols - full);
+  S::Vec largest = S::broadcast(0);
   for (Index i = 0; i < a.rows; ++i) {
-    const double *const x = a.row(i), *const y = b.row(i);
-    S::Vec sum = S::broadcast(0);
+    S::Vec row = S::broadcast(0);
     for (Index j = 0; j < full; j += S::width) {
-      S::Vec term = S::load(x + j);
+      const S::Vec entry = S::load(a.row(i) + j);
+      row = S::max(row, entry * entry * S::load(factors + j));
+    }
+    if (tail) {
+      const S::Vec entry = S::load_first(a.row(i) + full, tail);
+      row = S::max(row, entry * entry * S::load_first(factors + full, tail));
+    }
+    largest = S::max(largest, row * S::broadcast(weights[i]));
+  }
+  double lanes[S::width];
+  S::store(lanes, largest);
+  return *std::max_element(lanes, lanes + S::width);
+}
+
+/// out[i] = sum over j of a(i, j) b(i, j), each term times column_weights[j] if there are any.
+template <class T>
+FACTORFIT_TARGET void row_dots(View<const T> a, View<const T> b, const T* column_weights, double* out) {
+  using S = Simd<T>;
+  const Index full = a.cols - a.cols % S::width;
+  const int tail = static_cast<int>(a.cols - full);
+  for (Index i = 0; i < a.rows; ++i) {
+    const T *const x = a.row(i), *const y = b.row(i);
+    typename S::Vec sum = S::broadcast(0);
+    for (Index j = 0; j < full; j += S::width) {
+      typename S::Vec term = S::load(x + j);
       if (column_weights) term = term * S::load(column_weights + j);
       sum = S::fma(term, S::load(y + j), sum);
     }
     if (tail) {
-      S::Vec term = S::load_first(x + full, tail);
+      typename S::Vec term = S::load_first(x + full, tail);
       if (column_weights) term = term * S::load_first(column_weights + full, tail);
       sum = S::fma(term, S::load_first(y + full, tail), sum);
     }

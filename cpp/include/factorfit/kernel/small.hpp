@@ -91,10 +91,11 @@ Block inverse(const Eigen::MatrixBase<Matrix>& matrix) {
   return Eigen::PartialPivLU<BlockOf<typename Matrix::Scalar>>(matrix).inverse();
 }
 
-/// Orthonormal rows with the same span, by Gram-Schmidt done twice. Dependent rows are left out.
-inline Block orthonormal_rows(Block rows) {
+/// Orthonormal rows with the same span, by Gram-Schmidt done twice. Dependent rows are left out,
+/// and all after the first `most`.
+inline Block orthonormal_rows(Block rows, Index most = std::numeric_limits<Index>::max()) {
   Index kept = 0;
-  for (Index i = 0; i < rows.rows() && kept < rows.cols(); ++i) {
+  for (Index i = 0; i < rows.rows() && kept < std::min(most, rows.cols()); ++i) {
     const double length = rows.row(i).norm();
     for (int pass = 0; pass < 2; ++pass)
       for (Index j = 0; j < kept; ++j) rows.row(i) -= rows.row(i).dot(rows.row(j)) * rows.row(j);

@@ -10,13 +10,7 @@ template <class T>
 View<const T> pack_right(Team& team, In block, const double* weights) {
   const View<T> packed = team.right_factor.view<T>(block.rows, block.cols);
   for_panels(team, block.rows, 4 * block.cols, [&](Index begin, Index end, int) {
-    if constexpr (std::is_same_v<T, double>) {
-      kernel::scale_rows(block.row_range(begin, end), weights + begin, packed.row_range(begin, end));
-    } else {
-      for (Index i = begin; i < end; ++i)
-        for (Index j = 0; j < block.cols; ++j)
-          packed.row(i)[j] = static_cast<T>(block.row(i)[j] * weights[i]);
-    }
+    FACTORFIT_KERNEL(scale_rows(block.row_range(begin, end), weights + begin, packed.row_range(begin, end)));
   });
   return packed;
 }

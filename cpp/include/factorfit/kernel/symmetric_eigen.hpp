@@ -1,7 +1,7 @@
 #pragma once
 
-#include "buffer.hpp"
 #include "kernels.hpp"
+#include "team.hpp"
 
 namespace factorfit::detail {
 
@@ -11,31 +11,43 @@ namespace factorfit::detail {
 /// to the baseline instruction set and takes several times as long.
 class SymmetricEigen {
  public:
-  /// Reads only the lower triangle.
-  void compute(In matrix) {
-    const Index m = matrix.rows;
+  /// Reads only the lower triangle. A `team` shares the work on the vectors.
+  void compute(In matrix, Team* team = nullptr) {
+    const Index m = matrix.rows, strips = ceil_div(m, kStrip);
     values.resize(m);
     vectors.resize(m, m);
     if (m == 0) return;
-    const Out memory = memory_.view<double>(2 * m + 3, m, round_up(m, 8));
+    const Out memory = memory_.view<double>(m + 5, m, round_up(m, 8));
     std::fill_n(memory.data, memory.rows * memory.stride, 0.0);
-    const Out a = memory.row_range(0, m), q = memory.row_range(m, 2 * m);
-    double *const diagonal = memory.row(2 * m), *const beside = memory.row(2 * m + 1),
-                  *const work = memory.row(2 * m + 2);
+    const Out a = memory.row_range(0, m);
+    double *const diagonal = memory.row(m + 2), *const beside = memory.row(m + 3);
 
     double largest = std::numeric_limits<double>::min();
     for (Index i = 0; i < m; ++i)
       for (Index j = 0; j <= i; ++j) largest = std::max(largest, std::abs(matrix.row(i)[j]));
     const double shrink = 1 / largest;
-    for (Index i = 0; i < m; ++i) {
-      for (Index j = 0; j <= i; ++j) a.row(i)[j] = a.row(j)[i] = matrix.row(i)[j] * shrink;
-      q.row(i)[i] = 1;
-    }
-    FACTORFIT_KERNEL(tridiagonalise(a, diagonal, beside, work));
-    FACTORFIT_KERNEL(accumulate_reflections(a, q, work));
     for (Index i = 0; i < m; ++i)
-      for (Index j = 0; j < i; ++j) std::swap(q.row(i)[j], q.row(j)[i]);
-    FACTORFIT_KERNEL(diagonalise(diagonal, beside, q));
+      for (Index j = 0; j <= i; ++j) a.row(i)[j] = a.row(j)[i] = matrix.row(i)[j] * shrink;
+    FACTORFIT_KERNEL(tridiagonalise(a, diagonal, beside, memory.row(m + 4)));
+
+    const Out stack = strips_.view<double>(strips * m, kStrip);
+    const auto strip = [&](Index s) { return stack.block(s * m, 0, m, std::min(kStrip, m - s * kStrip)); };
+    const auto make_strip = [&](Index s, int) {
+      const Out q = strip(s);
+      std::fill_n(q.data, m * kStrip, 0.0);
+      for (Index j = 0; j < q.cols; ++j) q.row(s * kStrip + j)[j] = 1;
+      FACTORFIT_KERNEL(transform_columns(a, rotations_, q));
+    };
+    rotations_.sweeps.clear();
+    rotations_.turns.clear();
+    // A single strip is turned at once, in the time that each rotation waits for the last.
+    if (strips == 1) make_strip(0, 0);
+    FACTORFIT_KERNEL(diagonalise(diagonal, beside, strip(0), strips == 1 ? nullptr : &rotations_));
+    if (team && strips > 2) {
+      team->run(strips, make_strip);
+    } else if (strips > 1) {
+      for (Index s = 0; s < strips; ++s) make_strip(s, 0);
+    }
 
     // Insertion, because it stays in bounds even if a value is NaN.
     order_.resize(m);
@@ -45,9 +57,10 @@ class SymmetricEigen {
         order_[place] = order_[place - 1];
       order_[place] = i;
     }
-    for (Index j = 0; j < m; ++j) {
-      values[j] = diagonal[order_[j]] * largest;
-      for (Index i = 0; i < m; ++i) vectors(i, j) = q.row(order_[j])[i];
+    for (Index j = 0; j < m; ++j) values[j] = diagonal[order_[j]] * largest;
+    for (Index i = 0; i < m; ++i) {
+      const double* const column = stack.row(i / kStrip * m) + i % kStrip;
+      for (Index j = 0; j < m; ++j) vectors(i, j) = column[order_[j] * kStrip];
     }
   }
 
@@ -55,7 +68,10 @@ class SymmetricEigen {
   Block vectors;
 
  private:
-  Buffer memory_;
+  static constexpr Index kStrip = 32;
+
+  Buffer memory_, strips_;
+  Rotations rotations_;
   Positions order_;
 };
 

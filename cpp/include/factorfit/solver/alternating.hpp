@@ -111,8 +111,8 @@ inline Estimate solve_alternating(Team& team, const Problem& problem, const Rout
                   monitor);
     products += estimate.products;
     if (estimate.stop_reason == StopReason::converged) optima.add(estimate.objective);
-    if (attempt == 0 || beats(estimate.objective, problem.is_unbounded(estimate.noise), best.objective,
-                              problem.is_unbounded(best.noise), 1e-9))
+    if (attempt == 0 || beats(estimate.objective, problem.has_sunk(estimate.noise), best.objective,
+                              problem.has_sunk(best.noise), 1e-9))
       best = std::move(estimate);
     if (monitor.stopped()) break;
   }

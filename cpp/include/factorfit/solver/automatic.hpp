@@ -51,7 +51,7 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
       if (exact) estimate.residual = descent.at().residual;
       // A root cannot drift, and gives the variance of a dependent variable as a sum of squares. A
       // product gives it as a difference, whose rounding the floor would multiply by 1e9.
-      if (exact && reason == StopReason::converged && descent.is_unbounded())
+      if (exact && reason == StopReason::converged && descent.has_sunk())
         estimate.objective = descent.at().objective;
       return estimate;
     }
@@ -82,28 +82,33 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, Route& route
                                 const Options& options) {
   const double without_factors = problem.covariance.diagonal().sum() / 2;
   if (problem.k == 0 || without_factors == 0) return independence(problem);
-  // A warm start of the same size is a request to stay near it.
-  const bool searches =
-      options.n_starts ? *options.n_starts > 1 : !warm || warm->loadings.cols() != problem.k;
   Monitor monitor(options.callback);
-  const auto descend = [&] {
-    Descent descent(team, problem, route.root(), first_start(team, problem, route, warm), options.seed);
-    monitor.record(descent.at().objective + descent.allowance());
-    Search search(team, problem, route, options.seed, descent, monitor);
-    const StopReason reason = searches ? search.run(options.n_starts.value_or(1) - 1) : StopReason::converged;
-    Estimate estimate = certify(team, problem, descent, reason, monitor);
-    estimate.products += search.products;
-    estimate.optima = search.optima.count();
-    return estimate;
-  };
-  Estimate estimate = descend();
+  Index products = 0;
+  std::optional<Descent> descent(std::in_place, team, problem, route.root(),
+                                 first_start(team, problem, route, warm), options.seed);
+  monitor.record(descent->at().objective + descent->allowance());
+  Search search(team, problem, route, options.seed, *descent, monitor);
+  const StopReason reason =
+      options.n_starts == 1 ? StopReason::converged : search.run(options.n_starts.value_or(1) - 1);
+  Estimate estimate = certify(team, problem, *descent, reason, monitor);
   if (estimate.stop_reason == StopReason::stalled && route.can_take_root() &&
       monitor.steps() < problem.max_steps) {
+    // A basis that rounding has spoilt may have led the noise astray.
+    const Start start = descent->has_broken_down()
+                            ? Start{route.start_noise(problem.k), problem.forced_zeros, {}}
+                            : Start{descent->at().noise, descent->zeros(), {}};
+    products = estimate.products;
+    descent.reset();
     route.take_root(team);
-    const Index spent = estimate.products;
-    estimate = descend();
-    estimate.products += spent;
+    descent.emplace(team, problem, route.root(), start, options.seed);
+    const bool searched = options.n_starts == 1 || reason == StopReason::converged;
+    estimate =
+        certify(team, problem, *descent,
+                searched ? StopReason::converged : search.run(options.n_starts.value_or(1) - 1), monitor);
   }
+  estimate.products += products + search.race.products;
+  estimate.optima = search.race.optima.count();
+  estimate.dependent = search.race.dependent;
   if (estimate.objective > without_factors * (1 - 1e-11) && problem.forced_zeros.empty() &&
       estimate.stop_reason == StopReason::converged) {
     estimate.loadings.setZero();

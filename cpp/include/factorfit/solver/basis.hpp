@@ -6,25 +6,25 @@
 
 namespace factorfit::detail {
 
-/// Y with S - YY' semidefinite: an exact root of S, or Y = SV for some V with V'SV = I.
+/// Y with S - YY' semidefinite: an exact root of S, or the image of an orthonormal V.
 ///
 /// The first columns are pinned, one for each variable with zero noise. The others vanish on those
 /// variables, and are a basis of the same kind for the Schur complement. So setting a zero, or
 /// releasing one, is a reflection of the columns, and costs no product.
 class Basis {
  public:
-  /// The root must outlive the basis, which copies it only when a zero is set.
-  static Basis of_root(const Block& root, const Vector& diagonal) {
-    Basis basis(diagonal);
-    basis.size_ = root.cols();
-    basis.shared_ = &root;
-    basis.exact_ = true;
+  /// The columns must outlive the basis, which copies them only when a zero is set.
+  static Basis of_columns(const Block& columns, const Vector& diagonal, bool exact = false) {
+    Basis basis(diagonal, 0);
+    basis.size_ = columns.cols();
+    basis.shared_ = &columns;
+    basis.exact_ = exact;
     return basis;
   }
 
   /// An empty basis, to be extended.
-  explicit Basis(const Vector& diagonal)
-      : y_(diagonal.size(), 0), v_(diagonal.size(), 0), variances_(diagonal) {}
+  Basis(const Vector& diagonal, Index coordinates)
+      : y_(diagonal.size(), 0), v_(coordinates, 0), variances_(diagonal) {}
 
   bool is_exact() const { return exact_; }
   Index rows() const { return variances_.size(); }
@@ -44,9 +44,10 @@ class Basis {
   void reserve(Index columns) {
     if (columns <= y_.cols()) return;
     for (Block* const block : {&y_, &v_}) {
-      Block wider(rows(), round_up(columns, 4));
+      // An odd number of vectors in a row spreads a column over the cache sets.
+      Block wider(block->rows(), round_up(columns, 4) | 4);
       prefer_huge_pages(wider.data(), wider.size() * Index{sizeof(double)});
-      if (size_ > 0) copy(In(*block).col_range(0, size_), wider);
+      copy(*block, wider);
       block->swap(wider);
     }
   }
@@ -54,32 +55,22 @@ class Basis {
   /// For whoever has just filled or rearranged the columns.
   void set_size(Index columns) { size_ = columns; }
 
-  /// The diagonal of S - YY'. It is exactly 0 where the basis holds the variable's unit vector.
-  double unexplained(Index i) const {
-    constexpr double kRounding = 1e-11;
-    if (exact_) return 0;
-    const double rest = variances_[i] - free_row(i).squaredNorm();
-    return rest < kRounding ? 0 : rest;
-  }
-
-  /// The most that YY' exceeds S by on the diagonal, over the noise. Only drift in V'SV makes it positive.
-  double overshoot(Team& team, const Vector& weights) const {
-    constexpr double kRounding = 1e-12;
-    Vector explained(rows());
-    for_panels(team, rows(), 2 * size_, [&](Index begin, Index end, int) {
-      kernel::row_dots(free().row_range(begin, end), free().row_range(begin, end), explained.data() + begin);
-    });
-    return ((explained - variances_).array() - kRounding).cwiseProduct(weights.array()).maxCoeff();
+  /// The diagonal of S - YY', from the squared length of a free row. It is exactly 0 where the basis holds
+  /// the variable's unit vector.
+  double unexplained(Index i, double explained) const {
+    const double rest = variances_[i] - explained;
+    return exact_ || std::abs(rest) < 1e-11 ? 0 : rest;
   }
 
   bool can_pin(Index i) const {
-    return variances_[i] > kSmallestPivot && size_ > pins() && unexplained(i) <= 1e-7 * variances_[i];
+    return variances_[i] > kSmallestPivot && size_ > pins() &&
+           unexplained(i, free_row(i).squaredNorm()) <= 1e-7 * variances_[i];
   }
 
   void pin(Team& team, Index i) {
     if (shared_) y_ = *std::exchange(shared_, nullptr);
-    reflector_ = reflector_onto(free_row(i).transpose(), 0);
-    reflect(team, pins(), reflector_);
+    reflectors_.push_back(reflector_onto(free_row(i).transpose(), 0));
+    reflect(team, pins(), reflectors_.back());
     const Index column = pins();
     pinned_objective_ += std::log(std::abs(y_(i, column))) + 0.5;
     y_.row(i).segment(column + 1, size_ - column - 1).setZero();
@@ -88,15 +79,17 @@ class Basis {
     zeros_.push_back(i);
   }
 
-  /// Takes back the last `pin`, leaving the columns as they were before it.
+  /// Takes back the last `pin` that stands, leaving the columns as they were before it.
   void undo_pin(Team& team) {
     free_last_column(pins() - 1);
-    reflect(team, pins(), reflector_);
+    reflect(team, pins(), reflectors_.back());
+    reflectors_.pop_back();
   }
 
   /// Releases the zero at `slot` in `zeros()`.
   void release(Team& team, Index slot) {
     const Index last = pins() - 1;
+    reflectors_.clear();
     reflect(team, 0, reflector_onto(inverse_corner().col(slot), last));
     for (Index other = 0; other <= last; ++other)
       if (other != slot) y_(zeros_[other], last) = 0;
@@ -117,14 +110,14 @@ class Basis {
 
   void reflect(Team& team, Index first, const Vector& unit) {
     const Index count = unit.size();
-    for_panels(team, rows(), 8 * count, [&](Index begin, Index end, int) {
-      for (Block* const block : {&y_, &v_}) {
-        for (Index i = begin; i < end && block->size() > 0; ++i) {
+    for (Block* const block : {&y_, &v_}) {
+      for_panels(team, block->rows(), 8 * count, [&](Index begin, Index end, int) {
+        for (Index i = begin; i < end; ++i) {
           auto row = block->row(i).segment(first, count);
           row -= 2 * row.dot(unit.transpose()) * unit.transpose();
         }
-      }
-    });
+      });
+    }
   }
 
   void free_last_column(Index slot) {
@@ -139,7 +132,8 @@ class Basis {
   Index size_ = 0;
   bool exact_ = false;
   Positions zeros_;
-  Vector variances_, reflector_;
+  Vector variances_;
+  std::vector<Vector> reflectors_;
   double pinned_objective_ = 0;
 };
 

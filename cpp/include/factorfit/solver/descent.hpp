@@ -18,7 +18,7 @@ struct Start {
 };
 
 /// One descent of the default solver, to a local optimum. On an exact root a step is a Newton step on
-/// the noise. Otherwise it is a round: one product to grow the basis, then Newton steps inside it.
+/// the noise. Otherwise it is a round: a Newton step inside the basis, then one product to move it.
 class Descent {
  public:
   /// Runs after each step, and returns true to abandon the descent.
@@ -26,8 +26,30 @@ class Descent {
 
   /// Without a `root`, the descent grows a subspace.
   Descent(Team& team, const Problem& problem, const Block* root, const Start& start, std::uint64_t seed)
-      : problem_(&problem), subspace_(problem, seed), inner_(problem, first_basis(team, root, start)) {
+      : problem_(&problem),
+        subspace_(problem.covariance, seed),
+        inner_(problem, first_basis(team, root, start)) {
     settle(team, start.zeros, start.noise);
+    has_moved_ = start.directions.cols() >= problem.k;
+  }
+
+  /// Goes on from `noise` in a copy of another descent's basis.
+  Descent(Team& team, const Problem& problem, const Descent& other, const Vector& noise)
+      : problem_(&problem), subspace_(other.subspace_), inner_(problem, other.basis()) {
+    subspace_.products = 0;
+    resize(team, problem, noise);
+  }
+
+  /// Moves to a problem with another number of factors. Zeros that `noise` does not have are released.
+  void resize(Team& team, const Problem& problem, const Vector& noise) {
+    problem_ = &problem;
+    for (Index slot = basis().pins() - 1; slot >= 0; --slot)
+      if (noise[zeros()[slot]] > 0) inner_.basis.release(team, slot);
+    inner_.pose(problem);
+    settle(team, {}, noise);
+    is_cautious_ = false;
+    idle_rounds_ = 0;
+    has_moved_ = true;
   }
 
   const Profile& at() const { return inner_.at; }
@@ -36,7 +58,7 @@ class Descent {
   Index products() const { return subspace_.products; }
   /// What the last step took off the objective.
   double gain() const { return gain_; }
-  bool is_unbounded() const { return problem_->is_unbounded(at().noise); }
+  bool has_sunk() const { return problem_->has_sunk(at().noise); }
 
   /// Whether rounding has spoilt the basis too often for more rounds to help.
   bool has_broken_down() const { return drifts_ >= kMostDrifts; }
@@ -71,27 +93,34 @@ class Descent {
         continue;
       }
       gain_ = before - at().objective;
-      monitor.record(at().objective + allowance());
+      // A round may overshoot, and then the step lasts until that is made good.
+      if (!is_cautious_ || finished) monitor.record(std::min(at().objective + allowance(), monitor.last()));
       team.poll();
       if (watch && watch()) return StopReason::callback;
     }
   }
 
-  /// Improves the loadings for the noise as it stands.
-  void grow(Team& team) {
-    if (!needs_products()) return;
-    const double residual = subspace_.grow(team, inner_.basis, at());
+  /// Improves the loadings, for the noise as it stands or as it waits to be.
+  void grow(Team& team, bool momentum = false) {
+    if (!needs_products()) {
+      if (inner_.is_waiting()) inner_.refresh(team);
+      return;
+    }
+    Vector weights;
+    invert_noise(inner_.next_noise(), weights);
+    const double residual = subspace_.advance(team, inner_.basis, at(), *problem_, weights, momentum);
     residuals_ = {residual, residuals_.last};
     inner_.refresh(team);
   }
 
   /// Starts the basis afresh from its leading directions. That removes whatever rounding has done to V.
   void rebuild(Team& team, Accuracy accuracy = Accuracy::exact) {
-    const Block directions = subspace_.leading_directions(team, basis(), at());
     const Positions pinned = zeros();
-    inner_.basis = Basis(problem_->covariance.diagonal());
+    const Index width = problem_->block_width(basis().pins());
+    const Block directions = at().directions(team, width);
+    inner_.basis = Basis(problem_->covariance.diagonal(), 0);
     subspace_.accuracy = accuracy;
-    inner_.basis = subspace_.open(team, pinned, directions, at().weights);
+    inner_.basis = subspace_.open(team, pinned, directions, width, at().weights);
     settle(team, pinned, Vector(at().noise));
   }
 
@@ -111,10 +140,11 @@ class Descent {
 
   Basis first_basis(Team& team, const Block* root, const Start& start) {
     const Vector& diagonal = problem_->covariance.diagonal();
-    if (root) return Basis::of_root(*root, diagonal);
+    if (root) return Basis::of_columns(*root, diagonal, true);
     const Vector weights = diagonal.cwiseQuotient(start.noise.cwiseMax(1e-3));
     if (start.noise.minCoeff() < 1 / kRoughLimit) subspace_.accuracy = Accuracy::exact;
-    return subspace_.open(team, start.zeros, start.directions, weights);
+    return subspace_.open(team, start.zeros, start.directions,
+                          problem_->block_width(static_cast<Index>(start.zeros.size())), weights);
   }
 
   void settle(Team& team, const Positions& pinned, Vector noise) {
@@ -127,6 +157,7 @@ class Descent {
       }
     }
     inner_.start(team, noise);
+    is_new_ = true;
     residuals_ = {};
   }
 
@@ -147,33 +178,32 @@ class Descent {
   /// Returns false if more rounds would be in vain.
   bool round(Team& team, double tol) {
     const double before = at().objective;
-    if (subspace_.accuracy == Accuracy::rough &&
-        at().weights.cwiseQuotient(at().own_share).maxCoeff() > kRoughLimit) {
-      rebuild(team);
-    } else if (subspace_.is_swollen()) {
-      rebuild(team, subspace_.accuracy);
+    const Positions pinned = zeros();
+    const bool magnifies = subspace_.accuracy == Accuracy::rough &&
+                           at().weights.cwiseQuotient(at().own_share).maxCoeff() > kRoughLimit;
+    if (magnifies || subspace_.is_spoilt() || subspace_.is_too_coarse(at().weights)) {
+      rebuild(team, magnifies ? Accuracy::exact : subspace_.accuracy);
     } else {
-      grow(team);
-      constexpr double kHarmlessOvershoot = 1e-2;
-      if (basis().overshoot(team, at().weights) > kHarmlessOvershoot) {
+      // A basis that has only met random directions would mislead the noise.
+      for (int step = 0; step < 2 && has_moved_ && !inner_.is_waiting(); ++step) {
+        const double enough = std::max(tol / 4, step * 3 * std::min(1.0, loadings_residual()));
+        if (inner_.residual() <= enough || !inner_.improve(team, 0.1, !is_cautious_)) break;
+      }
+      grow(team, !is_cautious_ && has_moved_);
+      has_moved_ = true;
+      if (at().overshoot > 1e-2 && needs_products()) {
         ++drifts_;
         rebuild(team);
       }
     }
-    const Positions pinned = zeros();
-    for (int step = 0;
-         step < 2 && inner_.residual() > std::max(tol / 4, step * 3 * std::min(1.0, loadings_residual())) &&
-         inner_.improve(team, 0.1);
-         ++step) {
-    }
+    lowest_ = is_cautious_ ? lowest_ : before;
+    is_cautious_ = at().objective > lowest_ + at().rounding + allowance() / 100 && pinned == zeros() &&
+                   !std::exchange(is_new_, false);
+    is_new_ = false;
     if (pinned != zeros()) residuals_ = {};
     const bool advanced =
         before - at().objective > at().rounding || residuals_.last < 0.9 * residuals_.earlier;
     idle_rounds_ = advanced ? 0 : idle_rounds_ + 1;
-    constexpr double kRoughResidual = 3e-5;
-    if (subspace_.accuracy == Accuracy::rough && residuals_.last < kRoughResidual &&
-        residuals_.last > 0.7 * residuals_.earlier)
-      return false;
     return idle_rounds_ < 3 && !has_broken_down();
   }
 
@@ -185,7 +215,8 @@ class Descent {
   Subspace subspace_;
   NoiseDescent inner_;
   Residuals residuals_;
-  double gain_ = 0;
+  double gain_ = 0, lowest_ = 0;
+  bool has_moved_ = false, is_cautious_ = false, is_new_ = true;
   int idle_rounds_ = 0, drifts_ = 0;
 };
 

@@ -12,6 +12,8 @@ struct Estimate {
   Block loadings;
   Vector noise;
   Positions zeros;
+  /// Variables that the search found to make the objective unbounded elsewhere.
+  Positions dependent;
   double objective = 0, residual = 0;
   StopReason stop_reason = StopReason::stalled;
   std::vector<double> history;

@@ -19,6 +19,7 @@ class Monitor {
   }
 
   Index steps() const { return static_cast<Index>(history_.size()) - 1; }
+  double last() const { return history_.back(); }
   bool stopped() const { return stopped_; }
   std::vector<double>& history() { return history_; }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "profile.hpp"
+#include "hessian.hpp"
 
 namespace factorfit::detail {
 
@@ -12,9 +12,10 @@ class Newton {
   static constexpr double kLeastRatio = 0.05;
 
   /// `radius` bounds each x_i (1 - leverage_i), the change against the variance given the others.
-  /// Aims to cut the preconditioned gradient by `forcing`, which is at most 0.1.
-  void solve(Team& team, const Basis& basis, const Profile& at, double floor, double radius, double forcing) {
-    prepare(basis, at, floor, radius);
+  /// Aims to cut the preconditioned gradient by `forcing`, which is at most 0.1. If the basis will `follow`
+  /// the noise, the curvature allows for that. Returns whether the step is a minimum inside the box.
+  bool solve(Team& team, const Profile& at, double floor, double radius, double forcing, bool follow) {
+    prepare(team, at, floor, radius, follow);
     residual_ = -at.gradient;
     direction_ = residual_.cwiseProduct(preconditioner_);
     double rho = residual_.dot(direction_);
@@ -23,8 +24,10 @@ class Newton {
     const double target = rho * (kClosingCut * forcing) * (kClosingCut * forcing);
     constexpr int kMostIterations = 40, kMostBlocks = 4;
     constexpr double kStride = 0.3;
-    for (int iteration = 0, blocks = 0; iteration < kMostIterations && rho > target; ++iteration) {
-      hessian_times(team, basis, at, direction_);
+    int blocks = 0;
+    for (int iteration = 0; iteration < kMostIterations && rho > target; ++iteration) {
+      couplings_.multiply(team, direction_, image_);
+      image_ += diagonal_.cwiseProduct(direction_);
       const double curvature = direction_.dot(image_);
       const bool convex = curvature > 1e-8 * rho;
       const auto [room, blocking] = room_along_direction();
@@ -33,7 +36,7 @@ class Newton {
         const double stride =
             kStride * std::min(radius, 1.0) / direction_.cwiseProduct(spread).cwiseAbs().maxCoeff();
         step += std::min(room, stride) * direction_;
-        return;
+        return false;
       }
       const double length = std::min(rho / curvature, room);
       step += length * direction_;
@@ -47,6 +50,7 @@ class Newton {
       rho = next;
     }
     step = (step + residual_.cwiseProduct(preconditioner_)).cwiseMax(lower_).cwiseMin(upper_);
+    return blocks == 0;
   }
 
   Vector step;
@@ -54,8 +58,8 @@ class Newton {
   Vector spread;
 
  private:
-  void prepare(const Basis& basis, const Profile& at, double floor, double radius) {
-    const Index n = at.noise.size(), m = basis.free().cols, q = at.active, width = at.components().cols;
+  void prepare(Team& team, const Profile& at, double floor, double radius, bool follow) {
+    const Index n = at.noise.size();
     for (Vector* const vector : {&spread, &preconditioner_, &diagonal_, &lower_, &upper_, &image_})
       vector->resize(n);
     for (Index i = 0; i < n; ++i) {
@@ -67,18 +71,11 @@ class Newton {
       lower_[i] = std::max(-upper_[i], std::max(floor * at.weights[i], kLeastRatio) - 1);
       // Exact as the leverage nears 1. At low leverage it gives the exact minimiser of log d + e / d instead.
       diagonal_[i] = 1 - 2 * at.gradient[i] * at.leverage[i];
+      if (follow) diagonal_[i] -= 2.0 * at.leverage[i] * std::clamp(at.outside[i], 0.0, spread[i]);
     }
     step.setZero(n);
-    const Vector& values = at.eigen.values;
-    couplings_.setZero(m, width);
-    for (Index j = 0; j < q; ++j) {
-      const double inverse = 1 / values[j];
-      for (Index l = 0; l < m; ++l)
-        couplings_(l, j) =
-            l < q ? -inverse / values[l] : 2 * (inverse - 1) / std::max(values[j] - values[l], 1e-10);
-    }
-    mixed_.resize(m, width);
-    rotated_.resize(m, width);
+    // The curvature of a variable is its spread squared, which a float must not lose.
+    couplings_.prepare(team, at, spread.minCoeff() > 0.01);
   }
 
   /// How far the step can go before a variable leaves the box, and which one that is.
@@ -94,24 +91,8 @@ class Newton {
     return {room, blocking};
   }
 
-  void hessian_times(Team& team, const Basis& basis, const Profile& at, const Vector& x) {
-    const In y = basis.free(), t = at.components();
-    image_ = x.cwiseProduct(at.weights);
-    cross(team, y, image_.data(), t, mixed_);
-    kernel::cross(at.eigen.vectors, mixed_, rotated_);
-    rotated_.array() *= couplings_.array();
-    kernel::times(at.eigen.vectors, rotated_, mixed_);
-    const In mixed = aligned(team, mixed_, y.rows);
-    for_panels(team, y.rows, (y.cols + 4) * t.cols, [&](Index begin, Index end, int seat) {
-      const Out product = team.scratch<double>(seat, end - begin, t.cols);
-      kernel::times(y.row_range(begin, end), mixed, product);
-      kernel::row_dots(product, t.row_range(begin, end), image_.data() + begin);
-      for (Index i = begin; i < end; ++i) image_[i] = image_[i] * at.weights[i] + diagonal_[i] * x[i];
-    });
-  }
-
   Vector preconditioner_, diagonal_, lower_, upper_, residual_, direction_, image_;
-  Block couplings_, mixed_, rotated_;
+  Couplings couplings_;
 };
 
 }  // namespace factorfit::detail

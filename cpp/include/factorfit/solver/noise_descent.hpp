@@ -14,6 +14,11 @@ class NoiseDescent {
  public:
   NoiseDescent(const Problem& problem, Basis start) : basis(std::move(start)), problem_(&problem) {}
 
+  void pose(const Problem& problem) {
+    problem_ = &problem;
+    radius_ = kFirstRadius;
+  }
+
   void start(Team& team, const Vector& noise) {
     at.noise = noise.cwiseMax(problem_->floor).cwiseProduct(problem_->covariance.diagonal());
     for (const Index zero : basis.zeros()) at.noise[zero] = 0;
@@ -21,8 +26,9 @@ class NoiseDescent {
     refresh(team);
   }
 
-  /// To be called when the basis has changed.
+  /// To be called when the basis has changed. It takes any step that was left waiting.
   void refresh(Team& team) {
+    if (std::exchange(is_waiting_, false)) std::swap(at.noise, trial_.noise);
     at.evaluate(team, basis, *problem_);
     may_rescale_ = true;
   }
@@ -35,11 +41,19 @@ class NoiseDescent {
 
   double residual() const { return at.residual; }
 
-  /// One step, which may set a zero. Returns false if nothing lowers the objective.
-  bool improve(Team& team, double forcing) {
-    if (try_floor_zero(team) || try_rescaling(team)) return true;
+  bool is_waiting() const { return is_waiting_; }
+  /// The noise that `refresh` will find.
+  const Vector& next_noise() const { return is_waiting_ ? trial_.noise : at.noise; }
+
+  /// One step, which may set a zero. Returns false if nothing lowers the objective. If the basis is about
+  /// to change, a tame step `may_wait` for that unchecked, which saves its eigenproblem.
+  bool improve(Team& team, double forcing, bool may_wait = false) {
+    if (try_floor_zero(team) || try_rescaling(team, may_wait)) return true;
     for (int attempt = 0; attempt < 3; ++attempt) {
-      newton_.solve(team, basis, at, problem_->floor, radius_, forcing);
+      const bool follow = may_wait && attempt == 0 && at.gradient.cwiseAbs().maxCoeff() < 0.15;
+      const bool inside = newton_.solve(team, at, problem_->floor, radius_, forcing, follow);
+      if (follow && inside && newton_.step.cwiseAbs().maxCoeff() < 0.5 && zero_candidates().empty())
+        return wait_with(newton_.step);
       const double length = newton_.step.cwiseProduct(newton_.spread).cwiseAbs().maxCoeff();
       if (length == 0) break;
       if (try_zero(team)) return true;
@@ -85,7 +99,7 @@ class NoiseDescent {
 
   /// While most variances are so far off that a quadratic model would mislead, sets each to what the
   /// factors leave of it, allowing for the leverage. Once that gains little, it is not tried again.
-  bool try_rescaling(Team& team) {
+  bool try_rescaling(Team& team, bool may_wait) {
     if (!may_rescale_) return false;
     Vector step(at.noise.size());
     double squares = 0, room = 0;
@@ -96,6 +110,7 @@ class NoiseDescent {
       squares += held ? 0 : at.gradient[i] * at.gradient[i];
       room += held ? 0 : spread * spread;
     }
+    if (squares > 0.1 * room && may_wait && at.leverage.maxCoeff() < 0.3) return wait_with(step);
     const double before = at.objective;
     const bool moved = squares > 0.1 * room && try_step(team, step, 1);
     may_rescale_ = moved && before - at.objective > 0.02 * std::min(squares, room);
@@ -111,6 +126,11 @@ class NoiseDescent {
     }
   }
 
+  bool wait_with(const Vector& step) {
+    move(step, 1);
+    return is_waiting_ = true;
+  }
+
   bool try_step(Team& team, const Vector& step, double length) {
     move(step, length);
     trial_.evaluate(team, basis, *problem_);
@@ -121,42 +141,48 @@ class NoiseDescent {
     return better;
   }
 
-  /// The variable with the most leverage among those that the step takes to zero, or -1.
-  Index zero_candidate() const {
-    constexpr double kHighLeverage = 0.8, kAllButZero = 1e-5;
-    Index best = -1;
-    if (!problem_->allows_zeros() || at.active == 0) return best;
+  /// The variables that the step takes to zero, by falling leverage.
+  Positions zero_candidates() const {
+    Positions found;
+    if (!problem_->allows_zeros() || at.active == 0) return found;
     for (Index i = 0; i < at.noise.size(); ++i) {
-      if (at.leverage[i] < kHighLeverage || at.gradient[i] <= 0) continue;
+      if (at.leverage[i] < 0.8 || at.gradient[i] <= 0) continue;
       const bool headed = newton_.step[i] <= Newton::kLeastRatio - 1 + 1e-9 && !was_released(i);
-      if ((headed || at.own_share[i] < kAllButZero) && basis.can_pin(i) &&
-          (best < 0 || at.leverage[i] > at.leverage[best]))
-        best = i;
+      if ((headed || at.own_share[i] < 1e-5) && basis.can_pin(i)) found.push_back(i);
     }
-    return best;
+    std::stable_sort(found.begin(), found.end(),
+                     [&](Index a, Index b) { return at.leverage[a] > at.leverage[b]; });
+    return found;
   }
 
   bool try_zero(Team& team) {
-    const Index variable = zero_candidate();
-    if (variable < 0) return false;
-    return try_pin(team, variable, newton_.step) ||
-           (at.own_share[variable] < 1e-2 && try_pin(team, variable, Vector::Zero(at.noise.size())));
+    const Positions found = zero_candidates();
+    if (found.empty()) return false;
+    // Small problems have cheap steps, and one zero at a time leads them to better optima.
+    if (found.size() > 1 && !basis.is_exact() && try_pins(team, found, newton_.step)) return true;
+    return try_pins(team, {found[0]}, newton_.step) ||
+           (at.own_share[found[0]] < 1e-2 && try_pins(team, {found[0]}, Vector::Zero(at.noise.size())));
   }
 
   bool try_floor_zero(Team& team) {
     const Index variable = at.active > 0 ? at.deepest_on_floor(*problem_) : -1;
     return variable >= 0 && basis.can_pin(variable) && !was_released(variable) &&
-           try_pin(team, variable, Vector::Zero(at.noise.size()));
+           try_pins(team, {variable}, Vector::Zero(at.noise.size()));
   }
 
-  /// Sets a zero while the other variables take `step`, unless that raises the objective.
-  bool try_pin(Team& team, Index variable, const Vector& step) {
-    basis.pin(team, variable);
+  /// Sets zeros while the other variables take `step`, unless that raises the objective.
+  bool try_pins(Team& team, const Positions& variables, const Vector& step) {
+    const Index before = basis.pins();
     move(step, 1);
-    trial_.noise[variable] = 0;
+    for (const Index variable : variables) {
+      if (basis.pins() == problem_->k || !basis.can_pin(variable)) continue;
+      basis.pin(team, variable);
+      trial_.noise[variable] = 0;
+    }
     trial_.evaluate(team, basis, *problem_);
     const bool better = trial_.objective < at.objective + at.rounding;
-    better ? std::swap(at, trial_) : basis.undo_pin(team);
+    if (better) std::swap(at, trial_);
+    while (!better && basis.pins() > before) basis.undo_pin(team);
     return better;
   }
 
@@ -168,11 +194,10 @@ class NoiseDescent {
   /// is u'a - u'Su. Returns it over u'a, and u'a. The basis gives a lower bound on u'Su, exact for a root.
   std::pair<Vector, Vector> zero_slopes(Team& team) const {
     const Index count = basis.pins(), m = basis.free().cols;
-    Block regressions(basis.rows(), count), overlap(m, count), rotated(m, count), own(count, count);
+    Block regressions(basis.rows(), count), rotated(m, count), own(count, count);
     times(team, basis.pinned(), basis.inverse_corner(), regressions);
-    cross(team, basis.free(), at.weights.data(), regressions, overlap);
+    cross(team, at.components(), at.weights.data(), regressions, rotated);
     cross(team, regressions, at.weights.data(), regressions, own);
-    kernel::cross(at.eigen.vectors, overlap, rotated);
     Vector slopes(count), curvatures = own.diagonal();
     for (Index slot = 0; slot < count; ++slot) {
       double spread = 0;
@@ -192,7 +217,7 @@ class NoiseDescent {
   Profile trial_;
   Newton newton_;
   double radius_ = kFirstRadius;
-  bool may_rescale_ = true;
+  bool may_rescale_ = true, is_waiting_ = false;
   /// A zero that was released is not set again on the strength of a step alone.
   Positions released_;
 };

@@ -8,7 +8,7 @@ namespace factorfit::detail {
 constexpr double kLowestNoise = 1e-9;
 
 /// Columns of one product of the default solver: the factors and a few more, in whole vectors.
-inline Index block_width_for(Index k) { return round_up(k + 3, 4); }
+inline Index block_width_for(Index k) { return round_up(k + 3 + std::min<Index>(k / 8, 5), 4); }
 
 /// What every descent of one fit shares. All of it is on the unit-diagonal scale.
 struct Problem {
@@ -25,11 +25,11 @@ struct Problem {
   bool is_forced(Index variable) const {
     return std::find(forced_zeros.begin(), forced_zeros.end(), variable) != forced_zeros.end();
   }
-  /// Whether some noise sits at the last resort, which only an unbounded objective reaches.
-  bool is_unbounded(const Vector& noise) const {
+  /// Whether some noise sits at the last resort, as it does where the objective is unbounded.
+  bool has_sunk(const Vector& noise) const {
     return allows_zeros() && (noise.array() > 0 && noise.array() <= kLowestNoise).any();
   }
-  Index block_width() const { return std::min(size(), block_width_for(k)); }
+  Index block_width(Index pins = 0) const { return std::min(size() - pins, block_width_for(k - pins)); }
 };
 
 /// 1 / noise, and 0 for a variable that is outside the reduced problem.

@@ -21,7 +21,7 @@ class Profile {
     invert_noise(noise, weights);
     gram_.resize(y.cols, y.cols);
     lower_gram(team, y, weights.data(), gram_);
-    eigen.compute(gram_);
+    eigen.compute(gram_, &team);
     active = 0;
     while (active < std::min(k - basis.pins(), y.cols) && eigen.values[active] > 1) ++active;
     measure_rows(team, basis);
@@ -35,7 +35,7 @@ class Profile {
     rounding = 8 * kEpsilon * (static_cast<double>(y.rows) + (active > 0 ? eigen.values[0] : 0));
   }
 
-  /// T, padded with zero columns to whole vectors.
+  /// Y times all the eigenvectors: T, and the Ritz vectors after it.
   In components() const { return components_; }
 
   /// The loadings of the reduced problem, in canonical order, with zero columns up to `count`.
@@ -45,6 +45,13 @@ class Profile {
     const Out filled = Out(result).col_range(0, std::min(active, count));
     copy(components().col_range(0, filled.cols), filled);
     scale_columns(filled, lengths);
+    return result;
+  }
+
+  /// D^-1 times the first Ritz vectors: what a new basis needs to take over from this one.
+  Block directions(Team& team, Index count) const {
+    Block result(noise.size(), std::min(count, components_.cols()));
+    scale_rows(team, components().col_range(0, result.cols()), weights.data(), result);
     return result;
   }
 
@@ -75,54 +82,48 @@ class Profile {
   Vector leverage;
   /// d_i (Sigma^-1)_ii: the part of a variable's variance given the others that is noise.
   Vector own_share;
+  /// The diagonal of S - YY' over the noise.
+  Vector outside;
+  /// The most that YY' exceeds S by on the diagonal, over the noise. Only rounding makes it positive.
+  double overshoot = 0;
 
  private:
+  /// Each e is a sum of squares and what the basis leaves, so that tiny noise magnifies no cancellation.
   void measure_rows(Team& team, const Basis& basis) {
     const In y = basis.free();
-    const Index n = y.rows, width = round_up(active, 4);
-    leading_.setZero(y.cols, width);
-    copy(In(eigen.vectors).col_range(0, active), leading_);
-    powers_.setZero(2, width);
-    for (Index j = 0; j < active; ++j) {
-      powers_(0, j) = 1 / eigen.values[j];
+    const Index n = y.rows, width = std::min(y.cols, round_up(active, 4)), first_rest = active / 4 * 4;
+    powers_.setZero(3, y.cols);
+    for (Index j = 0; j < y.cols; ++j) {
+      powers_(0, j) = j < active ? 1 / eigen.values[j] : 0;
       powers_(1, j) = powers_(0, j) * (1 - powers_(0, j));
+      powers_(2, j) = j >= active;
     }
-    back_ = leading_.transpose();
-    components_.resize(n, width);
-    for (Vector* const vector : {&gradient, &leverage, &own_share, &errors_}) vector->resize(n);
-    const In leading = aligned(team, leading_, n);
-    for_panels(team, n, (y.cols + 12) * width, [&](Index begin, Index end, int seat) {
-      const Out t = Out(components_).row_range(begin, end);
-      kernel::times(y.row_range(begin, end), leading, t);
-      kernel::row_dots(t, t, errors_.data() + begin);
-      kernel::row_dots(t, t, leverage.data() + begin, powers_.row(0).data());
-      kernel::row_dots(t, t, own_share.data() + begin, powers_.row(1).data());
-      bool cancels = false;
+    components_.resize(n, y.cols);
+    for (Vector* const vector : {&gradient, &leverage, &own_share, &outside, &errors_}) vector->resize(n);
+    Vector overshoots = Vector::Zero(n);
+    const In vectors = aligned(team, eigen.vectors, n);
+    for_panels(team, n, (y.cols + 12) * y.cols, [&](Index begin, Index end, int) {
+      const Out all = Out(components_).row_range(begin, end);
+      const In t = all.col_range(0, width), rest = all.col_range(first_rest, y.cols),
+               rows = y.row_range(begin, end);
+      kernel::times(rows, vectors, all);
+      kernel::row_dots(t, t, leverage.data() + begin, In(powers_).at(0, 0));
+      kernel::row_dots(t, t, own_share.data() + begin, In(powers_).at(1, 0));
+      kernel::row_dots(rest, rest, errors_.data() + begin, In(powers_).at(2, first_rest));
+      kernel::row_dots(rows, rows, outside.data() + begin);
       for (Index i = begin; i < end; ++i) {
+        overshoots[i] = (outside[i] - basis.variances()[i] - 1e-12) * weights[i];
+        outside[i] = basis.unexplained(i, outside[i]) * weights[i];
         leverage[i] *= weights[i];
         own_share[i] = std::max(1 - own_share[i] * weights[i], kEpsilon);
-        errors_[i] = basis.variances()[i] - errors_[i];
-        cancels |= weights[i] > kMagnification * own_share[i];
-      }
-      if (cancels) {
-        const Out rest = team.scratch<double>(seat, end - begin, y.cols);
-        copy(y.row_range(begin, end), rest);
-        kernel::times(t, back_, rest, Update::subtract);
-        kernel::row_dots(rest, rest, errors_.data() + begin);
-        for (Index i = begin; i < end && !basis.is_exact(); ++i) errors_[i] += basis.unexplained(i);
-      }
-      for (Index i = begin; i < end; ++i) {
-        errors_[i] *= weights[i];
+        errors_[i] = errors_[i] * weights[i] + outside[i];
         gradient[i] = noise[i] > 0 ? 1 - leverage[i] - errors_[i] : 0;
       }
     });
+    overshoot = overshoots.maxCoeff();
   }
 
-  /// The difference in e is off by an epsilon, which the residual divides by d and by the own share.
-  /// Past this factor, e is summed from the part of Y that the factors leave.
-  static constexpr double kMagnification = 1e5;
-
-  Block gram_, leading_, back_, powers_, components_;
+  Block gram_, powers_, components_;
   Vector errors_;
 };
 

@@ -11,13 +11,15 @@ namespace factorfit::detail {
 /// Multiply-adds at the kernels' rate that one Newton step takes, in a basis of n x m.
 inline double newton_cost(Index n, Index m, Index k) {
   const double rows = static_cast<double>(n), columns = static_cast<double>(m);
-  const double eigenproblem = 12 * columns * columns * (columns + 50);
-  return rows * (columns * (0.7 * columns + 7 * static_cast<double>(round_up(k, 4))) + 600) + eigenproblem +
+  const double eigenproblem = 8 * columns * columns * (columns + 50);
+  return rows * (columns * (1.7 * columns + 2.5 * static_cast<double>(round_up(k, 4))) + 600) + eigenproblem +
          2e4;
 }
 
 /// The same for a round of the subspace, less its product.
-inline double round_cost(Index n, Index width, Index k) { return 2.5 * newton_cost(n, 5 * width / 2, k); }
+inline double round_cost(Index n, Index width, Index k) {
+  return 2 * newton_cost(n, width + 2 * std::min<Index>(width, 16), k);
+}
 
 /// How a fit reaches S: by products with the input, by products with S formed once, or through an exact
 /// root. The choice counts operations, for a descent of the usual length.
@@ -35,7 +37,7 @@ class Route {
 
     const Index rows = input.root_width();
     const bool wide = rows > 0 && rows < n && n > kTiny;
-    const bool small = n <= std::max(kTiny, 4 * width) || forming + kSteps * newton_cost(n, n, k) < subspace;
+    const bool small = n <= std::max(kTiny, width + 48) || forming + kSteps * newton_cost(n, n, k) < subspace;
     const bool thin = wide && kSteps * newton_cost(n, rows, k) < subspace &&
                       (rows <= 6 * width || n * rows <= kLargestRoot);
     if (small || thin) {

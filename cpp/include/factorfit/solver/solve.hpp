@@ -54,23 +54,7 @@ inline std::optional<WarmStart> warm_start(const Covariance& covariance, const O
   return warm;
 }
 
-/// Variables on the lowest floor, and the zeros that they are combinations of.
-inline Positions dependent_variables(const Estimate& estimate) {
-  const Index pins = static_cast<Index>(estimate.zeros.size());
-  Positions dependent;
-  for (Index i = 0; i < estimate.noise.size(); ++i)
-    if (estimate.noise[i] > 0 && estimate.noise[i] <= kLowestNoise) dependent.push_back(i);
-  if (pins > 0) {
-    const In pinned = In(estimate.loadings).col_range(0, pins);
-    const Block regressions = product(rows_at(pinned, dependent), inverse(rows_at(pinned, estimate.zeros)));
-    for (Index slot = 0; slot < pins; ++slot)
-      if (regressions.col(slot).cwiseAbs().maxCoeff() > 1e-4) dependent.push_back(estimate.zeros[slot]);
-  }
-  std::sort(dependent.begin(), dependent.end());
-  return dependent;
-}
-
-inline Result to_result(const Problem& problem, Estimate estimate) {
+inline Result to_result(Team& team, const Problem& problem, Estimate estimate) {
   const Covariance& covariance = problem.covariance;
   Result result;
   result.loadings = covariance.scale().asDiagonal() * estimate.loadings;
@@ -83,9 +67,11 @@ inline Result to_result(const Problem& problem, Estimate estimate) {
   result.n_optima = estimate.optima;
   for (Index i = 0; i < problem.size(); ++i)
     if (covariance.diagonal()[i] > 0 && estimate.noise[i] <= problem.floor) result.heywood.push_back(i);
-  if (problem.is_unbounded(estimate.noise)) {
-    result.dependent = dependent_variables(estimate);
-    if (result.stop_reason != StopReason::callback) result.stop_reason = StopReason::unbounded;
+  result.dependent = dependent_variables(team, problem, estimate.noise, result.n_products);
+  if (result.dependent.empty()) {
+    result.dependent = std::move(estimate.dependent);
+  } else if (result.stop_reason != StopReason::callback) {
+    result.stop_reason = StopReason::unbounded;
   }
   result.history = std::move(estimate.history);
   return result;
@@ -109,7 +95,7 @@ inline Result solve(Team& team, const Covariance& input, Index k, const Options&
                                 : solve_alternating(team, problem, route, start, options);
   route.check_noise(estimate.noise);
   estimate.products += route.products;
-  return to_result(problem, std::move(estimate));
+  return to_result(team, problem, std::move(estimate));
 }
 
 }  // namespace factorfit::detail

@@ -2,247 +2,325 @@
 
 #include "../random.hpp"
 #include "profile.hpp"
+#include "whitening.hpp"
 
 namespace factorfit::detail {
 
-/// Grows and trims an inexact basis. This is the only part of a descent that multiplies by S.
+/// Moves an inexact basis toward the leading eigenvectors. This is the only part of a descent that
+/// multiplies by S.
+///
+/// A strong Ritz vector, whose eigenvalue stands clear of the block's last, is replaced by a heavy-ball
+/// step. Only those at the edge add their residuals and their predecessors to the basis, as in LOBPCG.
+/// So the basis is little wider than the block, however many factors there are.
 class Subspace {
  public:
-  Subspace(const Problem& problem, std::uint64_t seed)
-      : accuracy(rough_pays(problem.covariance) ? Accuracy::rough : Accuracy::exact),
-        problem_(&problem),
-        random_(seed) {}
+  Subspace(const Covariance& covariance, std::uint64_t seed)
+      : covariance_(&covariance), coordinates_(covariance), random_(seed) {
+    // Products with few rows cost little, and in a large null space V grows until a float cannot hold it.
+    const bool pays =
+        coordinates_.are_rows() || covariance.product_cost() > 200 * static_cast<double>(covariance.size());
+    if (covariance.has_rough_product() && pays) accuracy = Accuracy::rough;
+  }
 
-  /// A new basis that holds the zeros' unit vectors and `directions`, filled up with random ones.
-  Basis open(Team& team, const Positions& zeros, In directions, const Vector& weights) {
-    const Index pins = static_cast<Index>(zeros.size()),
-                width = std::max(problem_->block_width(), directions.cols);
-    Basis basis(problem_->covariance.diagonal());
-    basis.reserve(std::max(kBlocks * problem_->block_width(), width) + pins);
-    write_units(basis.v(0, pins), zeros);
-    copy(directions, basis.v(pins, pins + directions.cols));
-    const Out filler = basis.v(pins + directions.cols, pins + width);
+  /// A new basis that holds the zeros' unit vectors and `directions`, filled up to `width` with random ones.
+  Basis open(Team& team, const Positions& zeros, In directions, Index width, const Vector& weights) {
+    const Index pins = static_cast<Index>(zeros.size()), count = pins + std::max(width, directions.cols);
+    coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || has_tiny_noise(weights));
+    Basis basis(covariance_->diagonal(), coordinates_.size());
+    basis.reserve(2 * count + std::min(count, kWidestEdge));
+    write_units(basis.y(0, pins), zeros);
+    copy(directions, basis.y(pins, pins + directions.cols));
+    const Out filler = basis.y(pins + directions.cols, count);
     random_.fill_signed(filler);
     scale_rows(team, filler, Vector(weights.cwiseSqrt()).data(), filler);
     if (pins > 0) accuracy = Accuracy::exact;
-    multiply(team, basis, pins + width);
-    absorb(team, basis, pins + width);
-    previous_.resize(0, 0);
+    take_directions(team, basis, count);
     rounds_ = 0;
     usual_length_ = 0;
     return basis;
   }
 
-  /// One product, on the residuals of the leading Ritz vectors and on the unit vectors of variables
-  /// with high leverage. Returns the loading residual that the product reveals for `at`.
-  double grow(Team& team, Basis& basis, const Profile& at) {
-    Positions held, wanted;
-    for (Index i = 0; i < basis.rows(); ++i)
-      if (at.leverage[i] > kHighLeverage) (basis.unexplained(i) == 0 ? held : wanted).push_back(i);
-    const Index sunk = at.deepest_on_floor(*problem_);
-    if (sunk >= 0 && at.leverage[sunk] <= kHighLeverage)
-      (basis.unexplained(sunk) == 0 ? held : wanted).push_back(sunk);
-    const Index width = std::min(problem_->block_width(), basis.free().cols);
-    const Index count = width + static_cast<Index>(wanted.size());
-    Block ritz = at.eigen.vectors.leftCols(width);
-    if (basis.free().cols + width > static_cast<Index>(held.size()) + kBlocks * problem_->block_width())
-      trim(team, basis, ritz, held);
-    previous_ = ritz;
-    previous_pins_ = basis.zeros();
+  /// One product, which moves a block of `width` Ritz vectors of `at` toward those for `weights`, and adds
+  /// the unit vectors of variables with high leverage. Without `momentum` it cannot raise the objective at
+  /// the noise of `at`. Returns the loading residual that the product reveals for the basis as it was.
+  double advance(Team& team, Basis& basis, const Profile& at, const Problem& problem, const Vector& weights,
+                 bool momentum) {
+    const Positions units = wanted_units(at, problem);
+    const Layout layout =
+        lay_out(basis, at, problem.block_width(basis.pins()), static_cast<Index>(units.size()));
+    const Steps steps = step_lengths(at, layout, momentum);
+    const Block kept = kept_beside_block(basis, at, layout);
+    const Block carried = momentum && remembers(basis) ? carried_steps(at, layout, steps) : Block();
 
-    const Index size = basis.size();
-    basis.reserve(size + count);
-    write_residuals(team, basis, at, ritz);
-    write_units(basis.v(size + width, size + count), wanted);
+    basis.reserve(layout.end());
+    write_ritz_vectors(team, basis, at, layout, kept, steps, weights, units);
     // Before the product, so that the errors of old columns of Y are never carried into new ones.
-    project(team, basis, count);
-    multiply(team, basis, count);
-    const double residual = loading_residual(basis.y(size, size + at.active), at);
-    absorb(team, basis, count);
+    project(team, basis, layout, write_steps(team, basis, at, layout, kept, steps, carried));
+    basis.set_size(layout.size());
+    // Near the end, the rounding of each new column would shake the Ritz vectors more than they still move.
+    const bool delicate = accuracy == Accuracy::rough && residual_ < 3e-5;
+    coordinates_.fill_image(team, basis, layout.size(), layout.end(),
+                            delicate && coordinates_.are_rows() ? Accuracy::exact : accuracy);
+    ++products;
+    residual_ = take_images(team, basis, at, layout, steps, weights);
+    whitening_ = whiten_strong(team, basis, layout);
+    has_failed_ = whitening_.cols() < layout.strong;
+    length_ = absorb(team, *covariance_, coordinates_, basis, layout.added(), accuracy);
+    if (delicate && !coordinates_.are_rows()) clean_images(team, basis, layout.size());
+    last_ = layout;
+    last_zeros_ = basis.zeros();
     if (++rounds_ <= 2) usual_length_ = std::max(usual_length_, length_);
-    return residual;
+    return residual_;
   }
 
   /// Adds given directions, at one product.
   void add(Team& team, Basis& basis, In directions) {
     basis.reserve(basis.size() + directions.cols);
-    copy(directions, basis.v(basis.size(), basis.size() + directions.cols));
-    multiply(team, basis, directions.cols);
-    absorb(team, basis, directions.cols);
+    copy(directions, basis.y(basis.size(), basis.size() + directions.cols));
+    take_directions(team, basis, directions.cols);
   }
 
-  /// D^-1 Y times the leading eigenvectors: what a new basis needs to take over from this one.
-  Block leading_directions(Team& team, const Basis& basis, const Profile& at) const {
-    const Index width = std::min(problem_->block_width(), basis.free().cols);
-    Block directions(basis.rows(), width);
-    times(team, basis.free(), In(at.eigen.vectors).col_range(0, width), directions);
-    scale_rows(team, directions, at.weights.data(), directions);
-    return directions;
+  /// Whether rounding has spoilt V. Where S is singular, nothing checks the part of V in its null space, and
+  /// that part multiplies the rounding of every product.
+  bool is_spoilt() const {
+    const bool swollen = rounds_ > 4 && length_ > (accuracy == Accuracy::rough ? 20 : 200) * usual_length_;
+    return has_failed_ || (swollen && !coordinates_.are_rows());
   }
 
-  /// Whether V has swollen. Where S is singular, nothing checks the part of V in its null space, and that
-  /// part multiplies the rounding of every product.
-  bool is_swollen() const {
-    return rounds_ > 4 && length_ > (accuracy == Accuracy::rough ? 20 : 200) * usual_length_;
+  /// Whether a new basis would keep more digits than this one, for noise with these weights.
+  bool is_too_coarse(const Vector& weights) const {
+    return !coordinates_.are_rows() && covariance_->has_half_products() && has_tiny_noise(weights);
   }
 
-  Accuracy accuracy;
+  Accuracy accuracy = Accuracy::exact;
   Index products = 0;
 
  private:
-  static constexpr Index kBlocks = 3;
-  static constexpr double kHighLeverage = 0.3;
+  static constexpr Index kWidestEdge = 16;
 
-  /// Only where products outweigh the rest of a round. That also leaves out data with very few rows, whose
-  /// null space lets V grow until a float cannot hold it.
-  static bool rough_pays(const Covariance& covariance) {
-    return covariance.has_rough_product() &&
-           covariance.product_cost() > 600 * static_cast<double>(covariance.size());
-  }
+  static bool has_tiny_noise(const Vector& weights) { return weights.maxCoeff() > 1e4; }
+
+  /// The columns during a round: pins | strong | edge | kept, which are the basis, and past it what is
+  /// multiplied: units | steps of the edge | steps of the strong.
+  struct Layout {
+    Index pins = 0, strong = 0, edge = 0, kept = 0, units = 0;
+
+    Index block() const { return strong + edge; }
+    Index size() const { return pins + block() + kept; }
+    Index added() const { return units + edge; }
+    Index edge_steps() const { return size() + units; }
+    Index strong_steps() const { return size() + added(); }
+    Index end() const { return strong_steps() + strong; }
+  };
+
+  /// A Ritz vector v with value l steps by `length` (D^-1 y / l - v) + `momentum` (its last step).
+  struct Steps {
+    Vector length, momentum, over_value;
+  };
 
   static void write_units(Out block, const Positions& variables) {
     block.eigen().setZero();
     for (Index j = 0; j < block.cols; ++j) block.row(variables[j])[j] = 1;
   }
 
-  /// D^-1 Y u / l - V u, which is S-orthogonal to the basis as it stands.
-  void write_residuals(Team& team, Basis& basis, const Profile& at, const Block& ritz) const {
-    const Index size = basis.size(), width = ritz.cols();
-    Block shrunk = ritz;
-    scale_columns(shrunk, at.eigen.values.head(width).cwiseMax(1e-8).cwiseInverse());
-    const In y = basis.free(), v = basis.v(basis.pins(), size);
-    const Out residuals = basis.v(size, size + width);
-    for_panels(team, y.rows, 2 * y.cols * width, [&](Index begin, Index end, int) {
-      const Out part = residuals.row_range(begin, end);
-      kernel::times(y.row_range(begin, end), shrunk, part);
-      kernel::scale_rows(part, at.weights.data() + begin, part);
-      kernel::times(v.row_range(begin, end), ritz, part, Update::subtract);
-    });
-  }
-
-  static void project(Team& team, Basis& basis, Index count) {
+  /// Absorbs the directions that lie in Y past the basis.
+  void take_directions(Team& team, Basis& basis, Index count) {
     const Index size = basis.size();
-    Block overlap(size, count);
-    cross(team, basis.y(0, size), nullptr, basis.v(size, size + count), overlap);
-    times(team, basis.v(0, size), overlap, basis.v(size, size + count), Update::subtract);
-  }
-
-  /// Up to the lengths of the factors, S times a residual is S Sigma^-1 H - H.
-  static double loading_residual(In images, const Profile& at) {
-    const Eigen::RowVectorXd lengths = 1 - at.eigen.values.head(images.cols).array().inverse();
-    double largest = 0;
-    for (Index i = 0; i < images.rows && images.cols > 0; ++i)
-      largest = std::max(largest,
-                         at.weights[i] * images.eigen().row(i).cwiseAbs2().cwiseProduct(lengths).maxCoeff());
-    return std::sqrt(largest);
-  }
-
-  /// Keeps the present and the previous Ritz vectors, as LOBPCG does, and the unit vectors still needed.
-  void trim(Team& team, Basis& basis, Block& ritz, const Positions& held) const {
-    const Index m = basis.free().cols, old = previous_pins_ == basis.zeros() ? previous_.cols() : 0;
-    const Index units = ritz.cols() + old;
-    Block span = Block::Zero(units + static_cast<Index>(held.size()), m);
-    copy(transpose(ritz), span);
-    if (old > 0) copy(transpose(previous_), Out(span).row_range(ritz.cols(), units));
-    copy(rows_at(basis.free(), held), Out(span).row_range(units, span.rows()));
-    const Block rotation = transpose(orthonormal_rows(std::move(span)));
-    transform(team, basis.y(basis.pins(), basis.size()), rotation);
-    transform(team, basis.v(basis.pins(), basis.size()), rotation);
-    basis.set_size(basis.pins() + rotation.cols());
-    ritz = cross_product(rotation, ritz);
-  }
-
-  void multiply(Team& team, Basis& basis, Index count) {
+    last_ = {};
+    has_failed_ = false;
     if (count == 0) return;
-    const Index size = basis.size();
-    problem_->covariance.multiply(team, basis.v(size, size + count), basis.y(size, size + count), accuracy);
+    copy(coordinates_.lift(team, basis.y(size, size + count), accuracy), basis.v(size, size + count));
+    // Whitening would magnify the rounding of Y, so it comes first where it can.
+    const bool whitens_first = coordinates_.are_rows();
+    if (!whitens_first) coordinates_.fill_image(team, basis, size, size + count, accuracy);
+    length_ = absorb(team, *covariance_, coordinates_, basis, count, accuracy, !whitens_first);
+    if (whitens_first && basis.size() > size)
+      coordinates_.fill_image(team, basis, size, basis.size(), accuracy);
     ++products;
   }
 
-  /// Makes the `count` columns past the basis, W and SW, S-orthonormal to it and to each other.
-  void absorb(Team& team, Basis& basis, Index count) {
-    const Index size = basis.size();
-    for (int pass = 0; pass < 2 && count > 0; ++pass) {
-      const Out w = basis.v(size, size + count), image = basis.y(size, size + count);
-      Block inner(size + count + 1, count);
-      sum_panels(team, basis.rows(), (size + count) * count, inner,
-                 [&](Index begin, Index end, int, Out sum) {
-                   kernel::cross(basis.y(0, size + count).row_range(begin, end), w.row_range(begin, end),
-                                 sum.row_range(0, size + count), Update::add);
-                   FACTORFIT_KERNEL(add_column_squares(w.row_range(begin, end), sum.row(size + count)));
-                 });
-      const In overlap = In(inner).row_range(0, size);
-      Block gram = inner.middleRows(size, count);
-      gram = (gram + transpose(gram)) / 2;
-      const Vector before = gram.diagonal(), lengths = inner.row(size + count).transpose();
-      const Block shared = cross_product(overlap, overlap);
-      gram -= shared;
-      const bool projected = (shared.diagonal().array() <= 1e-12 * before.array().abs()).all();
-      Whitening whitening = whiten(gram, before, lengths, pass == 0 && projected);
-      const Block whitened_overlap = product(overlap, whitening.matrix);
-      transform(team, w, whitening.matrix);
-      transform(team, image, whitening.matrix);
-      count = whitening.matrix.cols();
-      if (whitened_overlap.size() > 0 && whitened_overlap.cwiseAbs().maxCoeff() > 100 * rounding()) {
-        times(team, basis.v(0, size), whitened_overlap, w.col_range(0, count), Update::subtract);
-        times(team, basis.y(0, size), whitened_overlap, image.col_range(0, count), Update::subtract);
-      }
-      if (pass == 0) length_ = whitening.longest;
-      constexpr double kHarmlessGrowth = 1e4;
-      if (whitening.growth < kHarmlessGrowth) break;
+  /// The noise of such a variable can only move as fast as the loadings can follow it.
+  static Positions wanted_units(const Profile& at, const Problem& problem) {
+    constexpr double kHighLeverage = 0.3;
+    const Index sunk = at.deepest_on_floor(problem);
+    Positions units;
+    for (Index i = 0; i < at.leverage.size(); ++i)
+      if (at.leverage[i] > kHighLeverage || i == sunk) units.push_back(i);
+    return units;
+  }
+
+  static Layout lay_out(const Basis& basis, const Profile& at, Index width, Index units) {
+    const Index m = basis.free().cols, block = std::min(width, m);
+    const auto values = at.eigen.values.head(block).array();
+    const Index clear = block > 0 ? (values > 3.0 * std::max(values[block - 1], 1e-8)).count() : 0;
+    const Index strong = std::max(std::min(clear, at.active), block - kWidestEdge) / 4 * 4;
+    return {basis.pins(), strong, block - strong, std::min(block - strong, m - block), units};
+  }
+
+  /// The best heavy ball for eigenvalues between 0 and the first one past the block.
+  static Steps step_lengths(const Profile& at, const Layout& layout, bool momentum) {
+    const Vector values = at.eigen.values.cwiseMax(1e-8);
+    Steps steps{Vector::Ones(layout.block()), Vector::Zero(layout.block()), {}};
+    for (Index j = 0; j < layout.strong && momentum; ++j) {
+      const double root = std::sqrt(std::max(1 - values[layout.block() - 1] / values[j], 0.02));
+      steps.length[j] = 4 / ((1 + root) * (1 + root));
+      steps.momentum[j] = (1 - root) * (1 - root) * steps.length[j] / 4;
     }
-    basis.set_size(size + count);
+    steps.over_value = steps.length.cwiseQuotient(values.head(layout.block()));
+    return steps;
   }
 
-  double rounding() const {
-    return accuracy == Accuracy::rough ? std::numeric_limits<float>::epsilon() : kEpsilon;
+  bool remembers(const Basis& basis) const { return last_.block() > 0 && last_zeros_ == basis.zeros(); }
+
+  /// What stays of the Ritz vectors past the block, as combinations of them: the last round's edge.
+  Block kept_beside_block(const Basis& basis, const Profile& at, const Layout& layout) const {
+    const Index rest = basis.free().cols - layout.block(), known = remembers(basis) ? last_.edge : 0;
+    Block span = Block::Zero(known + layout.kept, rest);
+    copy(In(at.eigen.vectors).block(last_.strong, layout.block(), known, rest), span);
+    // The next Ritz vectors fill any room that is left.
+    for (Index j = 0; j < layout.kept; ++j) span(known + j, j) = 1;
+    return transpose(orthonormal_rows(std::move(span), layout.kept));
   }
 
-  struct Whitening {
-    Block matrix;
-    /// How much the matrix magnifies errors in the Gram matrix, and about how long it makes a column of V.
-    double growth = 0, longest = 0;
-  };
+  /// Takes the last steps of the strong vectors to the momentum of the present ones.
+  Block carried_steps(const Profile& at, const Layout& layout, const Steps& steps) const {
+    Block carried = product(whitening_, In(at.eigen.vectors).block(0, 0, last_.strong, layout.strong));
+    scale_columns(carried, steps.momentum);
+    return carried;
+  }
 
-  /// T with T' gram T = I, less the directions whose S-length is lost in the rounding of their product.
-  /// The diagonal of `gram` was `before` the overlap was taken off, and W's columns have these squared
-  /// `lengths`. Only a `fresh` Gram matrix, which owes nothing to the basis, can prove S indefinite.
-  Whitening whiten(Block gram, const Vector& before, const Vector& lengths, bool fresh) const {
-    const Covariance& covariance = problem_->covariance;
-    // Data are multiplied by halves, which keeps the square root of a tiny S-length accurate.
-    const double least_rayleigh =
-        covariance.is_gram() ? 1e3 * kEpsilon : std::max(1e5 * kEpsilon, 30 * covariance.precision());
-    const Vector sizes = before.cwiseAbs() + least_rayleigh * lengths;
-    const Vector scales = sizes.unaryExpr([](double size) { return size > 0 ? 1 / std::sqrt(size) : 0; });
-    kernel::scale_rows(gram, scales.data(), gram);
-    scale_columns(gram, scales);
-    SymmetricEigen eigen;
-    eigen.compute(gram);
-    Block& directions = eigen.vectors;
-    kernel::scale_rows(directions, scales.data(), directions);
-    const Block spans =
-        cross_product(In(lengths.data(), lengths.size(), 1, 1), Block(directions.cwiseAbs2()));
-    Whitening result;
-    Positions kept;
-    for (Index j = 0; j < gram.cols(); ++j) {
-      const double value = eigen.values[j];
-      if (fresh && value < -1e-3 - 1e-5 * spans(0, j) && !covariance.is_gram()) throw_indefinite();
-      if (value <= std::max({1e-11, 100 * rounding(), least_rayleigh * spans(0, j)})) continue;
-      kept.push_back(j);
-      result.growth = 1 / value;
-      result.longest = std::max(result.longest, std::sqrt(spans(0, j) / value));
+  /// Turns Y into the Ritz vectors that stay, and puts past them the directions to step toward.
+  static void write_ritz_vectors(Team& team, Basis& basis, const Profile& at, const Layout& layout, In kept,
+                                 const Steps& steps, const Vector& weights, const Positions& units) {
+    const Out y = basis.y(0, layout.end());
+    for_panels(team, y.rows, kept.rows * kept.cols + 12 * layout.block(), [&](Index begin, Index end, int) {
+      const In ritz = at.components().row_range(begin, end);
+      const Out rows = y.row_range(begin, end);
+      copy(ritz.col_range(0, layout.block()), rows.col_range(layout.pins, layout.size()));
+      kernel::times(ritz.col_range(layout.block(), ritz.cols), kept,
+                    rows.col_range(layout.pins + layout.block(), layout.size()));
+      FACTORFIT_KERNEL(scale_both_ways(ritz.col_range(layout.strong, layout.block()), weights.data() + begin,
+                                       steps.over_value.data() + layout.strong,
+                                       rows.col_range(layout.edge_steps(), layout.strong_steps())));
+      FACTORFIT_KERNEL(scale_both_ways(ritz.col_range(0, layout.strong), weights.data() + begin,
+                                       steps.over_value.data(),
+                                       rows.col_range(layout.strong_steps(), layout.end())));
+    });
+    write_units(y.col_range(layout.size(), layout.edge_steps()), units);
+  }
+
+  /// Turns V likewise, and puts the steps past it. Returns their inner products with the basis.
+  Block write_steps(Team& team, Basis& basis, const Profile& at, const Layout& layout, In kept,
+                    const Steps& steps, In carried) {
+    const In vectors = at.eigen.vectors;
+    const Index m = vectors.rows, block = layout.block(), count = layout.end() - layout.size();
+    Block turn(m, block + layout.kept), overlap(layout.size(), count);
+    copy(vectors.col_range(0, block), turn);
+    kernel::times(vectors.col_range(block, m), kept, Out(turn).col_range(block, turn.cols()));
+    const In targets = coordinates_.lift(team, basis.y(layout.size(), layout.end()), accuracy);
+    const In rotation = aligned(team, turn, targets.rows), dual = coordinates_.dual(basis, 0, layout.size());
+    const Vector back = -steps.length;
+    const Index cost = m * rotation.cols + carried.rows * carried.cols + layout.size() * count;
+    sum_panels(team, targets.rows, cost, overlap, [&](Index begin, Index end, int seat, Out sum) {
+      const Out v = basis.v(0, layout.end()).row_range(begin, end);
+      const Out ritz = team.scratch<double>(seat, v.rows, rotation.cols);
+      const Out step = team.second_scratch<double>(seat, v.rows, count);
+      const Out of_strong = step.col_range(layout.added(), count);
+      kernel::times(v.col_range(layout.pins, layout.pins + m), rotation, ritz);
+      copy(targets.row_range(begin, end), step);
+      if (carried.rows > 0)
+        kernel::times(v.col_range(last_.strong_steps(), last_.end()), carried, of_strong, Update::add);
+      FACTORFIT_KERNEL(add_scaled_columns(ritz.col_range(0, layout.strong), back.data(), of_strong));
+      FACTORFIT_KERNEL(add_scaled_columns(ritz.col_range(layout.strong, block), back.data() + layout.strong,
+                                          step.col_range(layout.units, layout.added())));
+      copy(ritz, v.col_range(layout.pins, layout.size()));
+      copy(step, v.col_range(layout.size(), layout.end()));
+      kernel::cross(dual.row_range(begin, end), step, sum, Update::add);
+    });
+    return overlap;
+  }
+
+  /// The strong vectors take their steps before the added columns are projected, so that the basis will
+  /// hold each unit vector exactly.
+  void project(Team& team, Basis& basis, const Layout& layout, Block overlap) const {
+    const Out all = basis.v(0, layout.end());
+    // One pass would leave the basis's own errors, times the overlap.
+    if (overlap.size() > 0 && overlap.cwiseAbs().maxCoeff() > 10.0) {
+      const Out steps = all.col_range(layout.size(), layout.end());
+      times(team, all.col_range(0, layout.size()), overlap, steps, Update::subtract);
+      cross(team, coordinates_.dual(basis, 0, layout.size()), nullptr, steps, overlap);
     }
-    scale_columns(directions, eigen.values.cwiseMax(kEpsilon).cwiseSqrt().cwiseInverse());
-    result.matrix = columns_at(directions, kept);
-    return result;
+    const In right = aligned(team, overlap, all.rows);
+    for_panels(team, all.rows, overlap.size(), [&](Index begin, Index end, int) {
+      const Out v = all.row_range(begin, end), of_strong = v.col_range(layout.strong_steps(), layout.end());
+      const In old = v.col_range(0, layout.size());
+      kernel::times(old, right.col_range(layout.added(), right.cols), of_strong, Update::subtract);
+      FACTORFIT_KERNEL(
+          add_to_doubles<double>(of_strong, v.col_range(layout.pins, layout.pins + layout.strong)));
+      kernel::times(old, right.col_range(0, layout.added()),
+                    v.col_range(layout.size(), layout.strong_steps()), Update::subtract);
+    });
   }
 
-  const Problem* problem_;
+  /// Moves the strong columns of Y along. Up to the lengths of the factors and of the steps, the image of
+  /// a step is S Sigma^-1 H - H, whose largest entry on the scale of the noise is returned.
+  static double take_images(Team& team, Basis& basis, const Profile& at, const Layout& layout,
+                            const Steps& steps, const Vector& weights) {
+    Vector squares = Vector::Zero(layout.block());
+    for (Index j = 0; j < std::min(at.active, layout.block()); ++j)
+      squares[(j + layout.edge) % layout.block()] =
+          (1 - 1 / at.eigen.values[j]) / (steps.length[j] * steps.length[j]);
+    Vector largest = Vector::Zero(basis.rows());
+    for_panels(team, basis.rows(), 12 * layout.block(), [&](Index begin, Index end, int) {
+      const Out y = basis.y(0, layout.end()).row_range(begin, end);
+      largest[begin] = FACTORFIT_KERNEL(largest_square(y.col_range(layout.edge_steps(), layout.end()),
+                                                       weights.data() + begin, squares.data()));
+      FACTORFIT_KERNEL(add_to_doubles<double>(y.col_range(layout.strong_steps(), layout.end()),
+                                              y.col_range(layout.pins, layout.pins + layout.strong)));
+    });
+    return std::sqrt(largest.maxCoeff());
+  }
+
+  /// The steps Z are orthogonal to the basis, so the strong columns now have the Gram matrix I + Z'SZ. In
+  /// that form, the errors of rough products shrink with the steps, but any others pile up.
+  Block whiten_strong(Team& team, Basis& basis, const Layout& layout) const {
+    Block gram(layout.strong, layout.strong);
+    if (layout.strong == 0) return gram;
+    const auto fill_gram = [&](Index first) {
+      const In v = basis.v(first, first + layout.strong),
+               dual = coordinates_.dual(basis, first, first + layout.strong);
+      sum_panels(team, v.rows, gram.size() * 2 / 3, gram, [&](Index begin, Index end, int, Out sum) {
+        kernel::add_lower_cross(dual.row_range(begin, end), v.row_range(begin, end), sum);
+      });
+    };
+    const bool by_steps = accuracy == Accuracy::rough && !coordinates_.are_rows();
+    fill_gram(by_steps ? layout.strong_steps() : layout.pins);
+    if (by_steps) gram.diagonal().array() += 1;
+    // Long steps leave errors that a second pass has to remove.
+    const bool long_steps = gram.diagonal().maxCoeff() > 100;
+    Block whitening = whiten_in_order(team, basis, layout.pins, gram);
+    if (!long_steps || whitening.size() == 0) return whitening;
+    fill_gram(layout.pins);
+    return whiten_in_order(team, basis, layout.pins, gram).size() > 0 ? whitening : Block();
+  }
+
+  /// Takes from the columns of Y after `first` what only rounding has put along the earlier ones.
+  static void clean_images(Team& team, Basis& basis, Index first) {
+    Block overlap(first, basis.size() - first);
+    cross(team, basis.v(0, first), nullptr, basis.y(first, basis.size()), overlap);
+    times(team, basis.y(0, first), overlap, basis.y(first, basis.size()), Update::subtract);
+  }
+
+  const Covariance* covariance_;
+  Coordinates coordinates_;
   Random random_;
   Index rounds_ = 0;
-  double length_ = 0, usual_length_ = 0;
-  Block previous_;
-  Positions previous_pins_;
+  double residual_ = HUGE_VAL, length_ = 0, usual_length_ = 0;
+  bool has_failed_ = false;
+  /// The last round, whose strong steps still lie past the basis in V.
+  Layout last_;
+  Positions last_zeros_;
+  Block whitening_;
 };
 
 }  // namespace factorfit::detail

@@ -1,0 +1,79 @@
+// Local optima differ in which of their weak factors they hold. A detour through a model with more
+// factors, or fewer, lets those compete again.
+#pragma once
+
+#include <optional>
+
+#include "descent.hpp"
+#include "pruning.hpp"
+
+namespace factorfit::detail {
+
+/// Whether these components span what a descent's do: the squared sines of the angles between their
+/// scores add up to little. Distinct optima are most of a factor apart.
+inline bool has_same_factors(Team& team, const Descent& descent, Block factors, const Vector& noise) {
+  const Profile& at = descent.at();
+  const Basis& basis = descent.basis();
+  // With tiny noise, optima can differ by much at no angle to speak of.
+  const auto change = (noise - at.noise).array() / ((noise + at.noise).array() + kLowestNoise);
+  if (change.square().mean() > 0.01) return false;
+  double apart = static_cast<double>(factors.cols());
+  if (basis.pins() > 0) {
+    const Block along_zeros = product(basis.inverse_corner(), rows_at(factors, basis.zeros()));
+    times(team, basis.pinned(), along_zeros, factors, Update::subtract);
+    apart -= along_zeros.squaredNorm();
+  }
+  Block cosines(at.active, factors.cols());
+  cross(team, at.components().col_range(0, at.active), at.weights.data(), factors, cosines);
+  kernel::scale_rows(cosines, Vector(at.eigen.values.head(at.active).cwiseInverse()).data(), cosines);
+  return apart - cosines.squaredNorm() < 0.2;
+}
+
+/// Whether the weakest factor has a rival among the next directions, allowing for how the noise would follow.
+inline bool has_rival(const Descent& descent) {
+  const Profile& at = descent.at();
+  const In all = at.components();
+  // What a zero's factor is worth does not show in the eigenvalues.
+  if (descent.basis().pins() > 0 && at.active < all.cols && at.eigen.values[at.active] > 1) return true;
+  double weakest = HUGE_VAL, strongest = 0;
+  Vector ratios(all.rows);
+  for (Index j = std::max<Index>(at.active - 2, 0); j < std::min(at.active + 4, all.cols); ++j) {
+    const double value = at.eigen.values[j], sign = j < at.active ? 1 : -1;
+    if (value <= 1) break;
+    for (Index i = 0; i < all.rows; ++i)
+      ratios[i] = std::max(1 + sign * all.row(i)[j] * all.row(i)[j] * at.weights[i] * (1 - 1 / value), 0.01);
+    const double worth = sign * sum_of_logs(ratios) - std::log(value);
+    j < at.active ? weakest = std::min(weakest, worth) : strongest = std::max(strongest, worth);
+  }
+  return strongest > 0.7 * weakest;
+}
+
+/// A few steps from `from` with `extra` more factors, or fewer, and then back to `problem`. Returns
+/// nothing if that has led back to the same factors. Adds what it has spent in vain to `products`.
+inline std::optional<Descent> detour(Team& team, const Problem& problem, const Descent& from, Index extra,
+                                     Index& products) {
+  Problem other = problem;
+  other.k += extra;
+  other.max_steps = 4;
+  Descent descent(team, other, from,
+                  extra > 0 ? from.at().noise : Pruning(team, other, from.basis(), from.at()).noise);
+  Monitor log;
+  log.record(descent.at().objective);
+  descent.run(team, 1e-3, log);
+  descent.rest();
+  Vector noise = descent.at().noise;
+  bool returned = descent.has_sunk() || descent.has_broken_down();
+  if (extra > 0 && !returned) {
+    const Pruning pruned(team, problem, descent.basis(), descent.at());
+    noise = pruned.noise;
+    returned = has_same_factors(team, from, pruned.factors(), noise);
+  }
+  if (returned) {
+    products += descent.products();
+    return {};
+  }
+  descent.resize(team, problem, noise);
+  return descent;
+}
+
+}  // namespace factorfit::detail
