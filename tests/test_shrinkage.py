@@ -74,6 +74,12 @@ def test_auto_is_repeatable_and_the_same_for_sparse_rows():
     assert weighted.shrinkage == pytest.approx(model.shrinkage, rel=0.1)
 
 
+def test_auto_predicts_better_from_rows_with_gaps():
+    rows = np.where(np.random.default_rng(0).random(TRAIN.shape) < 0.15, np.nan, TRAIN)
+    plain, shrunk = (fit(rows, 3, n_starts=1, shrinkage=shrinkage) for shrinkage in (0, "auto"))
+    assert shrunk.converged and shrunk.logpdf(TEST).mean() > plain.logpdf(TEST).mean() + 5
+
+
 def test_auto_can_choose_none():
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(3000, 1)) + rng.normal(size=(3000, 6))

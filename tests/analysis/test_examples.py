@@ -34,10 +34,12 @@ def test_questionnaire_recovers_the_traits(tmp_path):
     assert pd.read_csv(tmp_path / "bifactor.csv").shape == (18, 6) and len(list(tmp_path.glob("*.png"))) == 4
 
 
-def test_risk_model_beats_the_simple_portfolios(tmp_path):
+def test_risk_model_is_tested_on_later_days_and_takes_up_new_assets(tmp_path):
     risk = result("risk_model.py", tmp_path, "risk.csv")
-    assert list(risk.idxmin()) == ["factor model", "factor model"]
-    assert np.allclose(pd.read_csv(tmp_path / "weights.csv", index_col=0).sum(), 1)
+    assert risk.volatility["factorfit, shrunk"] < risk.volatility[["Ledoit-Wolf", "equal weights"]].min()
+    assert list(pd.read_csv(tmp_path / "returns.csv", index_col=0).index) == list(range(252, 756))
+    weights = pd.read_csv(tmp_path / "weights.csv", index_col=0)
+    assert np.allclose(weights.sum(), 1) and 180 < len(weights) < 200
 
 
 def test_wide_data_finds_the_programmes(tmp_path):
