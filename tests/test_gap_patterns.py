@@ -1,5 +1,7 @@
 """Patterns of gaps that hide the optimum, or leave a part of the model undetermined."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from gapped_formulas import assert_stationary, log_likelihood, with_gaps
@@ -71,8 +73,16 @@ def band(rng, k):
     return (np.arange(n) >= starts) & (np.arange(n) < starts + width)
 
 
-@pytest.mark.parametrize("design", [chain, band])
-@pytest.mark.parametrize("seed", range(12))
+def long_band(rng, k):
+    """So narrow and thinly seen that the first joining of its groups is often wrong."""
+    n, width = rng.integers(200, 400), rng.integers(2 * k + 4, 25)
+    starts = rng.integers(-width // 2, n - width // 2, size=(60 * n // width, 1))
+    return (np.arange(n) >= starts) & (np.arange(n) < starts + width)
+
+
+@pytest.mark.parametrize(
+    ("design", "seed"), [*product([chain, band], range(12)), *product([long_band], range(4))]
+)
 def test_the_default_is_no_worse_than_a_descent_from_the_truth(design, seed):
     rng = np.random.default_rng(seed)
     k = 1 + seed % 4

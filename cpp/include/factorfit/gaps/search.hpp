@@ -33,7 +33,7 @@ class Search {
     for (int round = 0; round < 8 && stitching_; ++round) {
       const bool is_chain = task_.table.gap_share() > 0.5;
       const auto rejoins = [&](Index spare) { return is_chain && may_go_on() && try_rejoining(spare); };
-      if (!rejoins(2) && !try_reflections() && !rejoins(4 + k_)) break;
+      if (!rejoins(2) && !try_reflections() && !(is_chain && try_mirroring())) break;
     }
     if (task_.table.gap_share() > Filled::kFewGaps && !is_clear_ && !is_overfitted()) {
       if (task_.table.gap_share() < 0.25 && may_go_on())
@@ -186,6 +186,14 @@ class Search {
       const double cost = stitching_->reflection_costs()[patch];
       if (cost >= 0 && cost < doubtful) consider(std::move(start), false);
     }
+    return best_->objective() < before - 1e-6;
+  }
+
+  /// In a band the groups overlap too much for one to turn alone, so all that lies beyond it is mirrored.
+  bool try_mirroring() {
+    const double before = best_->objective();
+    for (const Index patch : stitching_->thinnest(best_->point(), 8))
+      if (may_go_on()) consider(stitching_->mirrored(best_->point(), patch), false);
     return best_->objective() < before - 1e-6;
   }
 

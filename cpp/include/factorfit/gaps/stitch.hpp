@@ -78,6 +78,9 @@ class Stitching {
       patches_.push_back(std::move(patches[next]));
     }
     doubts_.resize(count);
+    first_holder_.resize(task.size());
+    for (Index p = count; p-- > 0;)
+      for (const Index i : patches_[p].variables) first_holder_[i] = p;
   }
 
   Index size() const { return static_cast<Index>(patches_.size()); }
@@ -125,7 +128,56 @@ class Stitching {
     return rest;
   }
 
+  /// The patches, `count` at most, where the variables placed before have least hold on some factor.
+  Positions thinnest(const Point& point, Index count) const {
+    Positions order;
+    Vector holds(size());
+    for (Index p = 1; p < size(); ++p) {
+      holds[p] = weakest_hold(point, p).first;
+      if (holds[p] > 0) order.push_back(p);
+    }
+    std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return holds[a] < holds[b]; });
+    order.resize(std::min(order.size(), static_cast<std::size_t>(count)));
+    return order;
+  }
+
+  /// Reflects the variables that a patch brings, and all that later ones hang on those.
+  Point mirrored(Point point, Index patch) const {
+    const Vector axis = weakest_hold(point, patch).second;
+    std::vector<bool> is_beyond(point.size());
+    for (Index p = patch; p < size(); ++p) {
+      const Positions& variables = patches_[p].variables;
+      if (p > patch &&
+          std::none_of(variables.begin(), variables.end(), [&](Index i) { return is_beyond[i]; }))
+        continue;
+      for (const Index i : variables) {
+        if (first_holder_[i] != p) continue;
+        is_beyond[i] = true;
+        point.loadings().row(i) -= 2 * point.loadings().row(i).dot(axis) * axis.transpose();
+      }
+    }
+    loosen(task_, point, 0.05);
+    return point;
+  }
+
  private:
+  /// The least information that a patch's earlier variables have on a combination of the factors, and that
+  /// combination. The information is 0 if the patch brings no variable.
+  std::pair<double, Vector> weakest_hold(const Point& point, Index patch) const {
+    const Index k = point.k();
+    const Positions& variables = patches_[patch].variables;
+    Block gram = Block::Zero(k, k);
+    bool brings = false;
+    for (const Index i : variables) {
+      brings |= first_holder_[i] == patch;
+      for (Index a = 0; a < k && first_holder_[i] < patch; ++a)
+        gram.row(a) += point.all(i, a) / (point.noise()[i] + kBlur) * point.loadings().row(i);
+    }
+    SymmetricEigen eigen;
+    eigen.compute(gram);
+    return {brings * eigen.values[k - 1], eigen.vectors.col(k - 1)};
+  }
+
   /// Loadings are uncertain even without noise, as the factors of a sample are not exactly standard.
   static constexpr double kBlur = 0.05;
 
@@ -150,6 +202,7 @@ class Stitching {
   const Task& task_;
   std::vector<Patch> patches_;
   Vector doubts_;
+  Positions first_holder_;
 };
 
 }  // namespace factorfit::detail::gaps
