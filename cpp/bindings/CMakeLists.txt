@@ -5,7 +5,9 @@ set_property(TARGET pybind11::pybind11_headers PROPERTY INTERFACE_INCLUDE_DIRECT
 pybind11_add_module(_core NO_EXTRAS covariances.cpp gaps.cpp model.cpp module.cpp ordinal.cpp solvers.cpp)
 target_link_libraries(_core PRIVATE factorfit::factorfit)
 factorfit_warn_on(_core)
-factorfit_tune(_core)
+# With pybind11 in the same file, the solvers would take over a gigabyte to compile.
+factorfit_add_parts(_core "" solver gaps algebra)
+target_compile_definitions(_core PRIVATE FACTORFIT_COMPILED)
 
 # Ninja would start more compilers than there are cores, and each takes most of a gigabyte.
 cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)

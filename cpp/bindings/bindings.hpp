@@ -36,8 +36,6 @@ auto with_team(int n_threads, Work&& work) {
   return work(team);
 }
 
-// Each solver is compiled in one file only.
-Result solve_complete(detail::Team& team, const detail::Covariance& input, Index k, const Options& options);
 Result solve_with_gaps(detail::Team& team, const Input& input, Index k, const Options& options);
 
 void bind_covariances(py::module_& module);

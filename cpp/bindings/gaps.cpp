@@ -1,4 +1,5 @@
-#include "factorfit/gaps/fit.hpp"
+#include "factorfit/entry/declarations.hpp"
+#include "factorfit/gaps/margins.hpp"
 #include "memory.hpp"
 
 namespace factorfit::bindings {
@@ -29,7 +30,7 @@ std::tuple<Vector, double, Index> coverage(const Input& input) {
 }  // namespace
 
 Result solve_with_gaps(Team& team, const Input& input, Index k, const Options& options) {
-  return gaps::fit(team, margins_of(input), k, options, solve_complete);
+  return fit_margins(team, margins_of(input), k, options);
 }
 
 void bind_gaps(py::module_& module) {

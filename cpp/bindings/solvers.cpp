@@ -1,5 +1,7 @@
 #include "bindings.hpp"
-#include "factorfit/solver/fit_input.hpp"
+#include "factorfit/covariance/schur.hpp"
+#include "factorfit/entry/declarations.hpp"
+#include "factorfit/solver/step.hpp"
 
 namespace factorfit::bindings {
 namespace {
@@ -39,7 +41,7 @@ Result solve_input(const Input& input, Index k, const std::string& method, doubl
   }
   return with_team(n_threads, [&](Team& team) {
     return input.has_gaps ? solve_with_gaps(team, input, k, options)
-                          : fit_input(team, *input.covariance, k, options);
+                          : fit_covariance(team, *input.covariance, k, options);
   });
 }
 
@@ -83,10 +85,6 @@ BlockOf<Index> duplicates_of(const Result& result) {
 }
 
 }  // namespace
-
-Result solve_complete(Team& team, const Covariance& input, Index k, const Options& options) {
-  return solve(team, input, k, options);
-}
 
 void bind_solvers(py::module_& module) {
   py::class_<Result>(module, "Result", py::module_local())

@@ -1,6 +1,6 @@
 // The public headers only declare the work. Each other file of this folder defines one part of it.
 //
-// factorfit.hpp includes them all, which makes the core header-only. With FACTORFIT_COMPILED it includes
+// factorfit.hpp includes them, which makes the core header-only. With FACTORFIT_COMPILED it includes
 // none, and each is one source file of a library: see cpp/cmake/factorfit-libraries.cmake.
 #pragma once
 
@@ -17,6 +17,9 @@ namespace factorfit::detail {
 
 class Covariance;
 class Team;
+namespace gaps {
+class Margins;
+}
 
 // inputs.hpp
 
@@ -37,9 +40,7 @@ FACTORFIT_ENTRY Result fit_products(const std::function<void(const Block&, Block
 
 // gaps.hpp
 
-template <class Scalar>
-Result fit_gaps(Team& team, View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
-                const Options& options);
+FACTORFIT_ENTRY Result fit_margins(Team& team, const gaps::Margins& margins, Index k, const Options& options);
 
 // solver.hpp
 

@@ -6,16 +6,9 @@
 
 namespace factorfit::detail {
 
-template <class Scalar>
-Result fit_gaps(Team& team, View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
-                const Options& options) {
-  const gaps::Margins margins(team, memory, column_major, weights, options.center);
+FACTORFIT_ENTRY Result fit_margins(Team& team, const gaps::Margins& margins, Index k,
+                                   const Options& options) {
   return gaps::fit(team, margins, k, options, solve_covariance);
 }
-
-#ifdef FACTORFIT_COMPILED
-template Result fit_gaps(Team&, View<const float>, bool, const Vector&, Index, const Options&);
-template Result fit_gaps(Team&, View<const double>, bool, const Vector&, Index, const Options&);
-#endif
 
 }  // namespace factorfit::detail

@@ -5,7 +5,7 @@
 #include "../covariance/dense.hpp"
 #include "../covariance/samples.hpp"
 #include "../covariance/sparse.hpp"
-#include "../kernel/gap_kernels.hpp"
+#include "../gaps/margins.hpp"
 #include "declarations.hpp"
 
 namespace factorfit::detail {
@@ -32,8 +32,8 @@ Result fit_rows(View<const Scalar> memory, bool column_major, const Vector& weig
   } catch (const InputError& error) {
     if (error.fault != Fault::not_finite || !is_gap(error.value)) throw;
   }
-  return complete ? fit_covariance(team, *complete, k, options)
-                  : fit_gaps(team, memory, column_major, weights, k, options);
+  if (complete) return fit_covariance(team, *complete, k, options);
+  return fit_margins(team, gaps::Margins(team, memory, column_major, weights, options.center), k, options);
 }
 
 template <class Scalar, class Integer>

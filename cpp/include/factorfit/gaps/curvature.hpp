@@ -9,8 +9,7 @@ namespace factorfit::detail::gaps {
 class FactorMoments {
  public:
   FactorMoments(const Table& table, const Evaluation& at)
-      : table_(table),
-        rooted_(cleared<float>(memory_, table.rows(), padded<float>(at.factors.cols()))),
+      : rooted_(cleared<float>(memory_, table.rows(), padded<float>(at.factors.cols()))),
         size_(at.factors.cols()) {
     for (Index t = 0; t < table.rows(); ++t) {
       const float root = static_cast<float>(std::sqrt(table.shares[t]));
@@ -50,7 +49,6 @@ class FactorMoments {
  private:
   static constexpr Index kRun = 4 * kWordBits;
 
-  const Table& table_;
   Buffer memory_;
   const View<float> rooted_;
   const Index size_;

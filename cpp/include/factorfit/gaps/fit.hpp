@@ -1,7 +1,7 @@
 // The entry for data with gaps: duplicates are merged, and the distinct variables are solved.
 #pragma once
 
-#include "../solver/fit_input.hpp"
+#include "../solver/merge.hpp"
 #include "copies.hpp"
 #include "solve.hpp"
 

@@ -1,7 +1,8 @@
 // From data with gaps and the user's options to a result in the user's units.
 #pragma once
 
-#include "../solver/solve.hpp"
+#include "../solver/canonical.hpp"
+#include "../solver/request.hpp"
 #include "alternating.hpp"
 #include "links.hpp"
 #include "search.hpp"

@@ -16,6 +16,23 @@
 #define FACTORFIT_KERNEL(...) portable::__VA_ARGS__
 #endif
 
+#define FACTORFIT_PRODUCTS_OF(path, kind)                                             \
+  kind void path::product(Left<float>, View<const float>, View<float>, Update, bool); \
+  kind void path::product(Left<double>, In, Out, Update, bool);
+#ifdef FACTORFIT_X86_KERNELS
+#define FACTORFIT_PRODUCTS(kind) \
+  FACTORFIT_PRODUCTS_OF(portable, kind) FACTORFIT_PRODUCTS_OF(avx2, kind) FACTORFIT_PRODUCTS_OF(avx512, kind)
+#else
+#define FACTORFIT_PRODUCTS(kind) FACTORFIT_PRODUCTS_OF(portable, kind)
+#endif
+
+// A library compiles the products once, in entry/algebra.hpp.
+#ifdef FACTORFIT_COMPILED
+namespace factorfit::detail {
+FACTORFIT_PRODUCTS(extern template)
+}
+#endif
+
 namespace factorfit::detail::kernel {
 
 template <class T>

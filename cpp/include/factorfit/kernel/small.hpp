@@ -91,6 +91,12 @@ Block inverse(const Eigen::MatrixBase<Matrix>& matrix) {
   return Eigen::PartialPivLU<BlockOf<typename Matrix::Scalar>>(matrix).inverse();
 }
 
+// A library compiles these once, in entry/algebra.hpp.
+#ifdef FACTORFIT_COMPILED
+extern template bool invert_positive(Block&, Vector&);
+extern template Block inverse(const Eigen::MatrixBase<Block>&);
+#endif
+
 /// Orthonormal rows with the same span, by Gram-Schmidt done twice. Dependent rows are left out,
 /// and all after the first `most`.
 inline Block orthonormal_rows(Block rows, Index most = std::numeric_limits<Index>::max()) {

@@ -17,7 +17,7 @@ struct ScoreRule {
   /// The scores are those of the factors whose loadings are H rotation. `explained` is G for a complete row:
   /// regression scores do without it.
   ScoreRule(Team& team, const Parameters& model, Scores kind, In rotation, Block explained)
-      : method(kind), turn(inverse(rotation.eigen())), unscored(Vector::Zero(model.factors())) {
+      : method(kind), turn(inverse(Block(rotation.eigen()))), unscored(Vector::Zero(model.factors())) {
     const Vector scale = model.variances().cwiseSqrt();
     find_empty(model, scale);
     if (method == Scores::regression || model.factors() == 0) return;

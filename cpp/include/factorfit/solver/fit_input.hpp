@@ -8,13 +8,6 @@
 
 namespace factorfit::detail {
 
-inline void check_input_options(const Options& options) {
-  require(is_finite(options.shrinkage) && options.shrinkage >= 0 && options.shrinkage < 1,
-          "shrinkage must be in [0, 1)");
-  require(options.duplicates == Duplicates::merge || options.duplicates == Duplicates::keep,
-          "duplicates must be merge or keep");
-}
-
 inline Result solve_shrunk(Team& team, const Covariance& input, Index k, const Options& options) {
   if (options.shrinkage == 0) return solve(team, input, k, options);
   return solve(team, ShrunkCovariance(input, options.shrinkage), k, options);

@@ -3,56 +3,9 @@
 
 #include "alternating.hpp"
 #include "automatic.hpp"
+#include "request.hpp"
 
 namespace factorfit::detail {
-
-inline void check_options(const Covariance& covariance, Index k, const Options& options) {
-  const Index n = covariance.size();
-  if (k < 0 || k >= n)
-    throw InputError(Fault::argument,
-                     "k is " + std::to_string(k) + ", but must be in 0 <= k < " + std::to_string(n));
-  require(options.method >= Method::automatic && options.method <= Method::lpd, "method is not a Method");
-  require(is_finite(options.tol) && options.tol >= 0, "tol must be finite and not negative");
-  require(options.max_iter.value_or(0) >= 0, "max_iter must not be negative");
-  require(options.n_starts.value_or(1) >= 1, "n_starts must be at least 1");
-  require(is_finite(options.min_uniqueness) && options.min_uniqueness >= 0 && options.min_uniqueness < 1,
-          "min_uniqueness must be in [0, 1)");
-  for (const Index zero : options.zero_uniqueness)
-    require(zero >= 0 && zero < n, "zero_uniqueness names a variable that the input does not have");
-  if (options.init_noise.size() == 0 && options.init_loadings.size() == 0) return;
-  require(options.init_noise.size() == n && options.init_loadings.rows() == n,
-          "a warm start needs a row of loadings and a noise variance for each variable");
-  require(all_finite(options.init_loadings) && all_finite(options.init_noise) &&
-              options.init_noise.minCoeff() >= 0,
-          "a warm start must be finite, and its noise not negative");
-}
-
-/// Sorted, without repeats, and without constant variables, whose noise is zero anyway.
-inline Positions forced_zeros(const Covariance& covariance, Index k, const Options& options) {
-  Positions zeros;
-  for (const Index zero : options.zero_uniqueness)
-    if (covariance.diagonal()[zero] > 0) zeros.push_back(zero);
-  std::sort(zeros.begin(), zeros.end());
-  zeros.erase(std::unique(zeros.begin(), zeros.end()), zeros.end());
-  require(static_cast<Index>(zeros.size()) <= k, "zero_uniqueness may name at most k variables");
-  return zeros;
-}
-
-inline std::optional<WarmStart> warm_start(const Covariance& covariance, const Options& options) {
-  if (options.init_noise.size() == 0) return {};
-  const Vector& inverse = covariance.inverse_scale();
-  WarmStart warm{inverse.asDiagonal() * options.init_loadings,
-                 options.init_noise.cwiseProduct(inverse).cwiseProduct(inverse)};
-  constexpr double kFarthest = 1e30;
-  require(warm.noise.maxCoeff() < kFarthest && warm.loadings.squaredNorm() < kFarthest,
-          "the warm start is in other units than the input");
-  // A variable that was constant in the start has neither loadings nor noise, and is no zero.
-  for (Index i = 0; i < warm.noise.size(); ++i) {
-    if (warm.noise[i] > 0) warm.noise[i] = std::max(warm.noise[i], kLowestNoise);
-    if (warm.noise[i] == 0 && warm.loadings.row(i).isZero(0)) warm.noise[i] = covariance.diagonal()[i];
-  }
-  return warm;
-}
 
 inline Result to_result(Team& team, const Problem& problem, Estimate estimate) {
   const Covariance& covariance = problem.covariance;
