@@ -143,8 +143,8 @@ def test_the_word_among_numbers_is_blamed(read):
     "text",
     [
         R.to_csv(),
-        R.to_csv(lineterminator=",\n"),
-        R.to_csv(index=False, lineterminator=",\n"),
+        R.to_csv(lineterminator="\n").replace("\n", ",\n"),
+        R.to_csv(index=False, lineterminator="\n").replace("\n", ",\n"),
         R[::-1].to_csv(),
     ],
     ids=["labels", "labels and an empty end", "an empty end", "rows in another order"],

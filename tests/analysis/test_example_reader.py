@@ -60,7 +60,7 @@ SAME = {
     "spaces, as from R": TABLE.to_csv(sep=" ", index_label=False, na_rep="NA"),
     "Markdown": lines(*(f"| {line.replace(',', ' | ')} |" for line in [HEADER, "-,-,-,-,-", *LINES])),
     "quotes": TABLE.to_csv(index=False, quoting=csv.QUOTE_ALL).replace(",", " , "),
-    "a trailing comma": TABLE.to_csv(index=False, lineterminator=",\n"),
+    "a trailing comma": TABLE.to_csv(index=False, lineterminator="\n").replace("\n", ",\n"),
     "a trailing comma on data rows": lines(HEADER, *(line + "," for line in LINES)),
     "points for gaps": TABLE.to_csv(index=False, na_rep="."),
     "decimal commas": TABLE.to_csv(index=False, sep=";", decimal=","),
