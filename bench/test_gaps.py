@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::factorfit.FactorFitWarning")
 
 KNOWN = gapped.best_known()
 GENERATED = [(f"generated+{pattern}", 10) for pattern in ("0.0001", "1", "10", "80", "late")]
-OTHERS = [("olivetti+0.1", 20), ("nasdaq_weekly+late", 10), ("frey+30", 50), ("prostate+10", 5)]
+OTHERS = [("olivetti+0.1", 20), ("nasdaq_weekly+late", 10), ("frey+30", 50), ("srbct+10", 5)]
 CASES = [*KNOWN, *(OTHERS if KNOWN else []), *GENERATED]
 
 
