@@ -25,13 +25,11 @@ class Pruning {
       }
     }
     Problem rest = problem;
-    for (rest.k = std::max(problem.k, factors_.cols());; --rest.k) {
-      at_.evaluate(team, basis_, rest);
-      if (rest.k == problem.k) break;
-      if (at_.active + basis_.pins() < rest.k) continue;
-      Block directions = candidates();
-      for (int turn = 0; turn < 2; ++turn) relax(directions);
-      drop_cheapest(directions);
+    rest.k = std::max(problem.k, factors_.cols());
+    at_.evaluate(team, basis_, rest);
+    while (rest.k > problem.k) {
+      const bool is_full = at_.active + basis_.pins() == rest.k--;
+      if (is_full) drop_one(rest);
     }
     noise = at_.noise;
     Index room = problem.k - basis_.pins();
@@ -55,6 +53,25 @@ class Pruning {
  private:
   In active() const { return at_.components().col_range(0, at_.active); }
   Vector inverse_values() const { return at_.eigen.values.head(at_.active).cwiseInverse(); }
+
+  void drop_one(const Problem& rest) {
+    Block directions = candidates(), ratios;
+    for (int turn = 0; turn < 2; ++turn) relax(directions);
+    Vector rises = predict(directions, ratios);
+    const Vector from = at_.noise;
+    const double before = at_.objective;
+    // A prediction is too low where leverage is high, so the next is tried while it could do better.
+    double to_beat = HUGE_VAL;
+    for (Index j, tried = 0; tried < 3 && rises.minCoeff(&j) < to_beat; ++tried) {
+      trial_.noise = (from.array() > 0).select(from.cwiseProduct(ratios.col(j)).cwiseMin(1).cwiseMax(rest.floor), 0);
+      trial_.evaluate(team_, basis_, rest);
+      if (tried == 0 || trial_.objective < at_.objective) std::swap(at_, trial_);
+      to_beat = at_.objective - before - 0.02 * std::abs(at_.objective - before);
+      // Candidates often relax to one direction.
+      const double rise = rises[j];
+      rises = ((rises.array() - rise).abs() <= 1e-3 * std::abs(rise)).select(HUGE_VAL, rises);
+    }
+  }
 
   static void normalise(Block& directions) {
     scale_columns(directions, directions.colwise().norm().transpose().cwiseMax(1e-300).cwiseInverse());
@@ -102,9 +119,10 @@ class Pruning {
 
   /// Without direction u, a variable keeps `room` = 1 - leverage, and its noise grows by a ratio x. Twice
   /// the objective rises by log(u' values^-1 u) + sum room log x.
-  void drop_cheapest(const Block& directions) {
+  Vector predict(const Block& directions, Block& ratios) const {
     const Index count = directions.cols();
-    Block both(directions.rows(), 2 * count), ratios(basis_.rows(), count), costs(1, count);
+    Block both(directions.rows(), 2 * count), costs(1, count);
+    ratios.resize(basis_.rows(), count);
     const Out duals = Out(both).col_range(count, 2 * count);
     copy(directions, both);
     kernel::scale_rows(directions, inverse_values().data(), duals);
@@ -126,12 +144,10 @@ class Pruning {
                    }
                  }
                });
-    Index best = 0;
-    for (Index j = 0; j < count; ++j) {
-      costs(0, j) += inverse[j] > 1e-300 ? std::log(inverse[j]) : HUGE_VAL;
-      if (costs(0, j) < costs(0, best)) best = j;
-    }
-    at_.noise = at_.noise.cwiseProduct(ratios.col(best)).cwiseMin(1);
+    Vector rises(count);
+    for (Index j = 0; j < count; ++j)
+      rises[j] = inverse[j] > 1e-300 ? (costs(0, j) + std::log(inverse[j])) / 2 : std::numeric_limits<double>::max();
+    return rises;
   }
 
   /// Most ratios are near 1, where a few terms of the series in (x - 1) / (x + 1) are good to 1e-9.
@@ -144,7 +160,7 @@ class Pruning {
   Team& team_;
   Block factors_;
   Basis basis_;
-  Profile at_;
+  Profile at_, trial_;
 };
 
 }  // namespace factorfit::detail

@@ -1,0 +1,112 @@
+"""The search over local optima, warm starts, and what a stop is called."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import factorfit
+
+pytestmark = pytest.mark.filterwarnings("ignore::factorfit.FactorFitWarning")
+
+
+def dense_objective(model, S):
+    scale = np.sqrt(np.diag(S))
+    sigma = (model.loadings @ model.loadings.T + np.diag(model.noise_variance)) / np.outer(scale, scale)
+    return (np.linalg.slogdet(sigma)[1] + np.trace(np.linalg.solve(sigma, S / np.outer(scale, scale)))) / 2
+
+
+def blocks(sizes, correlations, size):
+    S = np.eye(size)
+    for begin, count, r in zip(np.cumsum([0, *sizes]), sizes, correlations, strict=False):
+        S[begin : begin + count, begin : begin + count] += r * (1 - np.eye(count))
+    return S
+
+
+def block_worth(count, r):
+    """What the objective falls by when a factor explains an equicorrelated block."""
+    return -(np.log(1 + (count - 1) * r) + (count - 1) * np.log(1 - r)) / 2
+
+
+@pytest.mark.parametrize("size", [200, 700])
+def test_a_factor_on_few_variables_beats_one_with_a_larger_eigenvalue(size):
+    sizes, correlations = (60, 50, 40, 6), (0.5, 0.4, 0.1, 0.6)
+    S = blocks(sizes, correlations, size)
+    worths = [block_worth(*block) for block in zip(sizes, correlations, strict=True)]
+    assert worths[3] > worths[2]
+    assert factorfit.fit_cov(S, 3, n_starts=1).objective == pytest.approx(size / 2 - sum(worths[:3]), abs=1e-7)
+    model = factorfit.fit_cov(S, 3)
+    assert model.converged
+    assert model.objective == pytest.approx(size / 2 - sum(worths) + worths[2], abs=1e-7)
+    assert model.objective == pytest.approx(dense_objective(model, S), abs=1e-8)
+    assert np.all(np.diff(model.history) < 1e-9)
+
+
+def test_a_warm_start_leaves_a_poor_optimum_unless_told_to_stay():
+    S = blocks((60, 50, 40, 6), (0.5, 0.4, 0.1, 0.6), 300)
+    poor, best = factorfit.fit_cov(S, 3, n_starts=1), factorfit.fit_cov(S, 3)
+    assert best.objective < poor.objective - 0.1
+    assert factorfit.fit_cov(S, 3, init=poor).objective == pytest.approx(best.objective, abs=1e-7)
+    assert factorfit.fit_cov(S, 3, init=poor, n_starts=1).objective == pytest.approx(poor.objective, abs=1e-7)
+
+
+def test_a_chain_of_warm_starts_is_as_good_as_cold_fits(cases):
+    X = cases.load("sp500", "data")
+    model, good = factorfit.fit(X[:500], 10), []
+    for begin in range(35, 735, 35):
+        model = factorfit.fit(X[begin : begin + 500], 10, init=model)
+        good.append(model.objective < factorfit.fit(X[begin : begin + 500], 10).objective + 1e-3)
+    assert np.mean(good) >= 0.9
+
+
+@pytest.mark.parametrize(("k", "best"), [(5, -1.641), (6, -2.747)])
+def test_blant_reaches_its_best_known_optimum_with_the_floor_of_r(cases, k, best):
+    model = factorfit.fit_cov(cases.load("blant", "cov"), k, min_uniqueness=0.005)
+    assert model.objective == pytest.approx(best, abs=1e-3)
+
+
+@pytest.mark.parametrize("size", [10, 400])
+@pytest.mark.parametrize("noise", [1e-5, 2e-6])
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_tiny_noise_meets_the_floor_and_blames_no_variable(size, noise, as_matrix):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 2)) @ rng.normal(size=(2, size)) + noise * rng.normal(size=(600, size))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        options = {"duplicates": "keep"}
+        model = factorfit.fit_cov(np.cov(X.T), 2, **options) if as_matrix else factorfit.fit(X, 2, **options)
+    assert model.converged
+    assert [warning.category for warning in caught] == [factorfit.HeywoodWarning]
+    assert "floor of 1e-09" in str(caught[0].message)
+
+
+def test_exact_low_rank_is_unbounded():
+    rng = np.random.default_rng(0)
+    with pytest.warns(factorfit.UnboundedWarning, match="linear dependence"):
+        model = factorfit.fit(rng.normal(size=(200, 2)) @ rng.normal(size=(2, 10)), 2)
+    assert model.stop_reason == "unbounded"
+
+
+def test_a_bounded_optimum_names_the_dependent_variables_that_the_search_met():
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(300, 2)) @ rng.normal(size=(2, 16)) + 0.5 * rng.normal(size=(300, 16))
+    twin = rng.normal(size=(300, 1))
+    with pytest.warns(factorfit.UnboundedWarning, match="local optimum.*16, 17"):
+        model = factorfit.fit(np.hstack([X, twin, twin]), 2, duplicates="keep")
+    assert model.converged
+
+
+@pytest.mark.parametrize(("rows", "size", "k"), [(200, 700, 50), (900, 300, 60)])
+def test_many_factors_meet_the_likelihood_equations(rows, size, k):
+    rng = np.random.default_rng(2)
+    strengths = 1 / np.sqrt(1 + np.arange(80))
+    X = rng.normal(size=(rows, 80)) * strengths @ rng.normal(size=(80, size))
+    X += rng.uniform(0.3, 1, size) * rng.normal(size=(rows, size))
+    X /= X.std(axis=0)
+    model = factorfit.fit(X, k)
+    S, H = np.cov(X.T, bias=True), model.loadings
+    sigma = H @ H.T + np.diag(model.noise_variance)
+    assert model.converged
+    np.testing.assert_allclose(S @ np.linalg.solve(sigma, H), H, atol=1e-5)
+    np.testing.assert_allclose(np.diag(sigma), 1, atol=1e-9)
+    assert model.objective == pytest.approx(dense_objective(model, S), abs=1e-7)
