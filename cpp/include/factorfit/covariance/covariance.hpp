@@ -19,6 +19,26 @@ struct Signatures {
   double window = 0;
 };
 
+/// Standardised data in float, laid out as the input is, and the roots of the observations' shares.
+class NarrowData {
+ public:
+  NarrowData() = default;
+  NarrowData(Index rows, Index cols, bool row_per_variable, Vector roots)
+      // An odd number of lines in a row spreads a column over the cache sets.
+      : row_per_variable(row_per_variable), roots(std::move(roots)), memory_(rows, round_up(cols, 16) | 16), cols_(cols) {
+    prefer_huge_pages(memory_.data(), memory_.size() * Index{sizeof(float)});
+  }
+
+  View<float> values() { return View<float>(memory_).col_range(0, cols_); }
+
+  bool row_per_variable = false;
+  Vector roots;
+
+ private:
+  BlockOf<float> memory_;
+  Index cols_ = 0;
+};
+
 /// What a solver sees of its input: the correlation matrix, as an operator. A constant variable has a
 /// zero row and column. A new kind of input needs only `multiply`; the rest are short cuts.
 class Covariance {
@@ -61,6 +81,9 @@ class Covariance {
   virtual bool has_half_products() const { return false; }
   /// out = A block, or A' block, for the A of `root`.
   virtual void multiply_root(Team&, In /*block*/, Out /*out*/, bool /*transposed*/, Accuracy) const {}
+
+  /// Works where `multiply_root` does.
+  virtual NarrowData narrow_data(Team&) const { return {}; }
 
   /// Empty unless the operator's check of its input gave them. Then `are_copies` must work too.
   const Signatures& signatures() const { return signatures_; }

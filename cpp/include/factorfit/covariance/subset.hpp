@@ -38,6 +38,16 @@ class SubsetCovariance final : public Covariance {
     pick(whole, out);
   }
 
+  NarrowData narrow_data(Team& team) const override {
+    NarrowData all = source_.narrow_data(team);
+    const bool by_rows = all.row_per_variable;
+    NarrowData data(by_rows ? size() : root_width(), by_rows ? root_width() : size(), by_rows, all.roots);
+    const View<float> from = all.values(), to = data.values();
+    for (Index i = 0; i < to.rows; ++i)
+      for (Index j = 0; j < to.cols; ++j) to.row(i)[j] = by_rows ? from.row(kept_[i])[j] : from.row(i)[kept_[j]];
+    return data;
+  }
+
   double product_cost() const override { return source_.product_cost(); }
   double forming_cost() const override {
     return is_most() ? source_.forming_cost() : product_cost() * static_cast<double>(size());

@@ -45,7 +45,7 @@ inline bool has_rival(const Descent& descent) {
     const double worth = sign * sum_of_logs(ratios) - std::log(value);
     j < at.active ? weakest = std::min(weakest, worth) : strongest = std::max(strongest, worth);
   }
-  return strongest > 0.7 * weakest;
+  return strongest > KNOB(GATE,0.7) * weakest;
 }
 
 /// A few steps from `from` with `extra` more factors, or fewer, and then back to `problem`. Returns
@@ -54,7 +54,7 @@ inline std::optional<Descent> detour(Team& team, const Problem& problem, const D
                                      Index& products) {
   Problem other = problem;
   other.k += extra;
-  other.max_steps = 4;
+  other.max_steps = from.basis().is_exact() ? 3 : 4;
   Descent descent(team, other, from,
                   extra > 0 ? from.at().noise : Pruning(team, other, from.basis(), from.at()).noise);
   Monitor log;

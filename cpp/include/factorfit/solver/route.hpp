@@ -4,6 +4,7 @@
 
 #include "../covariance/cholesky.hpp"
 #include "../covariance/formed.hpp"
+#include "../covariance/narrowed.hpp"
 #include "problem.hpp"
 
 namespace factorfit::detail {
@@ -30,10 +31,11 @@ class Route {
     const double columns = static_cast<double>(width) * (accelerated ? kRounds : 200);
     const double square = static_cast<double>(n) * static_cast<double>(n);
     const double direct = columns * input.product_cost() * (accelerated ? 1.1 : 1.8);
+    const double formed = columns * square * (accelerated ? 0.7 : 1);
     const double forming = input.is_stored() ? 0 : input.forming_cost();
     // Forming must not take more memory than the data do.
-    const bool forms = !input.is_stored() && input.root_width() >= n && forming + columns * square < direct;
-    const double subspace = (forms ? forming + columns * square : direct) + kRounds * round_cost(n, width, k);
+    const bool forms = !input.is_stored() && input.root_width() >= n && forming + formed < direct;
+    const double subspace = (forms ? forming + formed : direct) + kRounds * round_cost(n, width, k);
 
     const Index rows = input.root_width();
     const bool wide = rows > 0 && rows < n && n > kTiny;
@@ -44,7 +46,12 @@ class Route {
       take_root(team);
       return;
     }
-    if (forms) form(team);
+    if (forms) {
+      form(team);
+    } else if (accelerated && NarrowedCovariance::suits(input)) {
+      wrapper_ = std::make_unique<NarrowedCovariance>(input);
+      covariance_ = wrapper_.get();
+    }
     if (covariance_->is_stored() && n <= (input.is_gram() ? kClassicStart : kAlwaysChecked))
       factorise(team, n <= kClassicStart);
   }
@@ -88,7 +95,7 @@ class Route {
   Index products = 0;
 
  private:
-  static constexpr double kRounds = 12, kSteps = 8;
+  static constexpr double kRounds = 16, kSteps = 10;
   static constexpr Index kTiny = 48, kClassicStart = 128, kAlwaysChecked = 500;
   /// A root is a copy of the data. Past this many entries it may be no larger than a subspace would be.
   static constexpr Index kLargestRoot = 1 << 20;
@@ -101,14 +108,14 @@ class Route {
   }
 
   void form(Team& team) {
-    formed_ = std::make_unique<FormedCovariance>(team, input_);
-    covariance_ = formed_.get();
+    wrapper_ = std::make_unique<FormedCovariance>(team, input_);
+    covariance_ = wrapper_.get();
     ++products;
   }
 
   const Covariance& input_;
   const Covariance* covariance_;
-  std::unique_ptr<FormedCovariance> formed_;
+  std::unique_ptr<Covariance> wrapper_;
   bool exact_ = false, is_approximate_ = false;
   Block root_;
   Vector partial_variances_;

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "../kernel/stream.hpp"
+#include "covariance.hpp"
+
+namespace factorfit::detail {
+
+/// Small data, whose rough products come from a standardised copy in float. That is half the bytes to
+/// read, and fits the last-level cache. The copy waits for the third product, as many fits need no more.
+/// So unlike other operators, this one serves one descent at a time.
+class NarrowedCovariance final : public Covariance {
+ public:
+  static bool suits(const Covariance& source) {
+    return source.has_half_products() && !source.is_stored() && source.product_cost() <= 2 << 22;
+  }
+
+  explicit NarrowedCovariance(const Covariance& source) : Covariance(source), source_(source) {}
+
+  void multiply(Team& team, In block, Out out, Accuracy accuracy) const override {
+    if (!is_ready(team, accuracy, 2)) return source_.multiply(team, block, out, accuracy);
+    const Out scores = team.halfway.view<double>(root_width(), block.cols);
+    multiply_half(team, block, diagonal_, true, scores);
+    multiply_half(team, scores, data_.roots.cwiseAbs2(), false, out);
+  }
+
+  void multiply_root(Team& team, In block, Out out, bool transposed, Accuracy accuracy) const override {
+    if (!is_ready(team, accuracy, 1)) return source_.multiply_root(team, block, out, transposed, accuracy);
+    multiply_half(team, block, transposed ? diagonal_ : data_.roots, transposed, out);
+    if (transposed) scale_rows(team, out, data_.roots.data(), out);
+  }
+
+  double product_cost() const override { return source_.product_cost(); }
+  bool may_be_float() const override { return source_.may_be_float(); }
+  bool has_rough_product() const override { return true; }
+  bool is_gram() const override { return true; }
+  Index root_width() const override { return source_.root_width(); }
+  bool has_half_products() const override { return true; }
+
+ private:
+  bool is_ready(Team& team, Accuracy accuracy, int halves) const {
+    if (accuracy == Accuracy::exact || (halves_ += halves) <= KNOB(LAZY,4)) return false;
+    if (data_.roots.size() == 0) data_ = source_.narrow_data(team);
+    return true;
+  }
+
+  void multiply_half(Team& team, In block, const Vector& weights, bool to_scores, Out out) const {
+    stream_product(team, View<const float>(data_.values()), data_.row_per_variable == to_scores, true,
+                   pack_right<float>(team, block, weights.data()), out,
+                   [](View<const float> tile, Index, Index, View<float>) { return tile; });
+  }
+
+  const Covariance& source_;
+  mutable NarrowData data_;
+  mutable Index halves_ = 0;
+};
+
+}  // namespace factorfit::detail
