@@ -5,13 +5,16 @@
 
 namespace factorfit::detail {
 
+/// Whether data would take at most 16 MB in float.
+inline bool fits_the_cache(const Covariance& data) { return data.product_cost() <= 2 << 22; }
+
 /// Small data, whose rough products come from a standardised copy in float. That is half the bytes to
 /// read, and fits the last-level cache. The copy waits for the third product, as many fits need no more.
 /// So unlike other operators, this one serves one descent at a time.
 class NarrowedCovariance final : public Covariance {
  public:
   static bool suits(const Covariance& source) {
-    return source.has_half_products() && !source.is_stored() && source.product_cost() <= 2 << 22;
+    return source.has_half_products() && !source.is_stored() && fits_the_cache(source);
   }
 
   explicit NarrowedCovariance(const Covariance& source) : Covariance(source), source_(source) {}
@@ -38,7 +41,7 @@ class NarrowedCovariance final : public Covariance {
 
  private:
   bool is_ready(Team& team, Accuracy accuracy, int halves) const {
-    if (accuracy == Accuracy::exact || (halves_ += halves) <= KNOB(LAZY,4)) return false;
+    if (accuracy == Accuracy::exact || (halves_ += halves) <= 4) return false;
     if (data_.roots.size() == 0) data_ = source_.narrow_data(team);
     return true;
   }

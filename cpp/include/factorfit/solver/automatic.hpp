@@ -40,7 +40,7 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
                               ? 0
                               : std::min(1e-3, 100 * std::numeric_limits<float>::epsilon() * magnification);
     const bool holds =
-        certificate.residual <= std::max(problem.tol, excuse) && certificate.escapes.cols() == 0;
+        certificate.residual <= std::max({problem.tol, excuse, descent.attainable()}) && certificate.escapes.cols() == 0;
     const bool may_go_on = reason == StopReason::converged || reason == StopReason::stalled;
     if (exact || holds || !may_go_on || repairs == kMostRepairs || descent.has_broken_down()) {
       Estimate estimate = certificate.conclude();
@@ -56,11 +56,10 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
       return estimate;
     }
     products += certificate.products;
-    if (certificate.escapes.cols() > 0) {
-      descent.learn(team, certificate.escapes);
-    } else if (repairs > 0 || descent.allowance() > 0) {
-      descent.rebuild(team);
-    }
+    // Rough products leave errors in the basis, and so does a zero that it held only nearly.
+    const bool inexact = repairs > 0 || descent.allowance() > 0 || !descent.zeros().empty();
+    if (inexact && certificate.residual > problem.tol) descent.rebuild(team);
+    if (certificate.escapes.cols() > 0) descent.learn(team, certificate.escapes);
     descent.distrust_residuals();
     reason = StopReason::converged;
     aim /= 2;

@@ -62,9 +62,10 @@ class Basis {
     return exact_ || std::abs(rest) < 1e-11 ? 0 : rest;
   }
 
-  bool can_pin(Index i) const {
+  /// The basis must hold the variable, but for what is nothing beside its variance and the usual `noise`.
+  bool can_pin(Index i, double noise) const {
     return variances_[i] > kSmallestPivot && size_ > pins() &&
-           unexplained(i, free_row(i).squaredNorm()) <= 1e-7 * variances_[i];
+           unexplained(i, free_row(i).squaredNorm()) <= std::min(1e-7 * variances_[i], 1e-3 * noise);
   }
 
   void pin(Team& team, Index i) {

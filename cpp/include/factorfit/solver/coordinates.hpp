@@ -1,5 +1,6 @@
 #pragma once
 
+#include "../covariance/narrowed.hpp"
 #include "basis.hpp"
 
 namespace factorfit::detail {
@@ -8,13 +9,17 @@ namespace factorfit::detail {
 ///
 /// As a rule that is the space of the variables, with Y = SV and V'SV = I. For data A it may be the space
 /// of the rows, with Y = AV and V'V = I. That has no null space of S for V to swell in, and loses half as
-/// many digits to tiny noise. It is taken where there are few rows, or where those digits are `needed`.
+/// many digits to tiny noise. It is taken where there are few rows, or where those digits are needed.
 class Coordinates {
  public:
-  explicit Coordinates(const Covariance& covariance, bool needed = false)
-      : covariance_(&covariance),
-        are_rows_(covariance.has_half_products() &&
-                  (needed || (!covariance.is_stored() && covariance.root_width() < 2 * covariance.size()))) {}
+  Coordinates(const Covariance& covariance, bool are_rows) : covariance_(&covariance), are_rows_(are_rows) {}
+
+  /// Half products read the data twice, which costs where they are large and the block is narrow.
+  static bool rows_pay(const Covariance& covariance, Index width) {
+    const bool reading_costs = width < 32 && covariance.root_width() >= 400 && !fits_the_cache(covariance);
+    return covariance.has_half_products() && !covariance.is_stored() && !reading_costs &&
+           covariance.root_width() < 2 * covariance.size();
+  }
 
   bool are_rows() const { return are_rows_; }
   Index size() const { return are_rows_ ? covariance_->root_width() : covariance_->size(); }

@@ -27,7 +27,7 @@ class Descent {
   /// Without a `root`, the descent grows a subspace.
   Descent(Team& team, const Problem& problem, const Block* root, const Start& start, std::uint64_t seed)
       : problem_(&problem),
-        subspace_(problem.covariance, seed),
+        subspace_(problem.covariance, problem.block_width(), seed),
         inner_(problem, first_basis(team, root, start)) {
     settle(team, start.zeros, start.noise);
     has_moved_ = start.directions.cols() >= problem.k;
@@ -69,9 +69,12 @@ class Descent {
     return rough ? 4 * std::numeric_limits<float>::epsilon() * at().weights.sum() : 0;
   }
 
+  /// The residual below which rounding in the eigenvectors takes over.
+  double attainable() const { return std::min(1e-4, 100 * at().rounding); }
+
   /// Steps until the first-order conditions seem to hold. A `watch` that fires counts as a callback.
   StopReason run(Team& team, double tol, Monitor& monitor, const Watch& watch = {}) {
-    for (bool finished = false;;) {
+    for (bool finished = false, polished = false;;) {
       if (monitor.stopped()) return StopReason::callback;
       const double residual = inner_.residual();
       const bool settled = finished || (residual <= tol && loadings_residual() <= tol);
@@ -85,11 +88,13 @@ class Descent {
         return residual <= std::max(tol, attainable()) ? StopReason::converged : StopReason::stalled;
       } else if (!may_step) {
         return StopReason::max_iter;
-      } else if (needs_products()) {
+      } else if (needs_products() &&
+                 (loadings_residual() > tol || residual > 10 * tol || std::exchange(polished, true))) {
+        // Once, the noise may catch up with settled loadings at no product.
         finished = !round(team, tol);
       } else if (!inner_.improve(team,
                                  std::min(0.1, std::max(0.3 * std::sqrt(residual), tol / residual / 4)))) {
-        finished = true;
+        finished = !needs_products();
         continue;
       }
       gain_ = before - at().objective;
@@ -172,9 +177,6 @@ class Descent {
     return residuals_.last * std::clamp(2 * residuals_.last / residuals_.earlier, kFastestFall, 1.0);
   }
 
-  /// The residual below which rounding in the eigenvectors takes over.
-  double attainable() const { return std::min(1e-4, 100 * at().rounding); }
-
   /// Returns false if more rounds would be in vain.
   bool round(Team& team, double tol) {
     const double before = at().objective;
@@ -201,8 +203,10 @@ class Descent {
                    !std::exchange(is_new_, false);
     is_new_ = false;
     if (pinned != zeros()) residuals_ = {};
-    const bool advanced =
-        before - at().objective > at().rounding || residuals_.last < 0.9 * residuals_.earlier;
+    // Within the reach of rounding, only a new low of the residuals is progress.
+    const double worst = std::max(at().residual, residuals_.last);
+    const bool advanced = worst < attainable() ? worst < 0.9 * least_residual_ : before - at().objective > at().rounding || residuals_.last < 0.9 * residuals_.earlier;
+    least_residual_ = worst < attainable() ? std::min(worst, least_residual_) : HUGE_VAL;
     idle_rounds_ = advanced ? 0 : idle_rounds_ + 1;
     return idle_rounds_ < 3 && !has_broken_down();
   }
@@ -215,7 +219,7 @@ class Descent {
   Subspace subspace_;
   NoiseDescent inner_;
   Residuals residuals_;
-  double gain_ = 0, lowest_ = 0;
+  double gain_ = 0, lowest_ = 0, least_residual_ = HUGE_VAL;
   bool has_moved_ = false, is_cautious_ = false, is_new_ = true;
   int idle_rounds_ = 0, drifts_ = 0;
 };

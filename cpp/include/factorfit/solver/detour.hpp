@@ -45,7 +45,7 @@ inline bool has_rival(const Descent& descent) {
     const double worth = sign * sum_of_logs(ratios) - std::log(value);
     j < at.active ? weakest = std::min(weakest, worth) : strongest = std::max(strongest, worth);
   }
-  return strongest > KNOB(GATE,0.7) * weakest;
+  return strongest > 0.7 * weakest;
 }
 
 /// A few steps from `from` with `extra` more factors, or fewer, and then back to `problem`. Returns

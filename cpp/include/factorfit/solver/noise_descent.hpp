@@ -148,7 +148,7 @@ class NoiseDescent {
     for (Index i = 0; i < at.noise.size(); ++i) {
       if (at.leverage[i] < 0.8 || at.gradient[i] <= 0) continue;
       const bool headed = newton_.step[i] <= Newton::kLeastRatio - 1 + 1e-9 && !was_released(i);
-      if ((headed || at.own_share[i] < 1e-5) && basis.can_pin(i)) found.push_back(i);
+      if ((headed || at.own_share[i] < 1e-5) && can_pin(i)) found.push_back(i);
     }
     std::stable_sort(found.begin(), found.end(),
                      [&](Index a, Index b) { return at.leverage[a] > at.leverage[b]; });
@@ -166,7 +166,7 @@ class NoiseDescent {
 
   bool try_floor_zero(Team& team) {
     const Index variable = at.active > 0 ? at.deepest_on_floor(*problem_) : -1;
-    return variable >= 0 && basis.can_pin(variable) && !was_released(variable) &&
+    return variable >= 0 && can_pin(variable) && !was_released(variable) &&
            try_pins(team, {variable}, Vector::Zero(at.noise.size()));
   }
 
@@ -175,7 +175,7 @@ class NoiseDescent {
     const Index before = basis.pins();
     move(step, 1);
     for (const Index variable : variables) {
-      if (basis.pins() == problem_->k || !basis.can_pin(variable)) continue;
+      if (basis.pins() == problem_->k || !can_pin(variable)) continue;
       basis.pin(team, variable);
       trial_.noise[variable] = 0;
     }
@@ -185,6 +185,8 @@ class NoiseDescent {
     while (!better && basis.pins() > before) basis.undo_pin(team);
     return better;
   }
+
+  bool can_pin(Index variable) const { return basis.can_pin(variable, at.noise.mean()); }
 
   bool was_released(Index variable) const {
     return std::find(released_.begin(), released_.end(), variable) != released_.end();

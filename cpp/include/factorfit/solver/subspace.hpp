@@ -14,8 +14,8 @@ namespace factorfit::detail {
 /// So the basis is little wider than the block, however many factors there are.
 class Subspace {
  public:
-  Subspace(const Covariance& covariance, std::uint64_t seed)
-      : covariance_(&covariance), coordinates_(covariance), random_(seed) {
+  Subspace(const Covariance& covariance, Index width, std::uint64_t seed)
+      : covariance_(&covariance), coordinates_(covariance, Coordinates::rows_pay(covariance, width)), random_(seed) {
     // Products with few rows cost little, and in a large null space V grows until a float cannot hold it.
     const bool pays =
         coordinates_.are_rows() || covariance.product_cost() > 200 * static_cast<double>(covariance.size());
@@ -25,7 +25,7 @@ class Subspace {
   /// A new basis that holds the zeros' unit vectors and `directions`, filled up to `width` with random ones.
   Basis open(Team& team, const Positions& zeros, In directions, Index width, const Vector& weights) {
     const Index pins = static_cast<Index>(zeros.size()), count = pins + std::max(width, directions.cols);
-    coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || has_tiny_noise(weights));
+    coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || is_too_coarse(weights));
     Basis basis(covariance_->diagonal(), coordinates_.size());
     basis.reserve(2 * count + std::min(count, kWidestEdge));
     write_units(basis.y(0, pins), zeros);
@@ -57,16 +57,15 @@ class Subspace {
     // Before the product, so that the errors of old columns of Y are never carried into new ones.
     project(team, basis, layout, write_steps(team, basis, at, layout, kept, steps, carried));
     basis.set_size(layout.size());
-    // Near the end, the rounding of each new column would shake the Ritz vectors more than they still move.
-    const bool delicate = accuracy == Accuracy::rough && residual_ < 3e-5;
-    coordinates_.fill_image(team, basis, layout.size(), layout.end(),
-                            delicate && coordinates_.are_rows() ? Accuracy::exact : accuracy);
+    coordinates_.fill_image(team, basis, layout.size(), layout.end(), accuracy);
     ++products;
+    // Near the end, the rounding of each new column would shake the Ritz vectors more than they still move.
+    const bool delicate = accuracy == Accuracy::rough && !coordinates_.are_rows() && residual_ < 3e-3;
     residual_ = take_images(team, basis, at, layout, steps, weights);
     whitening_ = whiten_strong(team, basis, layout);
     has_failed_ = whitening_.cols() < layout.strong;
     length_ = absorb(team, *covariance_, coordinates_, basis, layout.added(), accuracy);
-    if (delicate && !coordinates_.are_rows()) clean_images(team, basis, layout.size());
+    if (delicate) clean_images(team, basis, layout.size());
     last_ = layout;
     last_zeros_ = basis.zeros();
     if (++rounds_ <= 2) usual_length_ = std::max(usual_length_, length_);
