@@ -34,7 +34,9 @@ def test_a_factor_on_few_variables_beats_one_with_a_larger_eigenvalue(size):
     S = blocks(sizes, correlations, size)
     worths = [block_worth(*block) for block in zip(sizes, correlations, strict=True)]
     assert worths[3] > worths[2]
-    assert factorfit.fit_cov(S, 3, n_starts=1).objective == pytest.approx(size / 2 - sum(worths[:3]), abs=1e-7)
+    assert factorfit.fit_cov(S, 3, n_starts=1).objective == pytest.approx(
+        size / 2 - sum(worths[:3]), abs=1e-7
+    )
     model = factorfit.fit_cov(S, 3)
     assert model.converged
     assert model.objective == pytest.approx(size / 2 - sum(worths) + worths[2], abs=1e-7)

@@ -25,7 +25,10 @@ class NarrowData {
   NarrowData() = default;
   NarrowData(Index rows, Index cols, bool row_per_variable, Vector roots)
       // An odd number of lines in a row spreads a column over the cache sets.
-      : row_per_variable(row_per_variable), roots(std::move(roots)), memory_(rows, round_up(cols, 16) | 16), cols_(cols) {
+      : row_per_variable(row_per_variable),
+        roots(std::move(roots)),
+        memory_(rows, round_up(cols, 16) | 16),
+        cols_(cols) {
     prefer_huge_pages(memory_.data(), memory_.size() * Index{sizeof(float)});
   }
 

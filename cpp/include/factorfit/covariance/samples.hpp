@@ -61,7 +61,8 @@ class Samples final : public Covariance {
   NarrowData narrow_data(Team& team) const override {
     NarrowData data(memory_.rows, memory_.cols, column_major_, shares_.cwiseSqrt());
     for_panels(team, memory_.rows, 8 * memory_.cols, [&](Index begin, Index end, int) {
-      standardise(memory_.row_range(begin, end), column_major_ ? begin : 0, data.values().row_range(begin, end));
+      standardise(memory_.row_range(begin, end), column_major_ ? begin : 0,
+                  data.values().row_range(begin, end));
     });
     return data;
   }

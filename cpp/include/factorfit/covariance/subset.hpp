@@ -44,7 +44,8 @@ class SubsetCovariance final : public Covariance {
     NarrowData data(by_rows ? size() : root_width(), by_rows ? root_width() : size(), by_rows, all.roots);
     const View<float> from = all.values(), to = data.values();
     for (Index i = 0; i < to.rows; ++i)
-      for (Index j = 0; j < to.cols; ++j) to.row(i)[j] = by_rows ? from.row(kept_[i])[j] : from.row(i)[kept_[j]];
+      for (Index j = 0; j < to.cols; ++j)
+        to.row(i)[j] = by_rows ? from.row(kept_[i])[j] : from.row(i)[kept_[j]];
     return data;
   }
 

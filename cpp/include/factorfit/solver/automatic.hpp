@@ -39,8 +39,8 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
     const double excuse = repairs < 2 || !problem.covariance.may_be_float()
                               ? 0
                               : std::min(1e-3, 100 * std::numeric_limits<float>::epsilon() * magnification);
-    const bool holds =
-        certificate.residual <= std::max({problem.tol, excuse, descent.attainable()}) && certificate.escapes.cols() == 0;
+    const bool holds = certificate.residual <= std::max({problem.tol, excuse, descent.attainable()}) &&
+                       certificate.escapes.cols() == 0;
     const bool may_go_on = reason == StopReason::converged || reason == StopReason::stalled;
     if (exact || holds || !may_go_on || repairs == kMostRepairs || descent.has_broken_down()) {
       Estimate estimate = certificate.conclude();

@@ -205,7 +205,9 @@ class Descent {
     if (pinned != zeros()) residuals_ = {};
     // Within the reach of rounding, only a new low of the residuals is progress.
     const double worst = std::max(at().residual, residuals_.last);
-    const bool advanced = worst < attainable() ? worst < 0.9 * least_residual_ : before - at().objective > at().rounding || residuals_.last < 0.9 * residuals_.earlier;
+    const bool advanced = worst < attainable() ? worst < 0.9 * least_residual_
+                                               : before - at().objective > at().rounding ||
+                                                     residuals_.last < 0.9 * residuals_.earlier;
     least_residual_ = worst < attainable() ? std::min(worst, least_residual_) : HUGE_VAL;
     idle_rounds_ = advanced ? 0 : idle_rounds_ + 1;
     return idle_rounds_ < 3 && !has_broken_down();

@@ -63,7 +63,8 @@ class Pruning {
     // A prediction is too low where leverage is high, so the next is tried while it could do better.
     double to_beat = HUGE_VAL;
     for (Index j, tried = 0; tried < 3 && rises.minCoeff(&j) < to_beat; ++tried) {
-      trial_.noise = (from.array() > 0).select(from.cwiseProduct(ratios.col(j)).cwiseMin(1).cwiseMax(rest.floor), 0);
+      trial_.noise =
+          (from.array() > 0).select(from.cwiseProduct(ratios.col(j)).cwiseMin(1).cwiseMax(rest.floor), 0);
       trial_.evaluate(team_, basis_, rest);
       if (tried == 0 || trial_.objective < at_.objective) std::swap(at_, trial_);
       to_beat = at_.objective - before - 0.02 * std::abs(at_.objective - before);
@@ -146,7 +147,8 @@ class Pruning {
                });
     Vector rises(count);
     for (Index j = 0; j < count; ++j)
-      rises[j] = inverse[j] > 1e-300 ? (costs(0, j) + std::log(inverse[j])) / 2 : std::numeric_limits<double>::max();
+      rises[j] =
+          inverse[j] > 1e-300 ? (costs(0, j) + std::log(inverse[j])) / 2 : std::numeric_limits<double>::max();
     return rises;
   }
 

@@ -15,7 +15,9 @@ namespace factorfit::detail {
 class Subspace {
  public:
   Subspace(const Covariance& covariance, Index width, std::uint64_t seed)
-      : covariance_(&covariance), coordinates_(covariance, Coordinates::rows_pay(covariance, width)), random_(seed) {
+      : covariance_(&covariance),
+        coordinates_(covariance, Coordinates::rows_pay(covariance, width)),
+        random_(seed) {
     // Products with few rows cost little, and in a large null space V grows until a float cannot hold it.
     const bool pays =
         coordinates_.are_rows() || covariance.product_cost() > 200 * static_cast<double>(covariance.size());
