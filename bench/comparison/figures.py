@@ -31,6 +31,8 @@ def draw_accuracy(runs: list[Run], path: Path) -> None:
     for axes, group in zip(panels, groups, strict=True):
         for solver, (colour, marker) in STYLES.items():
             done = [case for case in cases_of(runs, group) if case.finished(solver)]
+            if not any(run.solver == solver for run in runs):
+                continue
             seconds = [case.runs[solver].seconds for case in done]
             gaps = [max(case.gap(solver), LEAST_GAP) for case in done]
             axes.scatter(seconds, gaps, s=22, c=colour, marker=marker, alpha=0.7, label=solver)

@@ -22,7 +22,7 @@ class Point:
 def measure_growth(threads: int, limit: float) -> list[Point]:
     sweeps = {
         "variables": [500, 2000, 8000, 32_000],
-        "factors": [2, 5, 10, 20, 40],
+        "factors": [2, 5, 10, 20, 50, 100],
         "rows": [250, 1000, 4000, 16_000],
         "threads": [count for count in (1, 2, 4, 8, 16, 32) if count <= (os.cpu_count() or 1)],
     }

@@ -10,6 +10,8 @@ from factorfit import datasets
 
 from . import public
 
+MANY_FACTORS = (50, 100)
+
 
 @dataclass(frozen=True)
 class Input:
@@ -61,7 +63,10 @@ def real_inputs() -> Iterator[Input]:
     unrecorded = {(name, "data"): dict.fromkeys((2, 10)) for name in public.names("data")}
     for (name, kind), optima in (recorded or unrecorded).items():
         group = "published" if kind == "cov" else "large"
-        yield Input(group, name, kind, partial(public.cleaned, name, kind), optima)
+        load = partial(public.cleaned, name, kind)
+        rows, columns = load().shape if kind == "data" else (0, 0)
+        many = {k: None for k in MANY_FACTORS if rows > 3 * k and columns > 2 * k}
+        yield Input(group, name, kind, load, dict(sorted((many | optima).items())))
 
 
 def shipped_inputs() -> Iterator[Input]:

@@ -4,19 +4,26 @@ from collections import Counter
 
 import numpy as np
 
+from .inputs import MANY_FACTORS
 from .runner import ALL_SOLVERS, LONG_LIMIT, TYPICAL_K, Run
-from .summary import SAME, Case, cases_of, geometric_mean, losses, speed_ratios
+from .summary import SAME, Case, cases_of, geometric_mean, losses, ratios_to_the_quicker, speed_ratios
 
 TITLES = {"large": "Large real data", "published": "Published matrices", "generated": "Generated input"}
 
-# (group, our solver, the other, the least geometric mean, the least ratio on any case)
-TARGETS = [
-    ("large", "factorfit", "scikit-learn", 10, 3),
-    ("large", "factorfit", "scikit-learn, one thread", 0, 0),
-    ("large", "factorfit", "fad", 40, 0),
-    ("published", "one descent", "factanal", 30, 0),
-    ("published", "factorfit", "factanal", 3, 0),
-    ("large", "factorfit", "one thread", 1.7, 0),
+SCIKIT_LEARN = ("scikit-learn", "scikit-learn, one thread")
+FEW, MANY = range(MANY_FACTORS[0]), range(MANY_FACTORS[0], 1000)
+
+# (group, factors, our solver, the other's name, its settings)
+RATIOS = [
+    ("large", FEW, "factorfit", "scikit-learn", SCIKIT_LEARN),
+    ("large", FEW, "one descent", "scikit-learn", SCIKIT_LEARN),
+    ("large", MANY, "factorfit", "scikit-learn", SCIKIT_LEARN),
+    ("large", MANY, "one descent", "scikit-learn", SCIKIT_LEARN),
+    ("large", FEW, "factorfit", "fad", ("fad",)),
+    ("large", FEW, "factorfit", "one thread", ("one thread",)),
+    ("large", MANY, "factorfit", "one thread", ("one thread",)),
+    ("published", FEW, "factorfit", "factanal", ("factanal",)),
+    ("published", FEW, "one descent", "factanal", ("factanal",)),
 ]
 
 INTRODUCTION = """# factorfit beside its peers
@@ -28,10 +35,10 @@ least of up to 50 runs and includes input checks. Memory is how far the first ru
 One numpy scorer gives every objective, and a gap is its distance from the best that any solver or earlier
 search found. R's solvers hold each uniqueness above 0.005, which costs them where the optimum is lower.
 
-A run may take {limit:g} s. On large input, the solvers that no target names get only k = {typical};
-on large real data the others get {long:g} s. "one descent" is factorfit with `n_starts=1`, and "one thread"
-is factorfit on one. "aml" and "em" are its plain methods, and "reference" is Algorithm 1 in numpy.
-scikit-learn also runs on one thread, which can be faster.
+A run may take {limit:g} s, or {long:g} s for factorfit, scikit-learn and fad on large real data. Any others get only
+k = {typical} there. A data set with more than 3k rows is also fitted with k = 50 and 100, except by fad; no optimum is on
+record for those. "one descent" is factorfit with `n_starts=1`, and "one thread" is factorfit on one. The ratios
+to scikit-learn take, for each case, whichever thread count is quicker for it.
 factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Accuracy against time](figures/accuracy.png)
@@ -44,7 +51,7 @@ A point is absent where the solver ran out of time.
 
 def page(runs: list[Run], setting: str, limit: float) -> str:
     parts = [INTRODUCTION.format(setting=setting, limit=limit, typical=TYPICAL_K, long=limit * LONG_LIMIT)]
-    parts += ["## Targets\n", _targets(runs)]
+    parts += ["## Speed\n", _ratios(runs)]
     for group, title in TITLES.items():
         if cases := cases_of(runs, group):
             parts += [f"## {title}\n", _overview(cases, SAME[group]), _lost(cases)]
@@ -61,31 +68,20 @@ def _figure(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _targets(runs: list[Run]) -> str:
+def _ratios(runs: list[Run]) -> str:
     rows = []
-    for group, ours, other, least_mean, least_each in TARGETS:
-        ratios = speed_ratios(cases_of(runs, group), ours, other)
-        row = [
-            TITLES[group],
-            f"{ours} against {other}",
-            f"{least_mean}×" + (f", and {least_each}× on each" if least_each else ""),
-        ]
-        if not least_mean:
-            row[2] = "none"
-        if not ratios:
-            rows.append([*row, "-", "-", "not run"])
-            continue
-        mean, worst = geometric_mean(list(ratios.values())), min(ratios, key=ratios.__getitem__)
-        verdict = "met" if mean >= least_mean and ratios[worst] >= least_each else "**missed**"
-        rows.append(
-            [
-                *row,
-                f"{_figure(mean)}×",
+    for group, factors, ours, other, settings in RATIOS:
+        cases = [case for case in cases_of(runs, group) if case.k in factors]
+        if ratios := ratios_to_the_quicker(cases, ours, settings):
+            worst = min(ratios, key=ratios.__getitem__)
+            rows.append([
+                f"{TITLES[group]}, k from {min(c.k for c in cases)} to {max(c.k for c in cases)}",
+                f"{ours} against {other}",
+                f"{_figure(geometric_mean(list(ratios.values())))}×",
+                f"{sum(ratio < 1 for ratio in ratios.values())} of {len(ratios)}",
                 f"{_figure(ratios[worst])}× ({worst})",
-                verdict if least_mean else "-",
-            ]
-        )
-    return table(["Cases", "Solvers", "Target", "Geometric mean", "Worst case", "Verdict"], rows)
+            ])  # fmt: skip
+    return table(["Cases", "Solvers", "Speed (geometric mean)", "Slower on", "Worst case"], rows)
 
 
 def _overview(cases: list[Case], same: float) -> str:
@@ -142,7 +138,7 @@ def _lost(cases: list[Case]) -> str:
 
 
 def _each_case(cases: list[Case]) -> str:
-    solvers = ["factorfit", "scikit-learn", "fad"]
+    solvers = ["factorfit", *SCIKIT_LEARN, "fad"]
 
     def cells(case: Case, solver: str) -> list[str]:
         if not case.finished(solver):

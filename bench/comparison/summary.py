@@ -17,6 +17,10 @@ class Case:
     runs: dict[str, Run]
 
     @property
+    def k(self) -> int:
+        return self.runs["factorfit"].k
+
+    @property
     def best(self) -> float:
         known = self.runs["factorfit"].best_known
         return min(
@@ -43,6 +47,13 @@ def speed_ratios(cases: list[Case], ours: str, other: str) -> dict[str, float]:
     """How many times as long `other` takes, on each case that both finish."""
     both = [case for case in cases if case.finished(ours) and case.finished(other)]
     return {case.label: case.runs[other].seconds / case.runs[ours].seconds for case in both}
+
+
+def ratios_to_the_quicker(cases: list[Case], ours: str, others: tuple[str, ...]) -> dict[str, float]:
+    """The same against whichever of `others` is quicker on each case."""
+    each = [speed_ratios(cases, ours, other) for other in others]
+    labels = dict.fromkeys(label for ratios in each for label in ratios)
+    return {label: min(ratios[label] for ratios in each if label in ratios) for label in labels}
 
 
 def losses(cases: list[Case], other: str) -> dict[str, float]:

@@ -52,10 +52,12 @@ def test_large_data_sets_reach_their_best_known_optima_in_few_products(cases, sc
             assert model.converged, (name, k)
             if X.shape[1] < 1100:
                 scored = score.objective(model.loadings, model.noise_variance, data=X)
-                assert model.objective == pytest.approx(scored, abs=1e-6), (name, k)
+                # Both sides divide a variance's last bit by the noise, which spectra have at 1e-8.
+                rounding = np.finfo(float).eps * np.sum(1 / model.uniquenesses[model.uniquenesses > 0])
+                assert model.objective == pytest.approx(scored, abs=max(1e-6, rounding)), (name, k)
             gaps.append(model.objective - best)
             products.append(factorfit.fit(X, k, n_starts=1).n_products)
-    assert np.mean(np.array(gaps) < 1e-4) >= 0.9
+    assert np.mean(np.array(gaps) < 1e-4) >= 0.95
     assert np.median(products) <= 15
 
 

@@ -77,8 +77,8 @@ def fit(
         A warm start, in the input's units. It may have another k. A labelled model is matched by name,
         and may lack some of the input's variables.
     n_starts : int, optional
-        1 is a single descent, and more widen the search for the best optimum.
-        By default the search is as wide as stays quick.
+        1 is a single descent, which keeps a warm start in its optimum. More widen the search for
+        the best optimum. By default the search is as wide as stays quick.
     seed : int
         Seeds the extra starts. The same input and options give the same result.
     zero_uniqueness : sequence of int or of names, optional
