@@ -1,0 +1,46 @@
+"""Chains of warm starts on rolling windows, beside cold fits of the same windows."""
+
+import time
+import warnings
+from collections import Counter
+
+import numpy as np
+from comparison import inputs, public
+
+import factorfit
+
+WINDOWS = 30
+# (data set, rows in a window, rows to the next, k)
+CHAINS = [("sp500", 500, 1, 10), ("sp500", 500, 21, 10), ("sp500", 252, 5, 20), ("nyc_taxi", 800, 1, 20)]
+STARTS = {"cold": None, "warm": None, "one descent": 1}
+
+
+def run_chain(X: np.ndarray, rows: int, shift: int, k: int) -> str:
+    last = dict.fromkeys(STARTS, factorfit.fit(X[:rows], k))
+    seconds, as_good = Counter(), Counter()
+    for begin in range(shift, shift * (WINDOWS + 1), shift):
+        for name, n_starts in STARTS.items():
+            init, clock = None if name == "cold" else last[name], time.perf_counter()
+            last[name] = factorfit.fit(X[begin : begin + rows], k, init=init, n_starts=n_starts)
+            seconds[name] += time.perf_counter() - clock
+            as_good[name] += last[name].objective < last["cold"].objective + 1e-3
+    return "; ".join(
+        f"{name} is {seconds['cold'] / seconds[name]:.2f} times as quick, "
+        f"and as good in {as_good[name]} of {WINDOWS}"
+        for name in ("warm", "one descent")
+    )
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    present = public.names("data")
+    if not present:
+        print(public.ABSENT)
+    for name, rows, shift, k in CHAINS:
+        X = public.cleaned(name) if name in present else inputs.planted_data(1500, 450, 15)
+        label = name if name in present else "generated"
+        print(f"{label}, {rows} rows, shifted by {shift}, k = {k}:", run_chain(X, rows, shift, k))
+
+
+if __name__ == "__main__":
+    main()
