@@ -266,10 +266,18 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return np.empty((n, 0)), noise
 
 
+def _shows_labels(X: Any) -> bool:
+    """An older scikit-learn reads labels through a protocol that newer frames have dropped."""
+    probe = BaseEstimator()
+    validate_data(probe, X, skip_check_array=True)
+    return hasattr(probe, "feature_names_in_")
+
+
 def _readable(X: Any) -> Any:
     """`X` in a form of which scikit-learn loses neither the labels nor the mask."""
     X = collected_frame(X)
-    if _kinds.is_pandas(X) or _kinds.is_polars(X) or (_kinds.is_arrow(X) and not _kinds.is_arrow_batch(X)):
+    is_columnar = _kinds.is_polars(X) or (_kinds.is_arrow(X) and not _kinds.is_arrow_batch(X))
+    if _kinds.is_pandas(X) or (is_columnar and _shows_labels(X)):
         return X
     if _kinds.is_frame(X):
         values, names = read_numbers(X)
