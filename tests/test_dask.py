@@ -3,6 +3,7 @@
 import os
 import signal
 from decimal import Decimal
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -76,6 +77,8 @@ def client():
     addresses = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
+        # A cluster sets OMP_NUM_THREADS=1 in this process, which would hold every later test to one thread.
+        mock.patch.dict(os.environ),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, processes=True, scheduler_kwargs=scheduler, **addresses
         ) as cluster,
