@@ -67,6 +67,11 @@ def test_blant_reaches_its_best_known_optimum_with_the_floor_of_r(cases, k, best
     assert model.objective == pytest.approx(best, abs=1e-3)
 
 
+def test_spectra_with_noise_near_the_floor_converge_from_a_larger_model(cases):
+    X = cases.load("soil_nir", "data")
+    assert factorfit.fit(X, 5, init=factorfit.fit(X, 7, n_starts=1), n_starts=1).converged
+
+
 @pytest.mark.parametrize("size", [10, 400])
 @pytest.mark.parametrize("noise", [1e-5, 2e-6])
 @pytest.mark.parametrize("as_matrix", [False, True])

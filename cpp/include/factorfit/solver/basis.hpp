@@ -59,7 +59,7 @@ class Basis {
   /// the variable's unit vector.
   double unexplained(Index i, double explained) const {
     const double rest = variances_[i] - explained;
-    return exact_ || std::abs(rest) < 1e-11 ? 0 : rest;
+    return exact_ || std::abs(rest) < resolution ? 0 : rest;
   }
 
   /// The basis must hold the variable, but for what is nothing beside its variance and the usual `noise`.
@@ -99,6 +99,9 @@ class Basis {
 
   /// The inverse of the pinned columns' rows at the zeros.
   Block inverse_corner() const { return inverse(rows_at(pinned(), zeros_)); }
+
+  /// What rounding may leave unexplained of a variable that the basis holds.
+  double resolution = 1e-11;
 
  private:
   Eigen::Map<const Eigen::RowVectorXd> free_row(Index i) const { return {free().row(i), size_ - pins()}; }

@@ -74,6 +74,7 @@ class Descent {
 
   /// Steps until the first-order conditions seem to hold. A `watch` that fires counts as a callback.
   StopReason run(Team& team, double tol, Monitor& monitor, const Watch& watch = {}) {
+    int setbacks = 0;
     for (bool finished = false, polished = false;;) {
       if (monitor.stopped()) return StopReason::callback;
       const double residual = inner_.residual();
@@ -98,7 +99,10 @@ class Descent {
         continue;
       }
       gain_ = before - at().objective;
-      // A round may overshoot, and then the step lasts until that is made good.
+      // A round may overshoot, and then the step lasts until that is made good. If a few more rounds do
+      // not, the earlier low was one of rounding.
+      setbacks = is_cautious_ ? setbacks + 1 : 0;
+      if (setbacks > 4) is_cautious_ = false, ++drifts_;
       if (!is_cautious_ || finished) monitor.record(std::min(at().objective + allowance(), monitor.last()));
       team.poll();
       if (watch && watch()) return StopReason::callback;

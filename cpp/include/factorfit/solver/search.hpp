@@ -26,7 +26,7 @@ class Search {
     const double small_budget = kSmallBudget / (size * size);
     const bool is_small = size == 1;
 
-    race.budget = !is_small && can_spare_a_basis() ? HUGE_VAL : 0;
+    race.budget = !is_small && can_spare_a_basis() ? 20 * std::max(first_cost, race.cost(12)) : 0;
     while (has_rival(race.best()) && race.try_detour(6)) {
     }
     // Optima far apart are seldom only two.

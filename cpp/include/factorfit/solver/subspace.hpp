@@ -29,6 +29,7 @@ class Subspace {
     const Index pins = static_cast<Index>(zeros.size()), count = pins + std::max(width, directions.cols);
     coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || is_too_coarse(weights));
     Basis basis(covariance_->diagonal(), coordinates_.size());
+    if (coordinates_.are_rows()) basis.resolution = 3e-13;
     basis.reserve(2 * count + std::min(count, kWidestEdge));
     write_units(basis.y(0, pins), zeros);
     copy(directions, basis.y(pins, pins + directions.cols));
