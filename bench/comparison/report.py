@@ -35,11 +35,10 @@ least of up to 50 runs and includes input checks. Memory is how far the first ru
 One numpy scorer gives every objective, and a gap is its distance from the best that any solver or earlier
 search found. R's solvers hold each uniqueness above 0.005, which costs them where the optimum is lower.
 
-A run may take {limit:g} s, or {long:g} s for factorfit, scikit-learn and fad on large real data. Any
-others get only k = {typical} there. A data set with more than 3k rows is also fitted with k = 50 and 100,
-except by fad; no optimum is on record for those. "one descent" is factorfit with `n_starts=1`, and
-"one thread" is factorfit on one. The ratios to scikit-learn take, for each case, whichever thread count is
-quicker for it.
+A run may take {limit:g} s, or {long:g} s for factorfit, scikit-learn and fad on large real data. There, fad
+and any others get only k = {typical}. A data set with more than 3k rows is also fitted with k = 50 and 100,
+for which no optimum is on record. "one descent" is factorfit with `n_starts=1`. The ratios to scikit-learn
+take, for each case, whichever thread count is quicker for it.
 factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Accuracy against time](figures/accuracy.png)
@@ -75,8 +74,9 @@ def _ratios(runs: list[Run]) -> str:
         cases = [case for case in cases_of(runs, group) if case.k in factors]
         if ratios := ratios_to_the_quicker(cases, ours, settings):
             worst = min(ratios, key=ratios.__getitem__)
+            ks = sorted({case.k for case in cases if case.label in ratios})
             rows.append([
-                f"{TITLES[group]}, k from {min(c.k for c in cases)} to {max(c.k for c in cases)}",
+                f"{TITLES[group]}, k = {ks[0]}" + (f" to {ks[-1]}" if len(ks) > 1 else ""),
                 f"{ours} against {other}",
                 f"{_figure(geometric_mean(list(ratios.values())))}×",
                 f"{sum(ratio < 1 for ratio in ratios.values())} of {len(ratios)}",

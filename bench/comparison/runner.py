@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .inputs import MANY_FACTORS, Input, standardised
+from .inputs import Input, standardised
 from .scoring import objective
 from .worker import SOLVERS
 
 R_SOLVERS = ("fad", "factanal", "psych")
 ALL_SOLVERS = (*SOLVERS, *R_SOLVERS)
-# These get every case and a long limit. On large input the rest get one k.
+# These get a long limit. On large input, those in Python get every case, and all others one k.
 MAIN_SOLVERS = (
     "factorfit",
     "one descent",
@@ -51,9 +51,8 @@ def run_input(given: Input, solvers: list[str], threads: int, limit: float) -> I
         values.tofile(source)
         for solver in solvers:
             is_main = solver in MAIN_SOLVERS
-            factors = [k for k in given.best_known if is_main or given.group == "published" or k == TYPICAL_K]
-            if solver in R_SOLVERS:
-                factors = [k for k in factors if k < MANY_FACTORS[0]]
+            every_k = given.group == "published" or (is_main and solver not in R_SOLVERS)
+            factors = [k for k in given.best_known if every_k or k == TYPICAL_K]
             arguments = [solver, given.kind, source, *values.shape, folder, *factors]
             seconds = limit * (LONG_LIMIT if is_main and given.group == "large" else 1)
             for k, words in _answers(
