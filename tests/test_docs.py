@@ -1,23 +1,15 @@
 """Runs the Python blocks of the manual as written. Those of one page share a namespace.
 
-The C and C++ blocks are built and run by .ci/embed, and the README's commands are those of .ci/run.
+The C and C++ blocks are built and run by .ci/embed, and the shell blocks by test_docs_commands.py.
 """
 
 import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-
-
-def blocks(page, language):
-    return [code for kind, code in BLOCK.findall(page.read_text("utf-8")) if kind == language]
+from manual import BLOCK, PAGES, ROOT, blocks, prose
 
 
 def each_page(pages):
@@ -45,32 +37,29 @@ def test_python_blocks_run(page, tmp_path):
 @each_page(PAGES)
 def test_no_block_escapes_the_checks(page):
     text = page.read_text("utf-8")
-    kinds = [kind for kind, _ in BLOCK.findall(text)]
-    assert text.count("```") == 2 * len(kinds)
-    assert set(kinds) <= {"python", "sh", "text"} | ({"c", "cpp"} if page.name == "cpp.md" else set())
+    kinds = {kind for kind, _ in BLOCK.findall(text)}
+    assert kinds <= {"python", "sh"} | ({"c", "cpp"} if page.name == "cpp.md" else set())
+    assert all("int main(" in code for code in blocks(page, "c") + blocks(page, "cpp"))
+    assert not re.search("```|~~~|<pre", prose(page))
+    indented = re.findall(r"(?<=\n\n) {4,}\S.*", prose(page))
+    assert not [line for line in indented if line.isascii()], "only a formula may go without a fence"
 
 
 @each_page(PAGES)
-def test_shell_blocks_name_files_that_exist(page):
-    for path in re.findall(r"(?:bench|examples|\.ci)/[\w./]+", "".join(blocks(page, "sh"))):
-        assert (ROOT / path).exists(), path
-
-
-def test_the_readmes_commands_are_those_that_ci_runs():
-    install, test = blocks(ROOT / "README.md", "sh")[0].splitlines()
-    script = (ROOT / ".ci" / "run").read_text()
-    assert install in script and all(command in script for command in test.split(" && "))
+def test_the_files_that_a_page_names_exist(page):
+    for path in re.findall(r"[` ]((?:bench|cpp|examples|tests|\.ci)/[\w./*-]*)", page.read_text("utf-8")):
+        assert list(ROOT.glob(path.rstrip("./"))), path
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @each_page(PAGES)
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"`.*?`", "", BLOCK.sub("", page.read_text("utf-8")))
-    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+    words = re.sub(r"`.*?`", "", prose(page))
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", words):
         target = page.parent / name if name else page
         # The source distribution leaves the figures out.
         assert target.exists() or not (ROOT / ".git").exists() and name.startswith("figures/"), name
