@@ -1,12 +1,18 @@
+import os
 from pathlib import Path
 
 import pytest
 
+FOLDER = Path(os.environ.get("FACTORFIT_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+
 
 @pytest.fixture(scope="session")
-def shared():
-    """The directory of public data sets and the independent scorer, beside the checkout."""
-    path = Path(__file__).resolve().parents[2] / "shared"
-    if not (path / "data").is_dir():
-        pytest.skip("the public data sets are absent (see docs/data.md)")
-    return path
+def public():
+    """public(name) is the path of a file of the public data. The test skips if it is absent."""
+
+    def find(name):
+        if not (FOLDER / name).exists():
+            pytest.skip("a file of the public data is absent (see docs/data.md)")
+        return FOLDER / name
+
+    return find

@@ -150,8 +150,8 @@ def test_select_k_judges_the_distinct_variables(criterion):
 
 
 @pytest.mark.parametrize("name", ["height500", "spikes"])
-def test_real_data_converges_as_it_comes(shared, name):
+def test_real_data_converges_as_it_comes(public, name):
     with recorded_warnings():
-        model = fit(np.load(shared / "data" / "large" / f"{name}.npz")["X"], 15)
+        model = fit(np.load(public(f"large/{name}.npz"))["X"], 15)
     assert model.converged
     assert sum(len(group) - 1 for group in model.duplicates) == {"height500": 48, "spikes": 4}[name]

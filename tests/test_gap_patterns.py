@@ -119,15 +119,15 @@ def test_a_scarce_variable_is_named_and_the_remedy_works():
     assert fit(X, 2).converged
 
 
-def test_stocks_with_twelve_months_are_named(shared):
-    X = np.load(shared / "data" / "gaps" / "nyse_monthly.npz")["X"]
+def test_stocks_with_twelve_months_are_named(public):
+    X = np.load(public("gaps/nyse_monthly.npz"))["X"]
     with recorded_warnings() as caught:
         model = fit(X, 10, max_iter=20)
     assert np.isfinite(model.objective) and any("has 12 values" in str(w.message) for w in caught)
 
 
-def test_unanimous_votes_are_constants(shared):
-    X = np.load(shared / "data" / "gaps" / "senate109.npz")["X"]
+def test_unanimous_votes_are_constants(public):
+    X = np.load(public("gaps/senate109.npz"))["X"]
     with recorded_warnings() as caught:
         model = fit(X, 1)
     unanimous = np.nanmin(X, axis=0) == np.nanmax(X, axis=0)

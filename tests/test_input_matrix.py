@@ -207,8 +207,8 @@ def test_a_large_matrix_is_repaired_when_the_solver_meets_a_negative_direction()
 
 
 @pytest.mark.parametrize("name", ["burt", "gorsuch", "harman_burt"])
-def test_published_indefinite_tables(shared, name):
-    table = pd.read_csv(shared / "data" / "matrices" / f"{name}.csv", index_col=0)
+def test_published_indefinite_tables(public, name):
+    table = pd.read_csv(public(f"matrices/{name}.csv"), index_col=0)
     with recorded_warnings() as caught:
         model = fit_cov(table, 2)
     assert caught[0].category is factorfit.IndefiniteWarning

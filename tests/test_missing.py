@@ -65,8 +65,8 @@ def test_a_zero_in_the_noise_is_found_exactly():
     assert floored.converged and floored.uniquenesses[0] == pytest.approx(0.05)
 
 
-def test_restarts_find_an_optimum_that_one_descent_misses(shared):
-    table = np.genfromtxt(shared / "data" / "surveys" / "holzinger_swineford.csv", delimiter=",")[1:]
+def test_restarts_find_an_optimum_that_one_descent_misses(public):
+    table = np.genfromtxt(public("surveys/holzinger_swineford.csv"), delimiter=",")[1:]
     with recorded_warnings():
         gaps = [with_gaps(table, 0.2, seed) for seed in range(5)]
         gains = [fit(data, 4, n_starts=1).objective - fit(data, 4).objective for data in gaps]
@@ -161,9 +161,9 @@ def test_the_saturated_likelihood_is_that_of_a_model_with_no_constraint():
     assert pickle.loads(pickle.dumps(fit(three, 0))).divergence == pytest.approx(gain / model.n_obs)
 
 
-def test_bfi_matches_lavaan(shared):
+def test_bfi_matches_lavaan(public):
     # lavaan 0.6-14: cfa(five efa("f") factors, bfi, missing = "ml", rotation = "none"), then fitMeasures.
-    model = fit(pd.read_csv(shared / "data" / "surveys" / "bfi.csv"), 5)
+    model = fit(pd.read_csv(public("surveys/bfi.csv")), 5)
     assert model.converged and model.n_obs == 2800
     assert model.statistics.log_likelihood == pytest.approx(-112815.300129, abs=1e-3)
     assert 2 * 2800 * model.divergence == pytest.approx(1748.106169, abs=1e-2)
@@ -173,8 +173,8 @@ def test_bfi_matches_lavaan(shared):
     np.testing.assert_allclose(model.mean[:5], [2.413415, 4.804524, 4.604940, 4.700608, 4.561627], atol=1e-5)
 
 
-def test_msq_has_no_complete_row(shared):
-    msq = pd.read_csv(shared / "data" / "surveys" / "msq.csv")
+def test_msq_has_no_complete_row(public):
+    msq = pd.read_csv(public("surveys/msq.csv"))
     model = fit(msq, 5)
     assert model.n_obs == 3893
     assert_stationary(msq.dropna(how="all").to_numpy(), model)

@@ -24,11 +24,10 @@ def test_harman74_has_the_published_divergence():
 
 
 @pytest.mark.parametrize("name", ["ability", "harman23", "harman74", "rubin_thayer"])
-def test_datasets_are_the_published_tables(shared, name):
+def test_datasets_are_the_published_tables(public, name):
     table = getattr(datasets, name)()
-    folder = shared / "data" / "matrices"
-    np.testing.assert_array_equal(table, np.genfromtxt(folder / f"{name}.csv", delimiter=",")[1:, 1:])
-    assert f"\n{name},{len(table.names)},{table.n_obs}," in (folder / "index.csv").read_text()
+    np.testing.assert_array_equal(table, np.genfromtxt(public(f"matrices/{name}.csv"), delimiter=",")[1:, 1:])
+    assert f"\n{name},{len(table.names)},{table.n_obs}," in public("matrices/index.csv").read_text()
 
 
 def test_shares_of_variance():

@@ -20,7 +20,7 @@ pytestmark = [
 
 @pytest.fixture(params=["own", "shared"])
 def folder(request):
-    return OWN if request.param == "own" else request.getfixturevalue("shared") / "released"
+    return OWN if request.param == "own" else request.getfixturevalue("public")("../released")
 
 
 def unpickled(path):

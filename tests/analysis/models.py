@@ -40,8 +40,8 @@ def draw(rows, n, k, seed=0, gaps=0.0):
     return values
 
 
-def holzinger_swineford(shared):
-    return np.loadtxt(shared / "data/surveys/holzinger_swineford.csv", delimiter=",", skiprows=1)
+def holzinger_swineford(public):
+    return np.loadtxt(public("surveys/holzinger_swineford.csv"), delimiter=",", skiprows=1)
 
 
 def dense(model):

@@ -32,7 +32,7 @@ def assert_same_but_for_order_and_sign(found, expected, atol=1e-3):
     assert_allclose(found, expected @ np.round(products), atol=atol)
 
 
-def test_resampled_rows_agree_with_lavaans_sandwich(shared):
+def test_resampled_rows_agree_with_lavaans_sandwich(public):
     # standardizedSolution(efa(na.omit(bfi), nfactors=5, rotation="oblimin", se="robust.huber.white")),
     # for A1, C1, E1, N1 and O1; and the factor correlations above the diagonal
     loadings = [
@@ -43,19 +43,19 @@ def test_resampled_rows_agree_with_lavaans_sandwich(shared):
         [0.0212, 0.0269, 0.0225, 0.0314, 0.0261],
     ]
     phi = [0.0247, 0.0232, 0.0208, 0.0252, 0.0274, 0.0221, 0.0292, 0.0239, 0.0246, 0.0211]
-    bfi = pd.read_csv(shared / "data/surveys/bfi.csv").dropna()
+    bfi = pd.read_csv(public("surveys/bfi.csv")).dropna()
     result = bootstrap(factorfit.fit(bfi, 5).rotate("oblimin"), bfi, n_resamples=1000)
     assert_allclose(result.loadings_se[::5], loadings, rtol=0.15)
     assert_allclose(result.uniquenesses_se[::5], [0.0279, 0.0262, 0.023, 0.018, 0.0241], rtol=0.15)
     assert_allclose(result.phi_se[np.triu_indices(5, 1)], phi, rtol=0.15)
 
 
-def test_draws_from_the_model_agree_with_lavaans_normal_theory(shared):
+def test_draws_from_the_model_agree_with_lavaans_normal_theory(public):
     # standardizedSolution(efa(HolzingerSwineford1939[7:15], nfactors=3, rotation="oblimin"))
     textual = [0.0532, 0.0603, 0.0333, 0.0277, 0.0255, 0.0296, 0.0363, 0.0351, 0.0472]
     visual = [0.0641, 0.068, 0.0588, 0.036, 0.0288, 0.0396, 0.0386, 0.0716, 0.0767]
     speed = [0.0533, 0.0551, 0.0471, 0.0323, 0.0289, 0.0345, 0.062, 0.0709, 0.0681]
-    result = bootstrap(factorfit.fit(holzinger_swineford(shared), 3).rotate("oblimin"), n_resamples=500)
+    result = bootstrap(factorfit.fit(holzinger_swineford(public), 3).rotate("oblimin"), n_resamples=500)
     gaps = np.abs(result.loadings_se.T / [textual, visual, speed] - 1)
     assert np.median(gaps) < 0.08 and (gaps < 0.15).mean() > 0.8
 

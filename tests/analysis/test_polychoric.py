@@ -64,8 +64,8 @@ def test_gaps_match_lavaan():
     assert_allclose(above_diagonal(polychoric(table)), [0.754123, -0.659407, -0.72333], atol=1e-5)
 
 
-def test_bfi_matches_lavaan_and_psych(shared):
-    bfi, some = pd.read_csv(shared / "data/surveys/bfi.csv"), ["A1", "A2", "C4", "N1", "N2"]
+def test_bfi_matches_lavaan_and_psych(public):
+    bfi, some = pd.read_csv(public("surveys/bfi.csv")), ["A1", "A2", "C4", "N1", "N2"]
     # lavCor(bfi[some], ordered=some, missing="pairwise")
     lavaan = [
         -0.408451,
@@ -100,17 +100,17 @@ def test_bfi_matches_lavaan_and_psych(shared):
     )
 
 
-def test_msq_matches_lavaan(shared):
-    msq = pd.read_csv(shared / "data/surveys/msq.csv")[["afraid", "scared", "happy", "cheerful", "alone"]]
+def test_msq_matches_lavaan(public):
+    msq = pd.read_csv(public("surveys/msq.csv"))[["afraid", "scared", "happy", "cheerful", "alone"]]
     with pytest.warns(factorfit.FactorFitWarning, match=r"\('cheerful', 'alone'\), as they are never seen"):
         items = polychoric(msq)
     lavaan = [0.878972, -0.103767, -0.057689, 0.496818, -0.096717, -0.025706, 0.45203, 0.831389, -0.267584, 0]
     assert_allclose(above_diagonal(items), lavaan, atol=2e-6)
 
 
-def test_a_stray_answer_counts_in_full(shared):
+def test_a_stray_answer_counts_in_full(public):
     # psych::polychoric(correct=0). lavaan floors a cell's probability at 1.5e-8, and gets 0.686 and 0.820.
-    ipip = np.load(shared / "data/gaps/ipip300.npz")["X"]
+    ipip = np.load(public("gaps/ipip300.npz"))["X"]
     assert_allclose(
         polychoric(ipip[:, [3, 4, 213, 144]]).matrix[[0, 1], [2, 3]], [0.61829, 0.70111], atol=5e-5
     )

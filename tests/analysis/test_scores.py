@@ -54,8 +54,8 @@ def textbook(model, row, method):
 
 
 @pytest.mark.parametrize("method", FROM_R)
-def test_matches_psych(shared, method):
-    data = holzinger_swineford(shared)
+def test_matches_psych(public, method):
+    data = holzinger_swineford(public)
     scores = factorfit.fit(data, 3).rotate("oblimin").scores(data, method=method)
     # R standardises with the divisor N - 1.
     assert_allclose(scores[:3] * np.sqrt(300 / 301), FROM_R[method], atol=2e-5)

@@ -50,10 +50,10 @@ def test_matches_lavaan(harman):
     assert harman.srmr == approx(0.03949992, abs=1e-6)
 
 
-def test_full_information_matches_lavaan(shared):
+def test_full_information_matches_lavaan(public):
     # Y <- as.matrix(HolzingerSwineford1939[7:15]); Y[(7 * row(Y) + 3 * col(Y)) %% 11 == 0] <- NA
     # fitMeasures(efa(data=as.data.frame(Y), nfactors=2, rotation="none", missing="ml")[[1]])
-    data = holzinger_swineford(shared)
+    data = holzinger_swineford(public)
     row, column = np.indices(data.shape) + 1
     data[(7 * row + 3 * column) % 11 == 0] = np.nan
     found = factorfit.fit(data, 2).statistics

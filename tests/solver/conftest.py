@@ -11,10 +11,12 @@ def _load(path):
 
 
 @pytest.fixture(scope="session")
-def score(shared):
-    return _load(shared / "score.py")
+def score(public):
+    """The independent scorer that lies beside the full collection of data."""
+    return _load(public("../score.py"))
 
 
 @pytest.fixture(scope="session")
-def cases(shared):
-    return _load(shared / "cases.py")
+def cases(public):
+    """That collection's own reader of its cases and their best known optima."""
+    return _load(public("../cases.py"))

@@ -143,8 +143,8 @@ def test_a_large_indefinite_matrix_is_found_by_the_solver():
 
 
 @pytest.mark.parametrize("name", ["colon", "basehock", "mnist5k", "prostate"])
-def test_hard_data_sets_as_they_come(shared, name):
-    X = np.load(shared / "data" / "large" / f"{name}.npz")["X"]
+def test_hard_data_sets_as_they_come(public, name):
+    X = np.load(public(f"large/{name}.npz"))["X"]
     model = factorfit.fit(X, 10)
     assert model.stop_reason in ("converged", "unbounded")
     spread = X.std(axis=0, dtype=float)
