@@ -86,7 +86,7 @@ def fit(
     min_uniqueness : float
         A floor under each uniqueness. 0.005 is that of R's factanal.
     n_threads : int, optional
-        By default, as OMP_NUM_THREADS and the CPU affinity allow.
+        By default, as the CPU affinity and quota, OMP_NUM_THREADS and threadpoolctl allow.
     callback : callable, optional
         Called as ``callback(step, objective)`` after each step. A true result stops the fit.
     progress : bool
