@@ -5,6 +5,12 @@ import warnings
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
+
+
+def polars_frame(*arguments, **options):
+    """Skips the test without polars, which has no wheel for free-threaded Python."""
+    return pytest.importorskip("polars").DataFrame(*arguments, **options)
 
 
 def planted(n, k, seed=0):

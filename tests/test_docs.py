@@ -29,8 +29,8 @@ def test_python_blocks_run(page, tmp_path):
     ended = subprocess.run(
         [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
     )
-    if "No module named 'cvxpy'" in ended.stderr:
-        pytest.skip("the page ran as far as cvxpy, which has too few wheels to be in the test extra")
+    if absent := re.search("No module named '(cvxpy|polars)'", ended.stderr):
+        pytest.skip(f"the page ran as far as {absent[1]}, which lacks wheels for some Pythons")
     assert ended.returncode == 0, ended.stderr
 
 

@@ -5,13 +5,20 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from support import assert_same_fit, dense_objective, implied, peak_bytes, planted_covariance, planted_data
+from support import (
+    assert_same_fit,
+    dense_objective,
+    implied,
+    peak_bytes,
+    planted_covariance,
+    planted_data,
+    polars_frame,
+)
 
 import factorfit
 from factorfit import fit, fit_cov
 
 pd = pytest.importorskip("pandas")
-pl = pytest.importorskip("polars")
 pytestmark = pytest.mark.filterwarnings("error::factorfit.FactorFitWarning")
 
 NAMES = list("abcdefgh")
@@ -47,8 +54,10 @@ FRAMES = {
     "pandas": frame,
     "pandas nullable": lambda: frame().astype({"a": "Int64", "b": "Float64", "c": "int32"}),
     "pandas objects": lambda: frame().astype(object),
-    "polars": lambda: pl.DataFrame(X, schema=NAMES),
-    "polars mixed": lambda: pl.DataFrame(X, schema=NAMES).cast({"a": pl.Int32, "b": pl.Float32}),
+    "polars": lambda: polars_frame(X, schema=NAMES),
+    "polars mixed": lambda: polars_frame(
+        dict(zip(NAMES, [X[:, 0].astype("i4"), X[:, 1].astype("f4"), *X.T[2:]], strict=True))
+    ),
     "records": lambda: frame().to_records(index=False),
 }
 
@@ -68,7 +77,7 @@ def test_every_form_gives_the_fit_of_a_clean_array(form):
     assert model.names == (tuple(NAMES) if form in FRAMES else None)
 
 
-@pytest.mark.parametrize("wrap", [np.asarray, frame, lambda B: frame(B).astype("boolean"), pl.DataFrame])
+@pytest.mark.parametrize("wrap", [np.asarray, frame, lambda B: frame(B).astype("boolean"), polars_frame])
 def test_booleans(wrap):
     above = np.median(X, axis=0) < X
     assert_same_fit(fit(wrap(above), 1), fit(above.astype(float), 1))
@@ -132,9 +141,13 @@ def test_a_column_that_is_not_numbers_is_named(column):
         fit(frame().assign(c=column), 2)
 
 
-def test_text_and_complex_numbers_are_placed_in_other_containers_too():
+def test_text_is_placed_in_polars():
+    table = polars_frame(X, schema=NAMES).cast({"c": str})
     with pytest.raises(TypeError, match="Column 'c'.*text \\('12.0' in row 0"):
-        fit(pl.DataFrame(X, schema=NAMES).cast({"c": pl.String}), 2)
+        fit(table, 2)
+
+
+def test_text_and_complex_numbers_are_placed_in_other_containers_too():
     with pytest.raises(TypeError, match=r"Column 1 .*'x' in row 2"):
         fit([[1, 2, 3], [2, 1, 0], [4, "x", 1]], 1)
     with pytest.raises(TypeError, match="Column 3 .*complex"):
@@ -177,13 +190,13 @@ def test_masked_and_null_entries_are_gaps():
     gaps[::7, 2] = True
     with_nan = np.where(gaps, np.nan, X)
     expected = fit(with_nan, 2)
-    for data in (
-        np.ma.masked_array(X.astype(int), gaps),
-        frame(with_nan).astype("Int64"),
-        pl.DataFrame(with_nan).fill_nan(None),
-        np.where(gaps, None, X).tolist(),
+    for make in (
+        lambda: np.ma.masked_array(X.astype(int), gaps),
+        lambda: frame(with_nan).astype("Int64"),
+        lambda: np.where(gaps, None, X).tolist(),
+        lambda: polars_frame(with_nan).fill_nan(None),
     ):
-        model = fit(data, 2)
+        model = fit(make(), 2)
         assert model.missing == "fiml"
         assert_same_fit(model, expected)
 

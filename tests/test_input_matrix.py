@@ -11,6 +11,7 @@ from support import (
     peak_bytes,
     planted_covariance,
     planted_data,
+    polars_frame,
     recorded_warnings,
 )
 
@@ -18,7 +19,6 @@ import factorfit
 from factorfit import fit_cov
 
 pd = pytest.importorskip("pandas")
-pl = pytest.importorskip("polars")
 pytestmark = pytest.mark.filterwarnings("error::factorfit.FactorFitWarning")
 
 NAMES = list("abcdefgh")
@@ -51,7 +51,7 @@ def correlations(matrix):
         np.asfortranarray,
         np.ma.masked_array,
         pd.DataFrame,
-        pl.DataFrame,
+        polars_frame,
         lambda A: A.astype(int),
         lambda A: A.astype(">f8"),
         lambda A: np.kron(A, np.ones((2, 2)))[::2, ::2],

@@ -53,7 +53,8 @@ void limit_threads(int count) {
 // threadpoolctl tells a library by a symbol that it exports.
 extern "C" PYBIND11_EXPORT void factorfit_extension() {}
 
-PYBIND11_MODULE(_core, module) {
+// All the work runs without the GIL anyway, and no bound object changes once it is made.
+PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   using namespace factorfit;
   bindings::bind_errors(module);
   bindings::bind_covariances(module);

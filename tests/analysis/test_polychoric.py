@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from models import blocks, correlation_of, quietly
@@ -154,15 +153,19 @@ def test_any_codes_will_do():
     words = ["never", "rarely", "unused", "often", "mostly", "always"]
     codes = np.nan_to_num(X + (X > 1), nan=-1).astype(int)
     text = pd.DataFrame({f"v{j}": pd.Categorical.from_codes(codes[:, j], words, True) for j in range(8)})
+    masked = np.ma.array(codes, mask=codes < 0)
+    for same in (10.0**X - 77.5, X.astype(np.float32), masked, text, pa.Table.from_pandas(text)):
+        assert_allclose(polychoric(same).matrix, expected, atol=1e-12)
+    assert tuple(text) == tuple(polychoric(text).to_frame().index)
+    assert_allclose(polychoric(X * np.r_[-1, np.ones(7)]).matrix[0, 1:], -expected[0, 1:], atol=1e-9)
+    assert_array_equal(polychoric(X > 2).matrix, polychoric(5 + (X > 2)).matrix)
+
+    pl = pytest.importorskip("polars")
     enum = pl.DataFrame({name: [w if w == w else None for w in text[name]] for name in text}).cast(
         pl.Enum(words)
     )
-    masked = np.ma.array(codes, mask=codes < 0)
-    for same in (10.0**X - 77.5, X.astype(np.float32), masked, text, enum, pa.Table.from_pandas(text)):
-        assert_allclose(polychoric(same).matrix, expected, atol=1e-12)
-    assert polychoric(enum).names == tuple(text) == tuple(polychoric(text).to_frame().index)
-    assert_allclose(polychoric(X * np.r_[-1, np.ones(7)]).matrix[0, 1:], -expected[0, 1:], atol=1e-9)
-    assert_array_equal(polychoric(X > 2).matrix, polychoric(5 + (X > 2)).matrix)
+    assert_allclose(polychoric(enum).matrix, expected, atol=1e-12)
+    assert polychoric(enum).names == tuple(text)
 
 
 def test_whole_weights_are_repeated_rows():

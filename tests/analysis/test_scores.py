@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from models import blocks, correlation_of, dense, draw, holzinger_swineford, quietly
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
+from support import polars_frame
 
 import factorfit
 
@@ -122,7 +122,7 @@ def test_sparse_and_polars_rows(model):
     rows[[1, 1, 9], [0, 4, 4]] = np.nan
     assert_allclose(model.scores(sparse.csr_array(rows)), model.scores(rows), atol=1e-10)
     assert_allclose(model.impute(sparse.csr_array(rows)).toarray(), model.impute(rows))
-    frame = pl.DataFrame(rows, schema=NAMES).fill_nan(None).select(NAMES[::-1]).with_row_index()
+    frame = polars_frame(rows, schema=NAMES).fill_nan(None).select(NAMES[::-1]).with_row_index()
     assert_allclose(model.scores(frame).to_numpy(), model.scores(rows))
     assert model.impute(frame).columns == frame.columns
     assert_allclose(model.impute(frame).select(NAMES).to_numpy(), model.impute(rows))

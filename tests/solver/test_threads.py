@@ -2,9 +2,12 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
+import sysconfig
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -43,6 +46,40 @@ def test_concurrent_fits_do_not_disturb_each_other():
     with ThreadPoolExecutor(4) as pool:
         for shape, result in zip(shapes, pool.map(loadings, shapes), strict=True):
             np.testing.assert_array_equal(result, loadings(shape))
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="needs free-threaded Python")
+def test_a_fit_leaves_the_gil_off(monkeypatch):
+    monkeypatch.delenv("PYTHON_GIL", raising=False)
+    script = "import sys, factorfit as ff; ff.fit_cov(ff.datasets.ability(), 2); print(sys._is_gil_enabled())"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_threads_may_share_a_model_from_its_first_use(has_gaps):
+    X = planted_data(200, 12, 3)
+    if has_gaps:
+        X[::7, 2] = X[::5, 4] = np.nan
+    uses = [
+        lambda model: model.divergence,
+        lambda model: model.statistics.to_dict(),
+        lambda model: str(model.summary()),
+        lambda model: model.logpdf(X),
+        lambda model: model.rotate("oblimin").scores(X, "bartlett"),
+        lambda model: pickle.loads(pickle.dumps(model)).statistics.rmsea,
+    ]
+    expected = [use(factorfit.fit(X, 3)) for use in uses]
+    start = threading.Barrier(len(uses))
+
+    def at_once(use, model):
+        start.wait(timeout=120)
+        return use(model)
+
+    with ThreadPoolExecutor(len(uses)) as pool:
+        for _ in range(10):
+            np.testing.assert_equal(
+                list(pool.map(at_once, uses, [factorfit.fit(X, 3)] * len(uses))), expected
+            )
 
 
 @linux
