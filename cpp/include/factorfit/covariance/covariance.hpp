@@ -6,9 +6,6 @@
 
 namespace factorfit::detail {
 
-/// A rough product may be computed in float. An operator without a cheaper way ignores the request.
-enum class Accuracy { exact, rough };
-
 /// Two variables are copies if, standardised, they are no farther apart: 1 - |r| is at most 5e-12.
 /// That forgives the rounding of data to floats.
 constexpr double kCopyDistance = 3.2e-6;
@@ -85,8 +82,9 @@ class Covariance {
   /// out = A block, or A' block, for the A of `root`.
   virtual void multiply_root(Team&, In /*block*/, Out /*out*/, bool /*transposed*/, Accuracy) const {}
 
-  /// Works where `multiply_root` does.
+  /// These work where `multiply_root` does.
   virtual NarrowData narrow_data(Team&) const { return {}; }
+  virtual Block root_rows(const Positions& /*variables*/) const { return {}; }
 
   /// Empty unless the operator's check of its input gave them. Then `are_copies` must work too.
   const Signatures& signatures() const { return signatures_; }

@@ -26,6 +26,7 @@ class FormedCovariance final : public Covariance {
   }
 
   bool has_rough_product() const override { return true; }
+  Block root_rows(const Positions& variables) const override { return source_.root_rows(variables); }
   bool is_gram() const override { return source_.is_gram(); }
   Index root_width() const override { return source_.root_width(); }
   bool has_half_products() const override { return source_.has_half_products(); }

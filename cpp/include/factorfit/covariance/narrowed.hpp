@@ -35,6 +35,7 @@ class NarrowedCovariance final : public Covariance {
   double product_cost() const override { return source_.product_cost(); }
   bool may_be_float() const override { return source_.may_be_float(); }
   bool has_rough_product() const override { return true; }
+  Block root_rows(const Positions& variables) const override { return source_.root_rows(variables); }
   bool is_gram() const override { return true; }
   Index root_width() const override { return source_.root_width(); }
   bool has_half_products() const override { return true; }

@@ -46,6 +46,15 @@ class Samples final : public Covariance {
     return result;
   }
 
+  Block root_rows(const Positions& variables) const override {
+    Block result(static_cast<Index>(variables.size()), observations());
+    for (Index row = 0; row < observations(); ++row) {
+      const double root = std::sqrt(shares_[row]);
+      for (Index j = 0; j < result.rows(); ++j) result(j, row) = root * standardised({row, variables[j]});
+    }
+    return result;
+  }
+
   bool has_half_products() const override { return true; }
   void multiply_root(Team& team, In block, Out out, bool transposed, Accuracy accuracy) const override {
     const Vector roots = shares_.cwiseSqrt();
@@ -91,8 +100,7 @@ class Samples final : public Covariance {
     double squares = 0;
     for (Index row = 0; row < observations(); ++row) {
       if (shares_[row] == 0) continue;
-      const double gap = (at({row, i}) - mean_[i]) * inverse_scale_[i] -
-                         sign * (at({row, j}) - mean_[j]) * inverse_scale_[j];
+      const double gap = standardised({row, i}) - sign * standardised({row, j});
       if ((squares += shares_[row] * gap * gap) > kCopyDistance * kCopyDistance) return false;
     }
     return true;
@@ -110,6 +118,9 @@ class Samples final : public Covariance {
   double at(Place place) const {
     return column_major_ ? memory_.row(place.variable)[place.observation]
                          : memory_.row(place.observation)[place.variable];
+  }
+  double standardised(Place place) const {
+    return (at(place) - mean_[place.variable]) * inverse_scale_[place.variable];
   }
 
   template <class T>
@@ -184,8 +195,8 @@ class Samples final : public Covariance {
   void multiply_by_slabs(Team& team, In block, Out out) const {
     // In float, sums are cut after this many terms and carried on in double.
     constexpr Index kLongestSum = 1024;
-    const Index n = size(), width = block.cols, slabs = ceil_div(observations(), kSlab);
     const View<const T> right = pack_right<T>(team, block, diagonal_.data());
+    const Index n = size(), width = right.cols, slabs = ceil_div(observations(), kSlab);
     const auto slab_at = [&](Index slab) {
       const Index top = slab * kSlab, bottom = std::min(top + kSlab, observations());
       return column_major_ ? memory_.col_range(top, bottom) : memory_.row_range(top, bottom);
@@ -216,7 +227,7 @@ class Samples final : public Covariance {
         kernel::product<T>(column_major_ ? as_is(data) : transposed(data), scores, sums.row_range(0, n),
                            run == 0 ? Update::assign : Update::add);
         if (++run == 16 || slab + 1 == last) {
-          FACTORFIT_KERNEL(add_to_doubles<T>(sums.row_range(0, n), sum));
+          FACTORFIT_KERNEL(add_to_doubles<T>(sums.block(0, 0, n, sum.cols), sum));
           run = 0;
         }
       }

@@ -61,10 +61,12 @@ class SubsetCovariance final : public Covariance {
   Index root_width() const override { return source_.root_width(); }
   Block root(Team& team) const override { return rows_at(source_.root(team), kept_); }
 
+  Block root_rows(const Positions& variables) const override {
+    return source_.root_rows(in_source(variables));
+  }
+
   Block columns(Team& team, const Positions& which) const override {
-    Positions in_source;
-    for (const Index j : which) in_source.push_back(kept_[j]);
-    return rows_at(source_.columns(team, in_source), kept_);
+    return rows_at(source_.columns(team, in_source(which)), kept_);
   }
 
   Block correlation(Team& team) const override {
@@ -73,6 +75,11 @@ class SubsetCovariance final : public Covariance {
   }
 
  private:
+  Positions in_source(Positions variables) const {
+    for (Index& variable : variables) variable = kept_[variable];
+    return variables;
+  }
+
   Block padded(In block) const {
     Block whole = Block::Zero(source_.size(), block.cols);
     for (Index i = 0; i < size(); ++i) std::copy_n(block.row(i), block.cols, Out(whole).row(kept_[i]));

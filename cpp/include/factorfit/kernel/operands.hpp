@@ -7,6 +7,10 @@
 #include <type_traits>
 #include <utility>
 
+#if defined(_M_X64) && !defined(__GNUC__)
+#include <intrin.h>
+#endif
+
 #include "../types.hpp"
 
 #if defined(__GNUC__)
@@ -24,6 +28,17 @@
 #endif
 
 namespace factorfit::detail {
+
+/// Asks for the cache line two further along, which need not exist.
+inline void prefetch_ahead([[maybe_unused]] const void* place) {
+  [[maybe_unused]] const auto ahead =
+      reinterpret_cast<const char*>(reinterpret_cast<std::uintptr_t>(place) + 128);
+#if defined(__GNUC__)
+  __builtin_prefetch(ahead);
+#elif defined(_M_X64)
+  _mm_prefetch(ahead, _MM_HINT_T0);
+#endif
+}
 
 /// The left factor of a product. Its entries are broadcast one by one, so any strides will do.
 template <class T>

@@ -72,6 +72,8 @@ FACTORFIT_TARGET FACTORFIT_NOINLINE void product_strip(Left<T> a, View<const T> 
       // One pointer serves all the rows.
       for (const T* column = left[0] + p * a.depth_stride; p < b.rows;
            ++p, column += a.depth_stride, right += b.stride) {
+        // The hardware does not foresee a walk down the columns.
+        prefetch_ahead(column);
         const T* adjacent[kRows];
         FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) adjacent[r] = column + r;
         add_term<T, kRows, Vectors, Partial>(sums, adjacent, 0, right, tail);

@@ -1,15 +1,16 @@
 // Row-by-row work on tall blocks.
 
-/// out = diag(weights) a, in float.
+/// out = diag(weights) a, in float. Any further columns of `out` are set to zero.
 FACTORFIT_TARGET inline void scale_rows(In a, const double* weights, View<float> out) {
   using S = Simd<double>;
   for (Index i = 0; i < a.rows; ++i) {
     const double* const from = a.row(i);
     float* const to = out.row(i);
+    const S::Vec weight = S::broadcast(weights ? weights[i] : 1);
     Index j = 0;
-    for (; j + S::width <= a.cols; j += S::width)
-      S::store(to + j, S::load(from + j) * S::broadcast(weights[i]));
-    for (; j < a.cols; ++j) to[j] = static_cast<float>(from[j] * weights[i]);
+    for (; j + S::width <= a.cols; j += S::width) S::store(to + j, S::load(from + j) * weight);
+    for (; j < out.cols; ++j)
+      to[j] = j < a.cols ? static_cast<float>(from[j] * (weights ? weights[i] : 1)) : 0;
   }
 }
 

@@ -8,7 +8,7 @@ namespace factorfit::detail {
 /// diag(weights) block, in the type and the alignment that a streamed product wants of its right factor.
 template <class T>
 View<const T> pack_right(Team& team, In block, const double* weights) {
-  const View<T> packed = team.right_factor.view<T>(block.rows, block.cols);
+  const View<T> packed = team.right_factor.view<T>(block.rows, padded_width<T>(block.cols));
   for_panels(team, block.rows, 4 * block.cols, [&](Index begin, Index end, int) {
     FACTORFIT_KERNEL(scale_rows(block.row_range(begin, end), weights + begin, packed.row_range(begin, end)));
   });
@@ -26,7 +26,7 @@ void stream_product(Team& team, View<const Source> m, bool transpose, bool in_pl
   const bool read_once = in_place && right.cols <= 16;
   const Index height = !transpose ? 24 : out.rows < 8192 ? 256 : 1024;
   const Index depth_step = transpose ? 48 : read_once ? 2048 : 8192 / sizeof(T);
-  const Index depth = right.rows, width = right.cols;
+  const Index depth = right.rows, width = out.cols;
   const Index bands = ceil_div(out.rows, height), steps = ceil_div(depth, depth_step);
   const Index wanted = std::clamp<Index>(out.rows * depth * (width + 4) / 400'000, 1, 1024);
   // Tasks take runs of bands. Where bands are few, they also split the depth, and sum afterwards.
@@ -61,7 +61,7 @@ void stream_product(Team& team, View<const Source> m, bool transpose, bool in_pl
           if constexpr (std::is_same_v<T, double>)
             return sums;
           else
-            return team.second_scratch<T>(seat, sums.rows, width);
+            return team.second_scratch<T>(seat, sums.rows, right.cols);
         }();
         for (Index step = begin; step < std::min(begin + run, last_step); ++step) {
           const View<const Source> tile = tile_at(band, step);
@@ -72,7 +72,8 @@ void stream_product(Team& team, View<const Source> m, bool transpose, bool in_pl
                           right.row_range(p, std::min(depth, p + depth_step)), pending,
                           step == begin && !std::is_same_v<T, double> ? Update::assign : Update::add);
         }
-        if constexpr (!std::is_same_v<T, double>) FACTORFIT_KERNEL(add_to_doubles<T>(pending, sums));
+        if constexpr (!std::is_same_v<T, double>)
+          FACTORFIT_KERNEL(add_to_doubles<T>(pending.col_range(0, width), sums));
       }
     }
   });

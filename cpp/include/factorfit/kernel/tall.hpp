@@ -10,6 +10,15 @@ namespace factorfit::detail {
 /// Rows that one kernel call takes: enough to pay for the call, few enough to stay in cache.
 constexpr Index kPanel = 96;
 
+/// Rough work may be done in float. Whatever has no cheaper way ignores the request.
+enum class Accuracy { exact, rough };
+
+/// Blocks of floats are copies, so they can be filled up to whole vectors, which need no masks.
+template <class T>
+Index padded_width(Index cols) {
+  return std::is_same_v<T, float> ? round_up(cols, 8) : cols;
+}
+
 /// A cut of `rows` rows, at `cost` multiply-adds each, into at most `most` chunks worth a task.
 class RowChunks {
  public:
@@ -87,6 +96,36 @@ inline In aligned(Team& team, In small, Index rows) {
   return moved;
 }
 
+/// Multiplies panels by one small matrix, which is copied once into the type and the alignment that suit.
+class PanelProduct {
+ public:
+  PanelProduct(Team& team, In small, Index rows, Accuracy accuracy)
+      : team_(team), is_rough_(accuracy == Accuracy::rough) {
+    if (!is_rough_) {
+      exact_ = aligned(team, small, rows);
+      return;
+    }
+    rough_ = team.right_factor.view<float>(small.rows, padded_width<float>(small.cols));
+    FACTORFIT_KERNEL(scale_rows(small, nullptr, rough_));
+  }
+
+  /// out = panel small
+  void operator()(int seat, In panel, Out out) const {
+    if (!is_rough_) return kernel::times(panel, exact_, out);
+    const View<float> left = team_.scratch<float>(seat, panel.rows, panel.cols),
+                      result = team_.second_scratch<float>(seat, panel.rows, rough_.cols);
+    FACTORFIT_KERNEL(scale_rows(panel, nullptr, left));
+    kernel::product<float>(as_is(left), rough_, result, Update::assign);
+    FACTORFIT_KERNEL(widen(result.col_range(0, out.cols), out));
+  }
+
+ private:
+  Team& team_;
+  bool is_rough_;
+  In exact_{nullptr, 0, 0, 0};
+  View<float> rough_{nullptr, 0, 0, 0};
+};
+
 /// out (+)= a small
 inline void times(Team& team, In a, In small, Out out, Update update = Update::assign) {
   small = aligned(team, small, a.rows);
@@ -118,16 +157,30 @@ inline void cross(Team& team, In a, const double* weights, In b, Out out) {
   });
 }
 
-/// The lower triangle of out = a' diag(weights) a.
-inline void lower_gram(Team& team, In a, const double* weights, Out out) {
-  sum_panels(team, a.rows, a.cols * a.cols * 2 / 3, out, [&](Index begin, Index end, int seat, Out sum) {
+/// The lower triangle of out = a' diag(weights) a. Each panel is summed in T.
+template <class T = double>
+void lower_gram(Team& team, In a, const double* weights, Out out) {
+  const Index width = padded_width<T>(a.cols), cost = a.cols * a.cols * Index{sizeof(T)} / 12;
+  sum_panels(team, a.rows, cost, out, [&](Index begin, Index end, int seat, Out sum) {
     double roots[kPanel];
     for (Index i = begin; i < end; ++i) roots[i - begin] = std::sqrt(weights[i]);
     // An odd number of lines in a row spreads a column over the cache sets.
-    const Out weighted =
-        team.scratch<double>(seat, end - begin, round_up(a.cols, 8) | 8).col_range(0, a.cols);
-    kernel::scale_rows(a.row_range(begin, end), roots, weighted);
-    kernel::add_lower_cross(weighted, weighted, sum);
+    constexpr Index kLine = 64 / sizeof(T);
+    const View<T> weighted =
+        team.scratch<T>(seat, end - begin, round_up(width, kLine) | kLine).col_range(0, width);
+    FACTORFIT_KERNEL(scale_rows(a.row_range(begin, end), roots, weighted));
+    if constexpr (std::is_same_v<T, double>) {
+      kernel::add_lower_cross(weighted, weighted, sum);
+    } else {
+      const View<T> part = team.second_scratch<T>(seat, a.cols, width);
+      FACTORFIT_KERNEL(product<T>(transposed(weighted), weighted, part, Update::assign, true));
+      // The kernel writes whole vectors up to the diagonal, and perhaps nothing past them.
+      for (Index top = 0; top < a.cols; top += 4) {
+        const Index bottom = std::min(top + 4, a.cols);
+        FACTORFIT_KERNEL(
+            add_to_doubles<T>(part.block(top, 0, bottom - top, bottom), sum.row_range(top, bottom)));
+      }
+    }
   });
 }
 

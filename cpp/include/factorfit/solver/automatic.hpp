@@ -57,7 +57,7 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
     }
     products += certificate.products;
     // Rough products leave errors in the basis, and so does a zero that it held only nearly.
-    const bool inexact = repairs > 0 || descent.allowance() > 0 || !descent.zeros().empty();
+    const bool inexact = repairs > 0 || descent.is_rough() || !descent.zeros().empty();
     if (inexact && certificate.residual > problem.tol) descent.rebuild(team);
     if (certificate.escapes.cols() > 0) descent.learn(team, certificate.escapes);
     descent.distrust_residuals();
@@ -87,9 +87,14 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, Route& route
                                  first_start(team, problem, route, warm), options.seed);
   monitor.record(descent->at().objective + descent->allowance());
   Search search(team, problem, route, options.seed, *descent, monitor);
-  const StopReason reason =
-      options.n_starts == 1 ? StopReason::converged : search.run(options.n_starts.value_or(1) - 1);
-  Estimate estimate = certify(team, problem, *descent, reason, monitor);
+  bool has_searched = options.n_starts == 1;
+  const auto finish = [&] {
+    const StopReason reason =
+        has_searched ? StopReason::converged : search.run(options.n_starts.value_or(1) - 1);
+    has_searched = reason == StopReason::converged;
+    return certify(team, problem, *descent, reason, monitor);
+  };
+  Estimate estimate = finish();
   if (estimate.stop_reason == StopReason::stalled && route.can_take_root() &&
       monitor.steps() < problem.max_steps) {
     // A basis that rounding has spoilt may have led the noise astray.
@@ -100,10 +105,7 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, Route& route
     descent.reset();
     route.take_root(team);
     descent.emplace(team, problem, route.root(), start, options.seed);
-    const bool searched = options.n_starts == 1 || reason == StopReason::converged;
-    estimate =
-        certify(team, problem, *descent,
-                searched ? StopReason::converged : search.run(options.n_starts.value_or(1) - 1), monitor);
+    estimate = finish();
   }
   estimate.products += products + search.race.products;
   estimate.optima = search.race.optima.count();

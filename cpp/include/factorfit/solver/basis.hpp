@@ -19,6 +19,7 @@ class Basis {
     basis.size_ = columns.cols();
     basis.shared_ = &columns;
     basis.exact_ = exact;
+    basis.may_round = true;
     return basis;
   }
 
@@ -54,6 +55,15 @@ class Basis {
 
   /// For whoever has just filled or rearranged the columns.
   void set_size(Index columns) { size_ = columns; }
+
+  /// Replaces a variable's row by a more accurate one.
+  void correct_row(Index i, const double* row) {
+    const bool is_zero = std::find(zeros_.begin(), zeros_.end(), i) != zeros_.end();
+    for (Index j = is_zero ? pins() : 0; j < size_; ++j) {
+      if (j < pins()) variances_[i] += y_(i, j) * y_(i, j) - row[j] * row[j];
+      y_(i, j) = row[j];
+    }
+  }
 
   /// The diagonal of S - YY', from the squared length of a free row. It is exactly 0 where the basis holds
   /// the variable's unit vector.
@@ -100,6 +110,8 @@ class Basis {
   /// The inverse of the pinned columns' rows at the zeros.
   Block inverse_corner() const { return inverse(rows_at(pinned(), zeros_)); }
 
+  /// Whether a float's rounding of the components does no lasting harm.
+  bool may_round = false;
   /// What rounding may leave unexplained of a variable that the basis holds.
   double resolution = 1e-11;
 

@@ -30,32 +30,30 @@ class Descent {
         subspace_(problem.covariance, problem.block_width(), seed),
         inner_(problem, first_basis(team, root, start)) {
     settle(team, start.zeros, start.noise);
-    has_moved_ = start.directions.cols() >= problem.k;
+    is_informed_ = start.directions.cols() >= problem.k;
   }
 
   /// Goes on from `noise` in a copy of another descent's basis.
   Descent(Team& team, const Problem& problem, const Descent& other, const Vector& noise)
       : problem_(&problem), subspace_(other.subspace_), inner_(problem, other.basis()) {
     subspace_.products = 0;
-    resize(team, problem, noise);
+    // Few such descents are kept, and a certificate would see to their rounding.
+    inner_.basis.may_round |= is_rough();
+    move_to(team, noise);
   }
 
   /// Moves to a problem with another number of factors. Zeros that `noise` does not have are released.
   void resize(Team& team, const Problem& problem, const Vector& noise) {
     problem_ = &problem;
-    for (Index slot = basis().pins() - 1; slot >= 0; --slot)
-      if (noise[zeros()[slot]] > 0) inner_.basis.release(team, slot);
-    inner_.pose(problem);
-    settle(team, {}, noise);
-    is_cautious_ = false;
-    idle_rounds_ = 0;
-    has_moved_ = true;
+    inner_.basis.may_round = basis().is_exact();
+    move_to(team, noise);
   }
 
   const Profile& at() const { return inner_.at; }
   const Basis& basis() const { return inner_.basis; }
   const Positions& zeros() const { return inner_.basis.zeros(); }
   Index products() const { return subspace_.products; }
+  bool is_rough() const { return subspace_.accuracy == Accuracy::rough; }
   /// What the last step took off the objective.
   double gain() const { return gain_; }
   bool has_sunk() const { return problem_->has_sunk(at().noise); }
@@ -65,12 +63,12 @@ class Descent {
 
   /// How far rough products may have taken `at().objective` below a true bound.
   double allowance() const {
-    const bool rough = !basis().is_exact() && subspace_.accuracy == Accuracy::rough;
-    return rough ? 4 * std::numeric_limits<float>::epsilon() * at().weights.sum() : 0;
+    if (basis().is_exact() || !is_rough()) return at().rounding;
+    return 4 * std::numeric_limits<float>::epsilon() * at().weights.cwiseMin(Subspace::kRoughLimit).sum();
   }
 
   /// The residual below which rounding in the eigenvectors takes over.
-  double attainable() const { return std::min(1e-4, 100 * at().rounding); }
+  double attainable() const { return std::min(1e-4, 100 * at().least_rounding); }
 
   /// Steps until the first-order conditions seem to hold. A `watch` that fires counts as a callback.
   StopReason run(Team& team, double tol, Monitor& monitor, const Watch& watch = {}) {
@@ -151,9 +149,18 @@ class Descent {
     const Vector& diagonal = problem_->covariance.diagonal();
     if (root) return Basis::of_columns(*root, diagonal, true);
     const Vector weights = diagonal.cwiseQuotient(start.noise.cwiseMax(1e-3));
-    if (start.noise.minCoeff() < 1 / kRoughLimit) subspace_.accuracy = Accuracy::exact;
     return subspace_.open(team, start.zeros, start.directions,
                           problem_->block_width(static_cast<Index>(start.zeros.size())), weights);
+  }
+
+  void move_to(Team& team, const Vector& noise) {
+    for (Index slot = basis().pins() - 1; slot >= 0; --slot)
+      if (noise[zeros()[slot]] > 0) inner_.basis.release(team, slot);
+    inner_.pose(*problem_);
+    settle(team, {}, noise);
+    is_cautious_ = false;
+    idle_rounds_ = 0;
+    is_informed_ = true;
   }
 
   void settle(Team& team, const Positions& pinned, Vector noise) {
@@ -185,26 +192,25 @@ class Descent {
   bool round(Team& team, double tol) {
     const double before = at().objective;
     const Positions pinned = zeros();
-    const bool magnifies = subspace_.accuracy == Accuracy::rough &&
-                           at().weights.cwiseQuotient(at().own_share).maxCoeff() > kRoughLimit;
+    const bool magnifies = subspace_.magnifies(at().weights.cwiseQuotient(at().own_share), pinned);
     if (magnifies || subspace_.is_spoilt() || subspace_.is_too_coarse(at().weights)) {
       rebuild(team, magnifies ? Accuracy::exact : subspace_.accuracy);
     } else {
       // A basis that has only met random directions would mislead the noise.
-      for (int step = 0; step < 2 && has_moved_ && !inner_.is_waiting(); ++step) {
+      for (int step = 0; step < 2 && is_informed_ && !inner_.is_waiting(); ++step) {
         const double enough = std::max(tol / 4, step * 3 * std::min(1.0, loadings_residual()));
         if (inner_.residual() <= enough || !inner_.improve(team, 0.1, !is_cautious_)) break;
       }
-      grow(team, !is_cautious_ && has_moved_);
-      has_moved_ = true;
+      grow(team, !is_cautious_ && is_informed_);
+      is_informed_ = true;
       if (at().overshoot > 1e-2 && needs_products()) {
         ++drifts_;
         rebuild(team);
       }
     }
     lowest_ = is_cautious_ ? lowest_ : before;
-    is_cautious_ = at().objective > lowest_ + at().rounding + allowance() / 100 && pinned == zeros() &&
-                   !std::exchange(is_new_, false);
+    is_cautious_ =
+        at().objective > lowest_ + at().rounding + allowance() / 100 && pinned == zeros() && !is_new_;
     is_new_ = false;
     if (pinned != zeros()) residuals_ = {};
     // Within the reach of rounding, only a new low of the residuals is progress.
@@ -218,15 +224,13 @@ class Descent {
   }
 
   static constexpr int kMostDrifts = 3;
-  /// How much a float's rounding may be magnified before products must be exact.
-  static constexpr double kRoughLimit = 300;
 
   const Problem* problem_;
   Subspace subspace_;
   NoiseDescent inner_;
   Residuals residuals_;
   double gain_ = 0, lowest_ = 0, least_residual_ = HUGE_VAL;
-  bool has_moved_ = false, is_cautious_ = false, is_new_ = true;
+  bool is_informed_ = false, is_cautious_ = false, is_new_ = true;
   int idle_rounds_ = 0, drifts_ = 0;
 };
 

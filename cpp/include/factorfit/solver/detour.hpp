@@ -29,23 +29,35 @@ inline bool has_same_factors(Team& team, const Descent& descent, Block factors, 
   return apart - cosines.squaredNorm() < 0.2;
 }
 
-/// Whether the weakest factor has a rival among the next directions, allowing for how the noise would follow.
-inline bool has_rival(const Descent& descent) {
+/// Which detours might find something.
+struct Doubts {
+  bool more_factors = false, fewer_factors = false;
+};
+
+/// Compares what the weakest factor is worth with what the next directions would be, once the noise has
+/// followed. That leaves out how the loadings would follow the noise, which is of second order in the part
+/// that the noise plays, and factors that rest on a few variables, as high leverage suggests.
+inline Doubts doubts_about(const Descent& descent) {
   const Profile& at = descent.at();
   const In all = at.components();
-  // What a zero's factor is worth does not show in the eigenvalues.
-  if (descent.basis().pins() > 0 && at.active < all.cols && at.eigen.values[at.active] > 1) return true;
-  double weakest = HUGE_VAL, strongest = 0;
+  if (at.active == all.cols || at.eigen.values[at.active] <= 1) return {};
+  double weakest = HUGE_VAL, strongest = 0, of_noise[2] = {0, 0};
   Vector ratios(all.rows);
   for (Index j = std::max<Index>(at.active - 2, 0); j < std::min(at.active + 4, all.cols); ++j) {
-    const double value = at.eigen.values[j], sign = j < at.active ? 1 : -1;
+    const bool is_held = j < at.active;
+    const double value = at.eigen.values[j], sign = is_held ? 1 : -1;
     if (value <= 1) break;
     for (Index i = 0; i < all.rows; ++i)
       ratios[i] = std::max(1 + sign * all.row(i)[j] * all.row(i)[j] * at.weights[i] * (1 - 1 / value), 0.01);
-    const double worth = sign * sum_of_logs(ratios) - std::log(value);
-    j < at.active ? weakest = std::min(weakest, worth) : strongest = std::max(strongest, worth);
+    const double with_noise = sign * sum_of_logs(ratios), worth = with_noise - std::log(value);
+    if (is_held ? worth >= weakest : worth <= strongest) continue;
+    (is_held ? weakest : strongest) = worth;
+    of_noise[is_held] = std::abs(with_noise - (value - 1)) / value;
   }
-  return strongest > 0.7 * weakest;
+  const double lead = 1 - strongest / weakest, error = 3 * std::pow(of_noise[0] + of_noise[1], 2);
+  // What a zero's factor is worth does not show in the eigenvalues.
+  const double leverage = descent.basis().pins() > 0 ? 1 : at.leverage.maxCoeff();
+  return {lead < error + leverage, lead < error && error > 0.08};
 }
 
 /// A few steps from `from` with `extra` more factors, or fewer, and then back to `problem`. Returns

@@ -23,13 +23,14 @@ class NoiseDescent {
     at.noise = noise.cwiseMax(problem_->floor).cwiseProduct(problem_->covariance.diagonal());
     for (const Index zero : basis.zeros()) at.noise[zero] = 0;
     released_.clear();
+    at.residual = 1;
     refresh(team);
   }
 
   /// To be called when the basis has changed. It takes any step that was left waiting.
   void refresh(Team& team) {
     if (std::exchange(is_waiting_, false)) std::swap(at.noise, trial_.noise);
-    at.evaluate(team, basis, *problem_);
+    at.evaluate(team, basis, *problem_, at.residual);
     may_rescale_ = true;
   }
 
@@ -84,7 +85,7 @@ class NoiseDescent {
     double noise = std::min(-slopes[slot] / curvatures[slot], basis.variances()[variable] / 2);
     for (int attempt = 0; attempt < 4; ++attempt, noise /= 8) {
       trial_.noise[variable] = std::max(noise, problem_->floor);
-      trial_.evaluate(team, basis, *problem_);
+      evaluate_trial(team);
       if (trial_.objective < at.objective) break;
     }
     std::swap(at, trial_);
@@ -131,12 +132,18 @@ class NoiseDescent {
     return is_waiting_ = true;
   }
 
+  void evaluate_trial(Team& team) {
+    trial_.float_error = at.float_error;
+    trial_.evaluate(team, basis, *problem_,
+                    basis.is_exact() ? at.residual * std::min(1.0, 10 * at.residual) : at.residual);
+  }
+
   bool try_step(Team& team, const Vector& step, double length) {
     move(step, length);
-    trial_.evaluate(team, basis, *problem_);
-    const double gain = at.objective - trial_.objective;
+    evaluate_trial(team);
+    const double gain = at.objective - trial_.objective, rounding = std::max(at.rounding, trial_.rounding);
     // Where rounding hides the gain, the gradient still shows progress.
-    const bool better = gain > at.rounding || (gain > -at.rounding && trial_.residual < 0.9 * residual());
+    const bool better = gain > rounding || (gain > -rounding && trial_.residual < 0.9 * residual());
     if (better) std::swap(at, trial_);
     return better;
   }
@@ -179,7 +186,7 @@ class NoiseDescent {
       basis.pin(team, variable);
       trial_.noise[variable] = 0;
     }
-    trial_.evaluate(team, basis, *problem_);
+    evaluate_trial(team);
     const bool better = trial_.objective < at.objective + at.rounding;
     if (better) std::swap(at, trial_);
     while (!better && basis.pins() > before) basis.undo_pin(team);

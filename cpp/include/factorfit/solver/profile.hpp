@@ -14,25 +14,11 @@ namespace factorfit::detail {
 class Profile {
  public:
   /// Evaluates at `noise`, which is 0 for the zeros and the constant variables.
-  void evaluate(Team& team, const Basis& basis, const Problem& problem) {
-    const In y = basis.free();
-    const Index k = problem.k;
-    const double floor = problem.floor;
-    invert_noise(noise, weights);
-    gram_.resize(y.cols, y.cols);
-    lower_gram(team, y, weights.data(), gram_);
-    eigen.compute(gram_, &team);
-    active = 0;
-    while (active < std::min(k - basis.pins(), y.cols) && eigen.values[active] > 1) ++active;
-    measure_rows(team, basis);
-    residual = 0;
-    for (Index i = 0; i < y.rows; ++i)
-      if (std::abs(gradient[i]) > residual * own_share[i] && (noise[i] > floor || gradient[i] < 0))
-        residual = std::abs(gradient[i]) / own_share[i];
-    const auto leading = eigen.values.head(active).array();
-    objective =
-        basis.pinned_objective() + (sum_of_logs(noise) + errors_.sum() + (leading.log() + 1).sum()) / 2;
-    rounding = 8 * kEpsilon * (static_cast<double>(y.rows) + (active > 0 ? eigen.values[0] : 0));
+  /// Floats do the work if the basis allows, and their error is small beside the `expected` residual.
+  void evaluate(Team& team, const Basis& basis, const Problem& problem, double expected = 0) {
+    const bool rough = basis.rows() > kPanel && expected > 30 * float_error;
+    evaluate_in(team, basis, problem, rough ? Accuracy::rough : Accuracy::exact);
+    if (rough && !(residual > 3 * float_error)) evaluate_in(team, basis, problem, Accuracy::exact);
   }
 
   /// Y times all the eigenvectors: T, and the Ritz vectors after it.
@@ -74,8 +60,10 @@ class Profile {
   double objective = 0;
   /// The largest first-order residual of a noise variance that may move.
   double residual = 0;
-  /// How far rounding may have moved `objective`.
-  double rounding = 0;
+  /// How far rounding may have moved `objective`, and how far it might have without floats.
+  double rounding = 0, least_rounding = 0;
+  /// About how far floats would move `residual`.
+  double float_error = 0;
   /// Twice the derivative in log d.
   Vector gradient;
   /// Each variable's squared share in the first q eigenvectors of D^-1/2 S D^-1/2.
@@ -88,8 +76,35 @@ class Profile {
   double overshoot = 0;
 
  private:
+  void evaluate_in(Team& team, const Basis& basis, const Problem& problem, Accuracy accuracy) {
+    const In y = basis.free();
+    const Index k = problem.k;
+    const double floor = problem.floor;
+    invert_noise(noise, weights);
+    gram_.resize(y.cols, y.cols);
+    (accuracy == Accuracy::rough ? lower_gram<float> : lower_gram<double>)(team, y, weights.data(), gram_);
+    eigen.compute(gram_, &team);
+    active = 0;
+    while (active < std::min(k - basis.pins(), y.cols) && eigen.values[active] > 1) ++active;
+    measure_rows(team, basis, basis.may_round ? accuracy : Accuracy::exact);
+    residual = 0;
+    for (Index i = 0; i < y.rows; ++i)
+      if (std::abs(gradient[i]) > residual * own_share[i] && (noise[i] > floor || gradient[i] < 0))
+        residual = std::abs(gradient[i]) / own_share[i];
+    const auto leading = eigen.values.head(active).array();
+    objective =
+        basis.pinned_objective() + (sum_of_logs(noise) + errors_.sum() + (leading.log() + 1).sum()) / 2;
+    rounding = least_rounding =
+        8 * kEpsilon * (static_cast<double>(y.rows) + (active > 0 ? eigen.values[0] : 0));
+    constexpr double kFloat = std::numeric_limits<float>::epsilon();
+    // A root is not turned to its eigenvectors, so that the largest value blurs the least.
+    const double blur = active > 0 && basis.is_exact() ? eigen.values[0] / eigen.values[active - 1] / 8 : 0;
+    float_error = kFloat * (std::sqrt(weights.maxCoeff()) + blur) / own_share.minCoeff();
+    if (accuracy == Accuracy::rough) rounding = kFloat * (std::sqrt(weights.sum()) + blur * active);
+  }
+
   /// Each e is a sum of squares and what the basis leaves, so that tiny noise magnifies no cancellation.
-  void measure_rows(Team& team, const Basis& basis) {
+  void measure_rows(Team& team, const Basis& basis, Accuracy accuracy) {
     const In y = basis.free();
     const Index n = y.rows, width = std::min(y.cols, round_up(active, 4)), first_rest = active / 4 * 4;
     powers_.setZero(3, y.cols);
@@ -101,12 +116,12 @@ class Profile {
     components_.resize(n, y.cols);
     for (Vector* const vector : {&gradient, &leverage, &own_share, &outside, &errors_}) vector->resize(n);
     Vector overshoots = Vector::Zero(n);
-    const In vectors = aligned(team, eigen.vectors, n);
-    for_panels(team, n, (y.cols + 12) * y.cols, [&](Index begin, Index end, int) {
+    const PanelProduct rotate(team, eigen.vectors, n, accuracy);
+    for_panels(team, n, (y.cols + 12) * y.cols, [&](Index begin, Index end, int seat) {
       const Out all = Out(components_).row_range(begin, end);
       const In t = all.col_range(0, width), rest = all.col_range(first_rest, y.cols),
                rows = y.row_range(begin, end);
-      kernel::times(rows, vectors, all);
+      rotate(seat, rows, all);
       kernel::row_dots(t, t, leverage.data() + begin, In(powers_).at(0, 0));
       kernel::row_dots(t, t, own_share.data() + begin, In(powers_).at(1, 0));
       kernel::row_dots(rest, rest, errors_.data() + begin, In(powers_).at(2, first_rest));

@@ -26,7 +26,8 @@ class Pruning {
     }
     Problem rest = problem;
     rest.k = std::max(problem.k, factors_.cols());
-    at_.evaluate(team, basis_, rest);
+    at_.float_error = trial_.float_error = from.float_error;
+    at_.evaluate(team, basis_, rest, 0.1);
     while (rest.k > problem.k) {
       const bool is_full = at_.active + basis_.pins() == rest.k--;
       if (is_full) drop_one(rest);
@@ -65,7 +66,7 @@ class Pruning {
     for (Index j, tried = 0; tried < 3 && rises.minCoeff(&j) < to_beat; ++tried) {
       trial_.noise =
           (from.array() > 0).select(from.cwiseProduct(ratios.col(j)).cwiseMin(1).cwiseMax(rest.floor), 0);
-      trial_.evaluate(team_, basis_, rest);
+      trial_.evaluate(team_, basis_, rest, 0.1);
       if (tried == 0 || trial_.objective < at_.objective) std::swap(at_, trial_);
       to_beat = at_.objective - before - 0.02 * std::abs(at_.objective - before);
       // Candidates often relax to one direction.

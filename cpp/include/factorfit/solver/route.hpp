@@ -39,7 +39,8 @@ class Route {
 
     const Index rows = input.root_width();
     const bool wide = rows > 0 && rows < n && n > kTiny;
-    const bool small = n <= std::max(kTiny, width + 48) || forming + kSteps * newton_cost(n, n, k) < subspace;
+    const bool small =
+        n <= std::max({kTiny, width + 48, 7 * k / 2}) || forming + kSteps * newton_cost(n, n, k) < subspace;
     const bool thin = wide && kSteps * newton_cost(n, rows, k) < subspace &&
                       (rows <= 6 * width || n * rows <= kLargestRoot);
     if (small || thin) {

@@ -21,16 +21,19 @@ class Search {
   /// Returns `converged` if the best descent should now be finished.
   StopReason run(Index random_starts) {
     if (const StopReason reason = race.open(); reason != StopReason::converged) return reason;
-    const double first_cost = race.cost(monitor_.steps());
+    const double first_cost = race.cost(monitor_.steps()), usual_cost = std::max(first_cost, race.cost(12));
     const double size = std::max(1.0, static_cast<double>(problem_.size()) / kSmallSize);
     const double small_budget = kSmallBudget / (size * size);
     const bool is_small = size == 1;
 
-    race.budget = !is_small && can_spare_a_basis() ? 20 * std::max(first_cost, race.cost(12)) : 0;
-    while (has_rival(race.best()) && race.try_detour(6)) {
+    race.budget = !is_small && can_spare_a_basis() ? 20 * usual_cost : 0;
+    for (bool improved = true; improved && race.may_go_on();) {
+      const Doubts doubts = doubts_about(race.best());
+      improved = (doubts.more_factors && race.try_detour(std::min<Index>(10, 2 + problem_.k / 3))) ||
+                 (doubts.fewer_factors && race.try_detour(-2));
     }
     // Optima far apart are seldom only two.
-    race.budget = race.stakes > 1 ? 4 * std::max(first_cost, race.cost(12)) : 0;
+    race.budget = race.stakes > 1 ? 4 * usual_cost : 0;
     while (try_detours()) {
     }
     race.budget = small_budget;

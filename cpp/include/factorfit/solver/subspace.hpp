@@ -36,8 +36,9 @@ class Subspace {
     const Out filler = basis.y(pins + directions.cols, count);
     random_.fill_signed(filler);
     scale_rows(team, filler, Vector(weights.cwiseSqrt()).data(), filler);
-    if (pins > 0) accuracy = Accuracy::exact;
+    if (magnifies(weights, zeros)) accuracy = Accuracy::exact;
     take_directions(team, basis, count);
+    sharpen(basis, delicate_variables(weights, zeros));
     rounds_ = 0;
     usual_length_ = 0;
     return basis;
@@ -49,8 +50,9 @@ class Subspace {
   double advance(Team& team, Basis& basis, const Profile& at, const Problem& problem, const Vector& weights,
                  bool momentum) {
     const Positions units = wanted_units(at, problem);
+    const Index probes = wants_probes(basis, at, problem) ? basis.pins() : 0;
     const Layout layout =
-        lay_out(basis, at, problem.block_width(basis.pins()), static_cast<Index>(units.size()));
+        lay_out(basis, at, problem.block_width(basis.pins()), static_cast<Index>(units.size()) + probes);
     const Steps steps = step_lengths(at, layout, momentum);
     const Block kept = kept_beside_block(basis, at, layout);
     const Block carried = momentum && remembers(basis) ? carried_steps(at, layout, steps) : Block();
@@ -69,6 +71,7 @@ class Subspace {
     has_failed_ = whitening_.cols() < layout.strong;
     length_ = absorb(team, *covariance_, coordinates_, basis, layout.added(), accuracy);
     if (delicate) clean_images(team, basis, layout.size());
+    sharpen(basis, delicate_variables(weights.cwiseQuotient(at.own_share), basis.zeros()));
     last_ = layout;
     last_zeros_ = basis.zeros();
     if (++rounds_ <= 2) usual_length_ = std::max(usual_length_, length_);
@@ -93,6 +96,16 @@ class Subspace {
   bool is_too_coarse(const Vector& weights) const {
     return !coordinates_.are_rows() && covariance_->has_half_products() && has_tiny_noise(weights);
   }
+
+  /// Whether rough products will no longer do, because more variables magnify their rounding than `sharpen`
+  /// can see to.
+  bool magnifies(const Vector& magnifications, const Positions& zeros) const {
+    const Index most = coordinates_.are_rows() ? magnifications.size() / 8 : 0;
+    return static_cast<Index>(delicate_variables(magnifications, zeros).size()) > most;
+  }
+
+  /// How much a float's rounding may be magnified.
+  static constexpr double kRoughLimit = 300;
 
   Accuracy accuracy = Accuracy::exact;
   Index products = 0;
@@ -125,6 +138,20 @@ class Subspace {
     for (Index j = 0; j < block.cols; ++j) block.row(variables[j])[j] = 1;
   }
 
+  Positions delicate_variables(const Vector& magnifications, Positions zeros) const {
+    if (accuracy == Accuracy::exact) return {};
+    for (Index i = 0; i < magnifications.size(); ++i)
+      if (magnifications[i] > kRoughLimit) zeros.push_back(i);
+    return zeros;
+  }
+
+  /// In the space of the rows V is exact, so single rows of Y can be made exact at little cost.
+  void sharpen(Basis& basis, const Positions& variables) const {
+    if (variables.empty() || !coordinates_.are_rows()) return;
+    const Block rows = product(covariance_->root_rows(variables), basis.v(0, basis.size()));
+    for (Index j = 0; j < rows.rows(); ++j) basis.correct_row(variables[j], In(rows).row(j));
+  }
+
   /// Absorbs the directions that lie in Y past the basis.
   void take_directions(Team& team, Basis& basis, Index count) {
     const Index size = basis.size();
@@ -149,6 +176,16 @@ class Subspace {
     for (Index i = 0; i < at.leverage.size(); ++i)
       if (at.leverage[i] > kHighLeverage || i == sunk) units.push_back(i);
     return units;
+  }
+
+  /// The derivative at a zero only shows in a basis that holds D^-1 times its column. That is added now and
+  /// then, so that a wrong zero is not first found by the certificate, after a whole descent.
+  bool wants_probes(const Basis& basis, const Profile& at, const Problem& problem) {
+    if (last_zeros_ != basis.zeros()) probe_below_ = 1e-2;
+    if (basis.pins() == static_cast<Index>(problem.forced_zeros.size()) || at.residual >= probe_below_)
+      return false;
+    probe_below_ = at.residual / 30;
+    return true;
   }
 
   static Layout lay_out(const Basis& basis, const Profile& at, Index width, Index units) {
@@ -208,7 +245,10 @@ class Subspace {
                                        steps.over_value.data(),
                                        rows.col_range(layout.strong_steps(), layout.end())));
     });
-    write_units(y.col_range(layout.size(), layout.edge_steps()), units);
+    const Index probes = layout.units - static_cast<Index>(units.size());
+    write_units(y.col_range(layout.size(), layout.edge_steps() - probes), units);
+    scale_rows(team, y.col_range(0, probes), weights.data(),
+               y.col_range(layout.edge_steps() - probes, layout.edge_steps()));
   }
 
   /// Turns V likewise, and puts the steps past it. Returns their inner products with the basis.
@@ -317,7 +357,7 @@ class Subspace {
   Coordinates coordinates_;
   Random random_;
   Index rounds_ = 0;
-  double residual_ = HUGE_VAL, length_ = 0, usual_length_ = 0;
+  double residual_ = HUGE_VAL, length_ = 0, usual_length_ = 0, probe_below_ = 0;
   bool has_failed_ = false;
   /// The last round, whose strong steps still lie past the basis in V.
   Layout last_;
