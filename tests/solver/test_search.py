@@ -117,3 +117,23 @@ def test_many_factors_meet_the_likelihood_equations(rows, size, k):
     np.testing.assert_allclose(S @ np.linalg.solve(sigma, H), H, atol=1e-5)
     np.testing.assert_allclose(np.diag(sigma), 1, atol=1e-9)
     assert model.objective == pytest.approx(dense_objective(model, S), abs=1e-7)
+
+
+@pytest.mark.parametrize("layout", ["rows", "columns", "weighted", "copied"])
+@pytest.mark.parametrize("quiet", [0, 0.01])
+def test_a_few_quiet_variables_in_wide_data_meet_the_likelihood_equations(layout, quiet):
+    rng = np.random.default_rng(3)
+    scores = rng.normal(size=(400, 8))
+    X = scores @ rng.normal(size=(8, 900)) + 2 * rng.normal(size=(400, 900))
+    X[:, 5:9] = scores[:, :4] + quiet * rng.normal(size=(400, 4))
+    X /= X.std(axis=0)
+    weights = rng.integers(1, 4, size=400) if layout == "weighted" else None
+    given = {"columns": np.asfortranarray(X), "copied": np.hstack([X[:, :1], X])}.get(layout, X)
+    model = factorfit.fit(given, 6, weights=weights)
+    H, noise = model.loadings[-900:].copy(), model.noise_variance[-900:]
+    if layout == "copied":
+        H[0], noise = model.loadings[0], np.r_[model.noise_variance[:2].max(), noise[1:]]
+    S, sigma = np.cov(X.T, bias=True, fweights=weights), H @ H.T + np.diag(noise)
+    assert model.converged
+    np.testing.assert_allclose(S @ np.linalg.solve(sigma, H), H, atol=1e-5)
+    np.testing.assert_allclose(np.diag(sigma), np.diag(S), atol=1e-6)
