@@ -80,11 +80,11 @@ def long_band(rng, k):
     return (np.arange(n) >= starts) & (np.arange(n) < starts + width)
 
 
-MISSED = pytest.mark.xfail(reason="With four factors, the search misses the optimum of some long bands.")
-DESIGNS = [*product([chain, band], range(12)), *product([long_band], range(3))]
+# With the last two seeds, the wrong reflection lies at none of the thinnest links.
+DESIGNS = [*product([chain, band], range(12)), *product([long_band], [0, 1, 2, 3, 35, 91])]
 
 
-@pytest.mark.parametrize(("design", "seed"), [*DESIGNS, pytest.param(long_band, 3, marks=MISSED)])
+@pytest.mark.parametrize(("design", "seed"), DESIGNS)
 def test_the_default_is_no_worse_than_a_descent_from_the_truth(design, seed):
     rng = np.random.default_rng(seed)
     k = 1 + seed % 4

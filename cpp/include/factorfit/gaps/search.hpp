@@ -190,9 +190,10 @@ class Search {
   }
 
   /// In a band the groups overlap too much for one to turn alone, so all that lies beyond it is mirrored.
+  /// A wrong reflection need not lie at a thin link, so all are tried, up to a number that bounds the cost.
   bool try_mirroring() {
     const double before = best_->objective();
-    for (const Index patch : stitching_->thinnest(best_->point(), 8))
+    for (const Index patch : stitching_->thinnest(best_->point(), 64))
       if (may_go_on()) consider(stitching_->mirrored(best_->point(), patch), false);
     return best_->objective() < before - 1e-6;
   }
