@@ -102,6 +102,7 @@ void bind_solvers(py::module_& module) {
       .def_property_readonly("dependent", [](const Result& result) { return to_array(result.dependent); })
       .def_readonly("gaps", &Result::gaps)
       .def_property_readonly("duplicates", duplicates_of);
+  module.attr("LOWEST_NOISE") = detail::kLowestNoise;
   module.def("solve", solve_input, "covariance"_a, "k"_a, "method"_a = "auto", "tol"_a = Options().tol,
              "max_iter"_a = -1, "init_loadings"_a = py::none(), "init_noise"_a = py::none(), "n_starts"_a = 0,
              "seed"_a = 0, "zeros"_a = Positions(), "min_uniqueness"_a = 0.0, "n_threads"_a = 0,

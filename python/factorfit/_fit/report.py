@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._ground._core import LOWEST_NOISE
 from .._ground.warnings import (
     ConstantWarning,
     ConvergenceWarning,
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from .options import Options
 
 _MOST_GROUPS, _MOST_MEMBERS = 10, 6
-_LOWEST_FLOOR = 1e-9
 
 
 def report(model: FactorModel, result: Result, options: Options, pinned: list[int]) -> None:
@@ -67,9 +67,9 @@ def report(model: FactorModel, result: Result, options: Options, pinned: list[in
             UnboundedWarning,
         )
     found = sorted(set(model.heywood.tolist()).difference(_with_copies(model, pinned)))
-    if options.min_uniqueness <= _LOWEST_FLOOR and np.any(model.noise_variance[found] > 0):
+    if found and options.min_uniqueness <= LOWEST_NOISE and np.any(model.noise_variance[found] > 0):
         warn(
-            f"The uniqueness met the solver's floor of {_LOWEST_FLOOR:g}, or zero, for "
+            f"The uniqueness met the solver's floor of {LOWEST_NOISE:g}, or zero, for "
             f"{describe(found, model.names)}. The factors explain them almost exactly, but they are not "
             "linearly dependent: the model is the optimum with the noise held at that floor.",
             HeywoodWarning,

@@ -94,6 +94,8 @@ class Result:
     # A row of (copy, original, sign) for each copy that was merged.
     duplicates: Positions
 
+LOWEST_NOISE: float
+
 def solve(
     covariance: Covariance,
     k: int,

@@ -76,13 +76,6 @@ class Race {
     return judge(trial);
   }
 
-  /// The same for a descent that has ended elsewhere.
-  bool enter(Descent descent) {
-    Trial trial{std::move(descent)};
-    trial.finished = true;
-    return judge(trial);
-  }
-
   double budget = 0;
   /// The most that a trial which went elsewhere has ended above or below the best.
   double stakes = 0;
@@ -179,11 +172,10 @@ class Race {
     });
   }
 
-  /// Whether a descent has slowed down far above the best. Small problems have long flat valleys.
+  /// Whether a descent has slowed down far above the best.
   bool is_hopeless(const Descent& trial, Index steps) const {
     const double excess = trial.at().objective - best_.at().objective;
-    return !is_unbounded_ && steps >= 2 &&
-           excess > std::max(0.0, (problem_.size() <= 100 ? 100 : 10) * trial.gain());
+    return !is_unbounded_ && steps >= 2 && excess > std::max(0.0, 10 * trial.gain());
   }
 
   void remember(const Descent& descent) {

@@ -13,7 +13,6 @@ class Search {
       : race(team, problem, route, seed, best, monitor),
         team_(team),
         problem_(problem),
-        route_(route),
         seed_(seed),
         monitor_(monitor),
         first_noise_(route.start_noise(problem.k)) {}
@@ -37,17 +36,8 @@ class Search {
     while (try_detours()) {
     }
     race.budget = small_budget;
-    std::optional<Descent> first;
-    if (is_small) first.emplace(race.best());
-    const Index steps = monitor_.steps();
     climb(false);
     while (is_small && try_detours()) climb(false);
-    if (is_small && monitor_.steps() > steps) climb_by_detours(*first);
-    // Where there are several optima, random starts go on until they bring no new one.
-    for (Index met = race.is_unbounded() ? 0 : 1; met < race.optima.count();) {
-      met = race.optima.count();
-      if (try_random_starts(met > 2 ? 64 : 32)) climb(is_small);
-    }
     if (random_starts > 0) {
       race.budget = HUGE_VAL;
       try_random_starts(random_starts);
@@ -79,14 +69,20 @@ class Search {
 
   /// Optima also differ in which variables are at zero. This changes one at a time until nothing helps,
   /// and once pins each variable in the first start too, which reaches optima two changes away.
-  void climb(bool with_detours) {
+  void climb(bool thorough) {
     while (race.may_go_on()) {
-      if (with_detours && try_detours()) continue;
+      if (thorough && try_detours()) continue;
       const Moves moves(team_, problem_, race.best(), first_noise_);
       const Positions variables = moves.candidates();
-      const Index count = static_cast<Index>(variables.size());
+      if (variables.empty()) return;
+      // With no zero and no sign of a second optimum, two variables for each factor are enough to try.
+      const auto is_plain = [&] {
+        return !thorough && race.optima.count() == 1 && !moves.is_low(variables[0]);
+      };
+      const Index all = static_cast<Index>(variables.size()),
+                  count = is_plain() ? std::min(all, 2 * problem_.k) : all;
       if (race.try_each(count, true, [&](Index i) { return moves.toggled(variables[i]); })) continue;
-      if (restarted_) return;
+      if (restarted_ || is_plain()) return;
       const bool improved =
           race.try_each(count, false, [&](Index i) { return moves.pinned_afresh(variables[i]); });
       restarted_ = race.may_go_on();
@@ -94,22 +90,9 @@ class Search {
     }
   }
 
-  /// Which move comes first decides where a climb ends, so this one takes the other order.
-  void climb_by_detours(Descent& descent) {
-    Monitor log;
-    log.record(descent.at().objective);
-    Search other(team_, problem_, route_, seed_, descent, log);
-    other.restarted_ = true;
-    other.race.budget = race.budget / 2;
-    if (other.race.open() != StopReason::converged) return;
-    other.climb(true);
-    race.budget = race.budget / 2 + other.race.budget;
-    race.enter(std::move(descent));
-  }
-
-  bool try_random_starts(Index count) {
-    const std::uint64_t first = Random(seed_ + ++draws_).next();
-    return race.try_each(count, false, [&](Index i) {
+  void try_random_starts(Index count) {
+    const std::uint64_t first = Random(seed_ + 1).next();
+    race.try_each(count, false, [&](Index i) {
       Random random(Random(first + static_cast<std::uint64_t>(i)).next());
       return Start{random_noise(problem_.size(), random), problem_.forced_zeros, {}};
     });
@@ -117,8 +100,7 @@ class Search {
 
   Team& team_;
   const Problem& problem_;
-  const Route& route_;
-  std::uint64_t seed_, draws_ = 0;
+  std::uint64_t seed_;
   Monitor& monitor_;
   Vector first_noise_;
   bool restarted_ = false;
