@@ -141,11 +141,20 @@ class NoiseDescent {
   bool try_step(Team& team, const Vector& step, double length) {
     move(step, length);
     evaluate_trial(team);
-    const double gain = at.objective - trial_.objective, rounding = std::max(at.rounding, trial_.rounding);
-    // Where rounding hides the gain, the gradient still shows progress.
-    const bool better = gain > rounding || (gain > -rounding && trial_.residual < 0.9 * residual());
+    // The error of floats is only estimated, so they never have the last word against a step.
+    const bool is_close = trial_.objective < at.objective + 30 * std::max(at.rounding, trial_.rounding);
+    if (!is_trial_better() && is_close)
+      for (Profile* const profile : {&at, &trial_})
+        if (profile->is_rough()) profile->evaluate(team, basis, *problem_);
+    const bool better = is_trial_better();
     if (better) std::swap(at, trial_);
     return better;
+  }
+
+  /// Where rounding hides the gain, the gradient still shows progress.
+  bool is_trial_better() const {
+    const double gain = at.objective - trial_.objective, rounding = std::max(at.rounding, trial_.rounding);
+    return gain > rounding || (gain > -rounding && trial_.residual < 0.9 * residual());
   }
 
   /// The variables that the step takes to zero, by falling leverage.

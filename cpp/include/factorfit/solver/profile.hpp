@@ -21,6 +21,8 @@ class Profile {
     if (rough && !(residual > 3 * float_error)) evaluate_in(team, basis, problem, Accuracy::exact);
   }
 
+  bool is_rough() const { return rounding != least_rounding; }
+
   /// Y times all the eigenvectors: T, and the Ritz vectors after it.
   In components() const { return components_; }
 
