@@ -137,3 +137,13 @@ def test_a_few_quiet_variables_in_wide_data_meet_the_likelihood_equations(layout
     assert model.converged
     np.testing.assert_allclose(S @ np.linalg.solve(sigma, H), H, atol=1e-5)
     np.testing.assert_allclose(np.diag(sigma), np.diag(S), atol=1e-6)
+
+
+def test_rounding_to_floats_stalls_no_descent_on_very_wide_data():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        rows = rng.integers(12, 39)
+        X = rng.normal(size=(rows, 6)) @ rng.normal(size=(6, 3000)) + 3 * rng.normal(size=(rows, 3000))
+        model = factorfit.fit(X, 1 + seed % 4, n_starts=1)
+        assert model.converged, seed
+        assert np.all(np.diff(model.history) < 1e-9), seed

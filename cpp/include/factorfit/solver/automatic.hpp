@@ -117,8 +117,8 @@ inline Estimate solve_automatic(Team& team, const Problem& problem, Route& route
     estimate.zeros.clear();
   }
   make_canonical(team, problem, estimate);
+  monitor.conclude(estimate.objective);
   estimate.history = std::move(monitor.history());
-  estimate.history.back() = estimate.objective;
   return estimate;
 }
 

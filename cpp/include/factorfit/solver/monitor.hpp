@@ -18,6 +18,16 @@ class Monitor {
     if (callback_ && steps() > 0 && callback_(steps(), objective)) stopped_ = true;
   }
 
+  /// The last record becomes the objective that fresh products gave. Records of the same descent below that
+  /// owe it to rounding, and are raised too.
+  void conclude(double objective) {
+    for (Index i = steps(); i >= 0 && (i == steps() || history_[i] < objective); --i) {
+      const bool begins_descent = i > 0 && history_[i] > history_[i - 1];
+      history_[i] = objective;
+      if (begins_descent) break;
+    }
+  }
+
   Index steps() const { return static_cast<Index>(history_.size()) - 1; }
   double last() const { return history_.back(); }
   bool stopped() const { return stopped_; }

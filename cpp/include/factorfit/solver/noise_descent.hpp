@@ -17,6 +17,7 @@ class NoiseDescent {
   void pose(const Problem& problem) {
     problem_ = &problem;
     radius_ = kFirstRadius;
+    allows_floats = true;
   }
 
   void start(Team& team, const Vector& noise) {
@@ -30,7 +31,7 @@ class NoiseDescent {
   /// To be called when the basis has changed. It takes any step that was left waiting.
   void refresh(Team& team) {
     if (std::exchange(is_waiting_, false)) std::swap(at.noise, trial_.noise);
-    at.evaluate(team, basis, *problem_, at.residual);
+    at.evaluate(team, basis, *problem_, allows_floats ? at.residual : 0);
     may_rescale_ = true;
   }
 
@@ -94,6 +95,7 @@ class NoiseDescent {
 
   Basis basis;
   Profile at;
+  bool allows_floats = true;
 
  private:
   static constexpr double kFirstRadius = 1, kLargestRadius = 10, kShrink = 0.4;
@@ -134,8 +136,8 @@ class NoiseDescent {
 
   void evaluate_trial(Team& team) {
     trial_.float_error = at.float_error;
-    trial_.evaluate(team, basis, *problem_,
-                    basis.is_exact() ? at.residual * std::min(1.0, 10 * at.residual) : at.residual);
+    const double expected = basis.is_exact() ? at.residual * std::min(1.0, 10 * at.residual) : at.residual;
+    trial_.evaluate(team, basis, *problem_, allows_floats ? expected : 0);
   }
 
   bool try_step(Team& team, const Vector& step, double length) {
