@@ -20,6 +20,18 @@ inline Start first_start(Team& team, const Problem& problem, const Route& route,
   return start;
 }
 
+/// Rounding can pass a variable that the other zeros determine for one more zero. A new basis shows it up.
+inline Certificate certificate_of(Team& team, const Problem& problem, Descent& descent) {
+  const bool exact = descent.basis().is_exact();
+  try {
+    return {team, problem, descent.at(), descent.zeros(), !exact};
+  } catch (const InputError& error) {
+    if (exact || error.fault != Fault::dependent_zeros || problem.is_forced(error.column)) throw;
+  }
+  descent.rebuild(team);
+  return {team, problem, descent.at(), descent.zeros(), true};
+}
+
 /// Descends until a certificate agrees that the first-order conditions hold, or nothing more helps.
 inline Estimate certify(Team& team, const Problem& problem, Descent& descent, StopReason reason,
                         Monitor& monitor) {
@@ -34,7 +46,7 @@ inline Estimate certify(Team& team, const Problem& problem, Descent& descent, St
     if (exact && reason != StopReason::callback && descent.at().residual <= problem.tol)
       reason = StopReason::converged;
     descent.rest();
-    Certificate certificate(team, problem, descent.at(), descent.zeros(), !exact);
+    Certificate certificate = certificate_of(team, problem, descent);
     const double magnification = descent.at().weights.maxCoeff();
     const double excuse = repairs < 2 || !problem.covariance.may_be_float()
                               ? 0

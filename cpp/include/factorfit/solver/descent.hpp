@@ -64,7 +64,8 @@ class Descent {
   /// How far floats may have taken `at().objective` below a true bound.
   double allowance() const {
     if (!at().is_rough() && (basis().is_exact() || !is_rough())) return at().rounding;
-    return at().rounding + 4 * std::numeric_limits<float>::epsilon() * at().weights.cwiseMin(Subspace::kRoughLimit).sum();
+    return at().rounding +
+           4 * std::numeric_limits<float>::epsilon() * at().weights.cwiseMin(Subspace::kRoughLimit).sum();
   }
 
   /// The residual below which rounding in the eigenvectors takes over.
@@ -213,7 +214,8 @@ class Descent {
         at().objective > lowest_ + at().rounding + allowance() / 100 && pinned == zeros() && !is_new_;
     is_new_ = false;
     // Floats would hide the overshoot that keeps a descent circling.
-    if (before - at().objective < at().rounding && residuals_.last > residuals_.earlier) inner_.allows_floats = false;
+    if (before - at().objective < at().rounding && residuals_.last > residuals_.earlier)
+      inner_.allows_floats = false;
     if (pinned != zeros()) residuals_ = {};
     // Within the reach of rounding, only a new low of the residuals is progress.
     const double worst = std::max(at().residual, residuals_.last);

@@ -68,6 +68,11 @@ class NoiseDescent {
       radius_ = 0.1 * length;
     }
     radius_ = kFirstRadius;
+    // Rounding hides the last steps of a released variable on its way back.
+    for (const Index i : released_)
+      if (at.leverage[i] > 0.8 && at.gradient[i] > 0 && can_pin(i) &&
+          try_pins(team, {i}, Vector::Zero(at.noise.size())))
+        return true;
     // The direction of the paper's own step, which always descends.
     return try_step(team, -at.gradient, 1);
   }
