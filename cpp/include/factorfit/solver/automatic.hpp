@@ -20,16 +20,18 @@ inline Start first_start(Team& team, const Problem& problem, const Route& route,
   return start;
 }
 
-/// Rounding can pass a variable that the other zeros determine for one more zero. A new basis shows it up.
+/// Rounding can pass a variable that the other zeros determine for one more zero. Those go to the floor.
 inline Certificate certificate_of(Team& team, const Problem& problem, Descent& descent) {
-  const bool exact = descent.basis().is_exact();
-  try {
-    return {team, problem, descent.at(), descent.zeros(), !exact};
-  } catch (const InputError& error) {
-    if (exact || error.fault != Fault::dependent_zeros || problem.is_forced(error.column)) throw;
+  for (;;) {
+    try {
+      return {team, problem, descent.at(), descent.zeros(), !descent.basis().is_exact()};
+    } catch (const InputError& error) {
+      if (error.fault != Fault::dependent_zeros || problem.is_forced(error.column)) throw;
+      Vector noise = descent.at().noise;
+      noise[error.column] = problem.floor;
+      descent.resize(team, problem, noise);
+    }
   }
-  descent.rebuild(team);
-  return {team, problem, descent.at(), descent.zeros(), true};
 }
 
 /// Descends until a certificate agrees that the first-order conditions hold, or nothing more helps.

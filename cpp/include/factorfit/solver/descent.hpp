@@ -191,18 +191,19 @@ class Descent {
 
   /// Returns false if more rounds would be in vain.
   bool round(Team& team, double tol) {
-    const double before = at().objective;
+    const double before = at().objective, residual_before = at().residual;
     const Positions pinned = zeros();
     const bool magnifies = subspace_.magnifies(at().weights.cwiseQuotient(at().own_share), pinned);
     if (magnifies || subspace_.is_spoilt() || subspace_.is_too_coarse(at().weights)) {
       rebuild(team, magnifies ? Accuracy::exact : subspace_.accuracy);
     } else {
+      const bool is_bold = !is_cautious_ && !is_circling_;
       // A basis that has only met random directions would mislead the noise.
       for (int step = 0; step < 2 && is_informed_ && !inner_.is_waiting(); ++step) {
         const double enough = std::max(tol / 4, step * 3 * std::min(1.0, loadings_residual()));
-        if (inner_.residual() <= enough || !inner_.improve(team, 0.1, !is_cautious_)) break;
+        if (inner_.residual() <= enough || !inner_.improve(team, 0.1, is_bold)) break;
       }
-      grow(team, !is_cautious_ && is_informed_);
+      grow(team, is_bold && is_informed_);
       is_informed_ = true;
       if (at().overshoot > 1e-2 && needs_products()) {
         ++drifts_;
@@ -213,9 +214,10 @@ class Descent {
     is_cautious_ =
         at().objective > lowest_ + at().rounding + allowance() / 100 && pinned == zeros() && !is_new_;
     is_new_ = false;
-    // Floats would hide the overshoot that keeps a descent circling.
-    if (before - at().objective < at().rounding && residuals_.last > residuals_.earlier)
-      inner_.allows_floats = false;
+    // An overshoot that rounding hides in the objective still shows in the residuals.
+    is_circling_ = before - at().objective < at().rounding &&
+                   (at().residual > residual_before || residuals_.last > residuals_.earlier);
+    if (is_circling_) inner_.allows_floats = false;
     if (pinned != zeros()) residuals_ = {};
     // Within the reach of rounding, only a new low of the residuals is progress.
     const double worst = std::max(at().residual, residuals_.last);
@@ -234,7 +236,7 @@ class Descent {
   NoiseDescent inner_;
   Residuals residuals_;
   double gain_ = 0, lowest_ = 0, least_residual_ = HUGE_VAL;
-  bool is_informed_ = false, is_cautious_ = false, is_new_ = true;
+  bool is_informed_ = false, is_cautious_ = false, is_circling_ = false, is_new_ = true;
   int idle_rounds_ = 0, drifts_ = 0;
 };
 
