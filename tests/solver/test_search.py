@@ -147,3 +147,34 @@ def test_rounding_to_floats_stalls_no_descent_on_very_wide_data():
         model = factorfit.fit(X, 1 + seed % 4, n_starts=1)
         assert model.converged, seed
         assert np.all(np.diff(model.history) < 1e-9), seed
+
+
+def window(cases, name, rows, columns):
+    X = cases.load(name, "data")[slice(*rows), slice(*columns)]
+    return X[:, X.std(axis=0) > 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "columns", "k"),
+    [
+        ("sp500", (921, 1126), (0, 452), 16),  # Overshoots too small to show in the objective.
+        ("spikes", (0, 996), (1233, 1549), 51),
+        ("we8there", (651, 712), (922, 1040), 2),  # A released zero on its way back.
+        ("we8there", (350, 551), (2068, 2133), 4),
+    ],
+)
+def test_a_descent_neither_circles_nor_stalls_within_rounding(cases, name, rows, columns, k):
+    X = window(cases, name, rows, columns)
+    model = factorfit.fit(X, k, n_starts=1, duplicates="keep")
+    assert model.converged
+    assert model.n_iter < 150
+    assert np.all(np.diff(model.history) <= 0)
+    assert model.objective == pytest.approx(dense_objective(model, np.cov(X.T, bias=True)), abs=1e-7)
+
+
+def test_many_dependent_variables_are_not_taken_for_zeros(cases):
+    X = window(cases, "we8there", (4856, 5794), (273, 1008))
+    model = factorfit.fit(X, 39, n_starts=1, duplicates="keep")
+    zeros = np.flatnonzero(model.noise_variance == 0)
+    assert model.stop_reason == "unbounded"
+    assert np.linalg.matrix_rank(np.corrcoef(X[:, zeros].T)) == len(zeros)

@@ -72,9 +72,15 @@ class Basis {
     return exact_ || std::abs(rest) < resolution ? 0 : rest;
   }
 
+  /// Whether the zeros leave more of a variable than rounding, which its regression on them magnifies.
+  bool is_independent(Index i) const {
+    if (variances_[i] <= kSmallestPivot || pins() == 0) return variances_[i] > kSmallestPivot;
+    return variances_[i] > 1e-12 * product(pinned().row_range(i, i + 1), inverse_corner()).squaredNorm();
+  }
+
   /// The basis must hold the variable, but for what is nothing beside its variance and the usual `noise`.
   bool can_pin(Index i, double noise) const {
-    return variances_[i] > kSmallestPivot && size_ > pins() &&
+    return is_independent(i) && size_ > pins() &&
            unexplained(i, free_row(i).squaredNorm()) <= std::min(1e-7 * variances_[i], 1e-3 * noise);
   }
 
