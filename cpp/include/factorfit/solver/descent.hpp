@@ -128,7 +128,8 @@ class Descent {
     const Block directions = at().directions(team, width);
     inner_.basis = Basis(problem_->covariance.diagonal(), 0);
     subspace_.accuracy = accuracy;
-    inner_.basis = subspace_.open(team, pinned, directions, width, at().weights);
+    inner_.basis =
+        subspace_.open(team, pinned, directions, width, at().weights, subspace_.is_too_coarse(at()));
     settle(team, pinned, Vector(at().noise));
   }
 
@@ -194,7 +195,7 @@ class Descent {
     const double before = at().objective, residual_before = at().residual;
     const Positions pinned = zeros();
     const bool magnifies = subspace_.magnifies(at().weights.cwiseQuotient(at().own_share), pinned);
-    if (magnifies || subspace_.is_spoilt() || subspace_.is_too_coarse(at().weights)) {
+    if (magnifies || subspace_.is_spoilt() || subspace_.is_too_coarse(at())) {
       rebuild(team, magnifies ? Accuracy::exact : subspace_.accuracy);
     } else {
       const bool is_bold = !is_cautious_ && !is_circling_;

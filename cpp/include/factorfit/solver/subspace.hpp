@@ -25,9 +25,10 @@ class Subspace {
   }
 
   /// A new basis that holds the zeros' unit vectors and `directions`, filled up to `width` with random ones.
-  Basis open(Team& team, const Positions& zeros, In directions, Index width, const Vector& weights) {
+  Basis open(Team& team, const Positions& zeros, In directions, Index width, const Vector& weights,
+             bool needs_rows = false) {
     const Index pins = static_cast<Index>(zeros.size()), count = pins + std::max(width, directions.cols);
-    coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || is_too_coarse(weights));
+    coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || needs_rows);
     Basis basis(covariance_->diagonal(), coordinates_.size());
     if (coordinates_.are_rows()) basis.resolution = 3e-13;
     basis.reserve(2 * count + std::min(count, kWidestEdge));
@@ -92,9 +93,11 @@ class Subspace {
     return has_failed_ || (swollen && !coordinates_.are_rows());
   }
 
-  /// Whether a new basis would keep more digits than this one, for noise with these weights.
-  bool is_too_coarse(const Vector& weights) const {
-    return !coordinates_.are_rows() && covariance_->has_half_products() && has_tiny_noise(weights);
+  /// Whether a basis in the space of the rows would keep digits that this one loses, because the others leave
+  /// little of some variable. Tiny noise alone is no such sign: it may be on its way to zero.
+  bool is_too_coarse(const Profile& at) const {
+    return !coordinates_.are_rows() && covariance_->has_half_products() &&
+           at.weights.cwiseProduct(at.own_share).maxCoeff() > 1e4;
   }
 
   /// Whether rough products will no longer do, because more variables magnify their rounding than `sharpen`
@@ -112,8 +115,6 @@ class Subspace {
 
  private:
   static constexpr Index kWidestEdge = 16;
-
-  static bool has_tiny_noise(const Vector& weights) { return weights.maxCoeff() > 1e4; }
 
   /// The columns during a round: pins | strong | edge | kept, which are the basis, and past it what is
   /// multiplied: units | steps of the edge | steps of the strong.
