@@ -102,7 +102,7 @@ def main() -> None:
     )
     parser.add_argument("--only", default="", help="a regular expression for the names of the inputs")
     parser.add_argument("--threads", type=int, default=_core.default_threads(), help="for every solver")
-    parser.add_argument("--limit", type=float, default=4, help="seconds for one run")
+    parser.add_argument("--limit", type=float, default=2, help="seconds for one run")
     options = parser.parse_args()
     if not public.names("data"):
         print(public.ABSENT)

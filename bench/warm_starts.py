@@ -1,4 +1,4 @@
-"""Chains of warm starts on rolling windows, beside cold fits of the same windows."""
+"""Chains of warm starts on rolling windows and along k, beside cold fits."""
 
 import time
 import warnings
@@ -12,6 +12,7 @@ import factorfit
 WINDOWS = 30
 # (data set, rows in a window, rows to the next, k)
 CHAINS = [("sp500", 500, 1, 10), ("sp500", 500, 21, 10), ("sp500", 252, 5, 20), ("nyc_taxi", 800, 1, 20)]
+PATH = range(1, 21)
 STARTS = {"cold": None, "warm": None, "one descent": 1}
 
 
@@ -31,6 +32,17 @@ def run_chain(X: np.ndarray, rows: int, shift: int, k: int) -> str:
     )
 
 
+def run_path(X: np.ndarray) -> str:
+    """`select_k` beside a cold fit for each of its candidates."""
+    clock = time.perf_counter()
+    warm = factorfit.select_k(X, PATH).table["log_likelihood"]
+    middle = time.perf_counter()
+    cold = np.array([factorfit.fit(X, k).statistics.log_likelihood for k in PATH])
+    speed = (time.perf_counter() - middle) / (middle - clock)
+    good = np.sum(warm > cold - 1e-3 * len(X))
+    return f"{speed:.2f} times as quick, and as good for {good} of {len(PATH)}"
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     present = public.names("data")
@@ -40,6 +52,9 @@ def main() -> None:
         X = public.cleaned(name) if name in present else inputs.planted_data(1500, 450, 15)
         label = name if name in present else "generated"
         print(f"{label}, {rows} rows, shifted by {shift}, k = {k}:", run_chain(X, rows, shift, k))
+    for name in ("sp500", "nyc_taxi", "olivetti", "pbmc"):
+        X = public.cleaned(name) if name in present else inputs.planted_data(500, 450, 15)
+        print(f"select_k on {name if name in present else 'generated'}:", run_path(X))
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ SHORTER_PARTS = {
     "compare": {"compare.measure_growth": lambda *_: [], "comparison.figures.draw_growth": lambda *_: None},
     "factors": {"factors.FACTORS": (1, 2, 3)},
     "threads": {"threads.ROUNDS": 1},
-    "warm_starts": {"warm_starts.WINDOWS": 1},
+    "warm_starts": {"warm_starts.WINDOWS": 1, "warm_starts.PATH": [1, 2]},
 }
 
 
