@@ -38,7 +38,7 @@ def measure(X: np.ndarray, k: int, recorded: float) -> dict[str, tuple[float, fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--factors", type=int, nargs="+", default=[4, 7, 12, 25], help="beside those recorded"
+        "--factors", type=int, nargs="+", default=[6, 9, 14, 18, 35], help="beside those recorded"
     )
     factors = parser.parse_args().factors
     warnings.simplefilter("ignore")

@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from .inputs import Input, planted_data
 from .runner import run_input
 
@@ -32,8 +34,10 @@ def measure_growth(threads: int, limit: float) -> list[Point]:
             size = MIDDLE | {"threads": threads, axis: value}
             load = partial(planted_data, size["rows"], size["variables"], size["factors"])
             given = Input("growth", axis, "data", load, {size["factors"]: None})
+            solvers = SOLVERS if axis == "threads" else [*SOLVERS, "scikit-learn, one thread"]
+            ours, *theirs = (run.seconds for run in run_input(given, solvers, size["threads"], limit))
             points += [
-                Point(axis, value, run.solver, run.seconds)
-                for run in run_input(given, SOLVERS, size["threads"], limit)
+                Point(axis, value, "factorfit", ours),
+                Point(axis, value, "scikit-learn", float(np.fmin.reduce(theirs))),
             ]
     return points

@@ -37,7 +37,8 @@ search found. R's solvers hold each uniqueness above 0.005, which costs them whe
 
 A run may take {limit:g} s, or {long:g} s for factorfit, scikit-learn and fad on large real data. There, fad
 and any others get only k = {typical}. A data set with more than 3k rows is also fitted with k = 50 and 100,
-for which no optimum is on record. "one descent" is factorfit with `n_starts=1`. The ratios to scikit-learn
+for which no optimum is on record, so a gap of zero there only says that no peer did better.
+"one descent" is factorfit with `n_starts=1`. The ratios to scikit-learn
 take, for each case, whichever thread count is quicker for it.
 factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
@@ -45,7 +46,7 @@ factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Growth with variables, factors, rows and threads](figures/growth.png)
 
-A point is absent where the solver ran out of time.
+In the first three panels scikit-learn has its quicker thread count. A point is absent where it ran out of time.
 """
 
 
