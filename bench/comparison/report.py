@@ -46,7 +46,8 @@ factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Growth with variables, factors, rows and threads](figures/growth.png)
 
-In the first three panels scikit-learn has its quicker thread count. A point is absent where it ran out of time.
+In the first three panels scikit-learn has its quicker thread count.
+A point is absent where it ran out of time.
 """
 
 
