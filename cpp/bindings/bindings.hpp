@@ -8,7 +8,7 @@
 
 #include <memory>
 
-#include "factorfit/covariance/covariance.hpp"
+#include "factorfit/data/operators/covariance.hpp"
 #include "factorfit/options.hpp"
 #include "factorfit/result.hpp"
 #include "gil.hpp"
@@ -28,15 +28,15 @@ inline void raise_on_interrupt() {
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
-/// Runs work(team) without the GIL. Ctrl-C ends it with KeyboardInterrupt.
+/// Runs work(pool) without the GIL. Ctrl-C ends it with KeyboardInterrupt.
 template <class Work>
-auto with_team(int n_threads, Work&& work) {
+auto with_pool(int n_threads, Work&& work) {
   const WithoutGil released;
-  detail::Team team(n_threads, raise_on_interrupt);
-  return work(team);
+  detail::ThreadPool pool(n_threads, raise_on_interrupt);
+  return work(pool);
 }
 
-Result solve_with_gaps(detail::Team& team, const Input& input, Index k, const Options& options);
+Result solve_with_gaps(detail::ThreadPool& pool, const Input& input, Index k, const Options& options);
 
 void bind_covariances(py::module_& module);
 void bind_ordinal(py::module_& module);

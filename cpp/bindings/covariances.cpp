@@ -1,7 +1,7 @@
-#include "factorfit/covariance/callback.hpp"
-#include "factorfit/covariance/dense.hpp"
-#include "factorfit/covariance/samples.hpp"
-#include "factorfit/covariance/sparse.hpp"
+#include "factorfit/data/operators/callback.hpp"
+#include "factorfit/data/operators/dense.hpp"
+#include "factorfit/data/operators/samples.hpp"
+#include "factorfit/data/operators/sparse.hpp"
 #include "memory.hpp"
 
 namespace factorfit::bindings {
@@ -12,8 +12,8 @@ using namespace py::literals;
 
 Input dense_covariance(const py::array& matrix, int n_threads) {
   return with_memory(matrix, [&](auto memory, bool column_major, auto zero) {
-    auto dense = with_team(n_threads, [&](Team& team) {
-      return std::make_unique<DenseCovariance<decltype(zero)>>(team, memory, column_major);
+    auto dense = with_pool(n_threads, [&](ThreadPool& pool) {
+      return std::make_unique<DenseCovariance<decltype(zero)>>(pool, memory, column_major);
     });
     const double asymmetry = dense->asymmetry();
     return Input{matrix, std::move(dense), asymmetry};
@@ -22,8 +22,8 @@ Input dense_covariance(const py::array& matrix, int n_threads) {
 
 Input samples(const py::array& data, const std::optional<Vector>& weights, int n_threads, bool center) {
   return with_memory(data, [&](auto memory, bool column_major, auto zero) {
-    auto made = with_team(n_threads, [&](Team& team) {
-      return std::make_unique<Samples<decltype(zero)>>(team, memory, column_major, weights.value_or(Vector()),
+    auto made = with_pool(n_threads, [&](ThreadPool& pool) {
+      return std::make_unique<Samples<decltype(zero)>>(pool, memory, column_major, weights.value_or(Vector()),
                                                        center);
     });
     return Input{data, std::move(made)};
@@ -48,8 +48,8 @@ Input sparse_samples(const py::array& values, const py::array& indices, const py
                                                  shape.first,
                                                  shape.second,
                                                  by_rows};
-      auto made = with_team(n_threads, [&](Team& team) {
-        return std::make_unique<SparseSamples>(team, data, weights.value_or(Vector()), center);
+      auto made = with_pool(n_threads, [&](ThreadPool& pool) {
+        return std::make_unique<SparseSamples>(pool, data, weights.value_or(Vector()), center);
       });
       return Input{py::none(), std::move(made)};
     });
@@ -67,9 +67,9 @@ Input callback_covariance(const py::function& function, const Vector& diagonal) 
 
 Block multiply(const Input& input, const Block& block, int n_threads) {
   require(block.rows() == input.covariance->size(), "the block must have a row for each variable");
-  return with_team(n_threads, [&](Team& team) {
+  return with_pool(n_threads, [&](ThreadPool& pool) {
     Block product(block.rows(), block.cols());
-    if (block.cols() > 0) input.covariance->multiply(team, block, product, Accuracy::exact);
+    if (block.cols() > 0) input.covariance->multiply(pool, block, product, Accuracy::exact);
     return product;
   });
 }
@@ -92,7 +92,8 @@ void bind_covariances(py::module_& module) {
       .def(
           "correlation",
           [](const Input& input, int n_threads) {
-            return with_team(n_threads, [&](Team& team) { return input.covariance->correlation(team); });
+            return with_pool(n_threads,
+                             [&](ThreadPool& pool) { return input.covariance->correlation(pool); });
           },
           "n_threads"_a = 0);
   module.def("dense_covariance", dense_covariance, "matrix"_a, "n_threads"_a = 0);

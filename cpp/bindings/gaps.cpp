@@ -1,5 +1,5 @@
+#include "factorfit/data/gaps/gapped_rows.hpp"
 #include "factorfit/entry/declarations.hpp"
-#include "factorfit/gaps/margins.hpp"
 #include "memory.hpp"
 
 namespace factorfit::bindings {
@@ -10,27 +10,28 @@ using namespace py::literals;
 
 Input margins(const py::array& data, const std::optional<Vector>& weights, int n_threads, bool center) {
   return with_memory(data, [&](auto memory, bool column_major, auto) {
-    auto made = with_team(n_threads, [&](Team& team) {
-      return std::make_unique<gaps::Margins>(team, memory, column_major, weights.value_or(Vector()), center);
+    auto made = with_pool(n_threads, [&](ThreadPool& pool) {
+      return std::make_unique<gaps::GappedRows>(pool, memory, column_major, weights.value_or(Vector()),
+                                                center);
     });
     return Input{data, std::move(made), 0, true};
   });
 }
 
-const gaps::Margins& margins_of(const Input& input) {
+const gaps::GappedRows& margins_of(const Input& input) {
   require(input.has_gaps, "the input is not data with gaps");
-  return static_cast<const gaps::Margins&>(*input.covariance);
+  return static_cast<const gaps::GappedRows&>(*input.covariance);
 }
 
 std::tuple<Vector, double, Index> coverage(const Input& input) {
-  const gaps::Margins& data = margins_of(input);
+  const gaps::GappedRows& data = margins_of(input);
   return {data.coverage(), data.total_weight(), (data.shares().array() > 0).count()};
 }
 
 }  // namespace
 
-Result solve_with_gaps(Team& team, const Input& input, Index k, const Options& options) {
-  return fit_margins(team, margins_of(input), k, options);
+Result solve_with_gaps(ThreadPool& pool, const Input& input, Index k, const Options& options) {
+  return fit_margins(pool, margins_of(input), k, options);
 }
 
 void bind_gaps(py::module_& module) {

@@ -54,29 +54,30 @@ class BoundModel {
   }
 
   double log_det() const {
-    return with_team(n_threads_, [&](Team& team) { return matrix_.split(team).log_det(); });
+    return with_pool(n_threads_, [&](ThreadPool& pool) { return matrix_.split(pool).log_det(); });
   }
 
   Vector inverse_diagonal() const {
-    return with_team(n_threads_, [&](Team& team) { return matrix_.regular_split(team).inverse_diagonal(); });
+    return with_pool(n_threads_,
+                     [&](ThreadPool& pool) { return matrix_.regular_split(pool).inverse_diagonal(); });
   }
 
   Block posterior_covariance() const {
-    return with_team(n_threads_, [&](Team& team) { return matrix_.regular_split(team).covariance(); });
+    return with_pool(n_threads_, [&](ThreadPool& pool) { return matrix_.regular_split(pool).covariance(); });
   }
 
   Floats measure(const py::array& data, bool as_log_density) const {
     const Vectors rows = vectors_along(0, data);
     Floats result(rows.count);
     double* const out = result.mutable_data();
-    with_team(n_threads_, [&](Team& team) { measure_rows(team, matrix_, rows, as_log_density, out); });
+    with_pool(n_threads_, [&](ThreadPool& pool) { measure_rows(pool, matrix_, rows, as_log_density, out); });
     return result;
   }
 
   void fill(const py::array& data) const {
     const Vectors rows = vectors_along(0, data);
     const Target filled = target_along(0, data);
-    with_team(n_threads_, [&](Team& team) { fill_gaps(team, matrix_, rows, filled); });
+    with_pool(n_threads_, [&](ThreadPool& pool) { fill_gaps(pool, matrix_, rows, filled); });
   }
 
   Floats scores(const py::array& data, const std::string& method, const Block& rotation,
@@ -84,14 +85,15 @@ class BoundModel {
     const Vectors rows = vectors_along(0, data);
     Floats result({rows.count, k()});
     const Target target = target_along(0, result);
-    with_team(n_threads_,
-              [&](Team& team) { scoring(team, method, rotation, as_variances).score(team, rows, target); });
+    with_pool(n_threads_, [&](ThreadPool& pool) {
+      scoring(pool, method, rotation, as_variances).score(pool, rows, target);
+    });
     return result;
   }
 
   Block score_weights(const std::string& method, const Block& rotation) const {
-    return with_team(n_threads_,
-                     [&](Team& team) { return scoring(team, method, rotation, false).weights(team); });
+    return with_pool(n_threads_,
+                     [&](ThreadPool& pool) { return scoring(pool, method, rotation, false).weights(pool); });
   }
 
  private:
@@ -107,18 +109,19 @@ class BoundModel {
             &duplicates_};
   }
 
-  Floats map(void (LowRankPlusDiagonal::*operation)(Team&, const Vectors&, Target) const,
+  Floats map(void (LowRankPlusDiagonal::*operation)(ThreadPool&, const Vectors&, Target) const,
              const py::array& block, Index result_size) const {
     const Vectors columns = vectors_along(1, block);
     Floats result({result_size, columns.count});
     const Target target = target_along(1, result);
-    with_team(n_threads_, [&](Team& team) { (matrix_.*operation)(team, columns, target); });
+    with_pool(n_threads_, [&](ThreadPool& pool) { (matrix_.*operation)(pool, columns, target); });
     return result;
   }
 
-  Scoring scoring(Team& team, const std::string& method, const Block& rotation, bool as_variances) const {
+  Scoring scoring(ThreadPool& pool, const std::string& method, const Block& rotation,
+                  bool as_variances) const {
     require(rotation.rows() == k() && rotation.cols() == k(), "the rotation must be k x k");
-    return {team, matrix_, scores_named(method), rotation, as_variances};
+    return {pool, matrix_, scores_named(method), rotation, as_variances};
   }
 
   Floats loadings_, noise_;

@@ -11,8 +11,8 @@ Polychoric estimate(const Strided& data, const std::optional<detail::Vector>& we
   std::vector<ColumnKind> kinds;
   for (const std::optional<bool>& choice : ordinal)
     kinds.push_back(!choice ? ColumnKind::automatic : *choice ? ColumnKind::ordinal : ColumnKind::continuous);
-  return with_team(n_threads, [&](detail::Team& team) {
-    return detail::PolychoricEstimator(team, data.rows(), weights.value_or(detail::Vector()))
+  return with_pool(n_threads, [&](detail::ThreadPool& pool) {
+    return detail::PolychoricEstimator(pool, data.rows(), weights.value_or(detail::Vector()))
         .run(detail::ColumnReader(data), kinds);
   });
 }

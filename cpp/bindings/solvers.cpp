@@ -1,7 +1,7 @@
 #include "bindings.hpp"
-#include "factorfit/covariance/schur.hpp"
+#include "factorfit/data/operators/schur.hpp"
 #include "factorfit/entry/declarations.hpp"
-#include "factorfit/solver/step.hpp"
+#include "factorfit/optimise/step.hpp"
 
 namespace factorfit::bindings {
 namespace {
@@ -39,9 +39,9 @@ Result solve_input(const Input& input, Index k, const std::string& method, doubl
       return static_cast<bool>(py::bool_(call_python(callback, py::make_tuple(step, objective))));
     };
   }
-  return with_team(n_threads, [&](Team& team) {
-    return input.has_gaps ? solve_with_gaps(team, input, k, options)
-                          : fit_covariance(team, *input.covariance, k, options);
+  return with_pool(n_threads, [&](ThreadPool& pool) {
+    return input.has_gaps ? solve_with_gaps(pool, input, k, options)
+                          : fit_covariance(pool, *input.covariance, k, options);
   });
 }
 
@@ -54,16 +54,16 @@ std::tuple<Block, Block, Vector> iterate(const Input& input, const std::string& 
               factor_cov.rows() == loadings.cols() && factor_cov.cols() == loadings.cols(),
           "the shapes of the model and the covariance do not agree");
   require(noise.minCoeff() > 0, "the noise must be positive");
-  return with_team(0, [&](Team& team) {
+  return with_pool(0, [&](ThreadPool& pool) {
     const Vector &scale = covariance.scale(), &inverse = covariance.inverse_scale();
-    const SchurComplement whole(team, covariance, {});
-    Step<SchurComplement> step(team, whole, kEpsilon, inverse.asDiagonal() * loadings,
+    const SchurComplement whole(pool, covariance, {});
+    Step<SchurComplement> step(pool, whole, kEpsilon, inverse.asDiagonal() * loadings,
                                noise.cwiseProduct(inverse).cwiseProduct(inverse));
     step.set_factor_cov(factor_cov);
     for (Index t = 0; t < steps; ++t) {
       step.evaluate();
       step.advance(method);
-      team.poll();
+      pool.poll();
     }
     return std::tuple<Block, Block, Vector>(scale.asDiagonal() * step.loadings, step.factor_cov,
                                             step.noise.cwiseProduct(scale).cwiseProduct(scale));

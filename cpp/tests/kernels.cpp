@@ -1,9 +1,9 @@
 #include <Eigen/Eigenvalues>
 
-#include <factorfit/covariance/cholesky.hpp>
-#include <factorfit/covariance/dense.hpp>
-#include <factorfit/covariance/samples.hpp>
-#include <factorfit/covariance/sparse.hpp>
+#include <factorfit/data/operators/cholesky.hpp>
+#include <factorfit/data/operators/dense.hpp>
+#include <factorfit/data/operators/samples.hpp>
+#include <factorfit/data/operators/sparse.hpp>
 #include <factorfit/kernel/small.hpp>
 
 #include "support.hpp"
@@ -105,14 +105,14 @@ TEST_CASE("data multiply as their correlation matrix does, exactly and roughly, 
       const MatrixXd s = covariance(by_variable);
       const Vector inverse = s.diagonal().cwiseSqrt().cwiseInverse();
       const MatrixXd expected = support::times(inverse.asDiagonal() * s * inverse.asDiagonal(), block);
-      Team team(2);
+      ThreadPool pool(2);
       for (const Samples<double>& samples :
-           {Samples<double>(team, by_observation, false, {}),
-            Samples<double>(team, In(by_variable.data(), n, rows, rows), true, {})}) {
+           {Samples<double>(pool, by_observation, false, {}),
+            Samples<double>(pool, In(by_variable.data(), n, rows, rows), true, {})}) {
         Block product(n, 11);
-        samples.multiply(team, block, product, Accuracy::exact);
+        samples.multiply(pool, block, product, Accuracy::exact);
         CHECK(gap(product, expected) < 1e-12);
-        samples.multiply(team, block, product, Accuracy::rough);
+        samples.multiply(pool, block, product, Accuracy::single);
         CHECK(gap(product, expected) < 1e-4);
       }
     }

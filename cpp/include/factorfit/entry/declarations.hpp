@@ -16,9 +16,9 @@
 namespace factorfit::detail {
 
 class Covariance;
-class Team;
+class ThreadPool;
 namespace gaps {
-class Margins;
+class GappedRows;
 }
 
 // inputs.hpp
@@ -40,13 +40,16 @@ FACTORFIT_ENTRY Result fit_products(const std::function<void(const Block&, Block
 
 // gaps.hpp
 
-FACTORFIT_ENTRY Result fit_margins(Team& team, const gaps::Margins& margins, Index k, const Options& options);
+FACTORFIT_ENTRY Result fit_margins(ThreadPool& pool, const gaps::GappedRows& margins, Index k,
+                                   const Options& options);
 
 // solver.hpp
 
 /// With the options that change what is fitted, and without them.
-FACTORFIT_ENTRY Result fit_covariance(Team& team, const Covariance& input, Index k, const Options& options);
-FACTORFIT_ENTRY Result solve_covariance(Team& team, const Covariance& input, Index k, const Options& options);
+FACTORFIT_ENTRY Result fit_covariance(ThreadPool& pool, const Covariance& input, Index k,
+                                      const Options& options);
+FACTORFIT_ENTRY Result solve_covariance(ThreadPool& pool, const Covariance& input, Index k,
+                                        const Options& options);
 
 #ifdef FACTORFIT_COMPILED
 

@@ -1,54 +1,54 @@
 // Each kind of input becomes an operator, and goes to its solver.
 #pragma once
 
-#include "../covariance/callback.hpp"
-#include "../covariance/dense.hpp"
-#include "../covariance/samples.hpp"
-#include "../covariance/sparse.hpp"
-#include "../gaps/margins.hpp"
+#include "../data/gaps/gapped_rows.hpp"
+#include "../data/operators/callback.hpp"
+#include "../data/operators/dense.hpp"
+#include "../data/operators/samples.hpp"
+#include "../data/operators/sparse.hpp"
 #include "declarations.hpp"
 
 namespace factorfit::detail {
 
-inline Team make_team(const Options& options) {
+inline ThreadPool make_pool(const Options& options) {
   require(options.n_threads >= 0, "n_threads must not be negative");
-  return Team(options.n_threads, options.interrupt);
+  return ThreadPool(options.n_threads, options.interrupt);
 }
 
 template <class Scalar>
 Result fit_matrix(View<const Scalar> memory, bool column_major, Index k, const Options& options) {
-  Team team = make_team(options);
-  return fit_covariance(team, DenseCovariance<Scalar>(team, memory, column_major), k, options);
+  ThreadPool pool = make_pool(options);
+  return fit_covariance(pool, DenseCovariance<Scalar>(pool, memory, column_major), k, options);
 }
 
 /// The first NaN ends the reading of complete data, so those pay for no search for gaps.
 template <class Scalar>
 Result fit_rows(View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
                 const Options& options) {
-  Team team = make_team(options);
+  ThreadPool pool = make_pool(options);
   std::optional<Samples<Scalar>> complete;
   try {
-    complete.emplace(team, memory, column_major, weights, options.center);
+    complete.emplace(pool, memory, column_major, weights, options.center);
   } catch (const InputError& error) {
     if (error.fault != Fault::not_finite || !is_gap(error.value)) throw;
   }
-  if (complete) return fit_covariance(team, *complete, k, options);
-  return fit_margins(team, gaps::Margins(team, memory, column_major, weights, options.center), k, options);
+  if (complete) return fit_covariance(pool, *complete, k, options);
+  return fit_margins(pool, gaps::GappedRows(pool, memory, column_major, weights, options.center), k, options);
 }
 
 template <class Scalar, class Integer>
 Result fit_compressed(const CompressedData<Scalar, Integer>& data, const std::function<void()>& release,
                       const Vector& weights, Index k, const Options& options) {
-  Team team = make_team(options);
-  const SparseSamples samples(team, data, weights, options.center);
+  ThreadPool pool = make_pool(options);
+  const SparseSamples samples(pool, data, weights, options.center);
   release();
-  return fit_covariance(team, samples, k, options);
+  return fit_covariance(pool, samples, k, options);
 }
 
 FACTORFIT_ENTRY Result fit_products(const std::function<void(const Block&, Block&)>& multiply,
                                     const Vector& variances, Index k, const Options& options) {
-  Team team = make_team(options);
-  return fit_covariance(team, CallbackCovariance(multiply, variances), k, options);
+  ThreadPool pool = make_pool(options);
+  return fit_covariance(pool, CallbackCovariance(multiply, variances), k, options);
 }
 
 #ifdef FACTORFIT_COMPILED

@@ -90,27 +90,27 @@ FACTORFIT_ENTRY const std::vector<Duplicate>& Model::duplicates() const { return
 
 FACTORFIT_ENTRY Eigen::MatrixXd Model::multiply_vectors(const Vectors& block) const {
   Eigen::MatrixXd result(block.size, block.count);
-  detail::Team team(n_threads_);
-  state_->matrix.multiply(team, block, detail::model::by_columns(result));
+  detail::ThreadPool pool(n_threads_);
+  state_->matrix.multiply(pool, block, detail::model::by_columns(result));
   return result;
 }
 
 FACTORFIT_ENTRY Eigen::MatrixXd Model::solve_vectors(const Vectors& block) const {
   Eigen::MatrixXd result(block.size, block.count);
-  detail::Team team(n_threads_);
-  state_->matrix.solve(team, block, detail::model::by_columns(result));
+  detail::ThreadPool pool(n_threads_);
+  state_->matrix.solve(pool, block, detail::model::by_columns(result));
   return result;
 }
 
 FACTORFIT_ENTRY double Model::log_det() const {
-  detail::Team team(n_threads_);
-  return state_->matrix.split(team).log_det();
+  detail::ThreadPool pool(n_threads_);
+  return state_->matrix.split(pool).log_det();
 }
 
 FACTORFIT_ENTRY Eigen::VectorXd Model::measure_rows(const Vectors& data) const {
   Eigen::VectorXd result(data.count);
-  detail::Team team(n_threads_);
-  detail::model::measure_rows(team, law_->matrix, data, true, result.data());
+  detail::ThreadPool pool(n_threads_);
+  detail::model::measure_rows(pool, law_->matrix, data, true, result.data());
   return result;
 }
 
@@ -119,16 +119,16 @@ FACTORFIT_ENTRY Eigen::MatrixXd Model::score_rows(const Vectors& data, Scores me
                   "the method of scoring must be regression, bartlett or ten_berge");
   const Index k = loadings().cols();
   Eigen::MatrixXd result(data.count, k);
-  detail::Team team(n_threads_);
-  const detail::model::Scoring scoring(team, law_->matrix, method,
+  detail::ThreadPool pool(n_threads_);
+  const detail::model::Scoring scoring(pool, law_->matrix, method,
                                        detail::Block(detail::Block::Identity(k, k)), false);
-  scoring.score(team, data, detail::model::by_rows(result));
+  scoring.score(pool, data, detail::model::by_rows(result));
   return result;
 }
 
 FACTORFIT_ENTRY void Model::fill_gaps(Eigen::MatrixXd& data) const {
-  detail::Team team(n_threads_);
-  detail::model::fill_gaps(team, law_->matrix, rows(data), detail::model::by_rows(data));
+  detail::ThreadPool pool(n_threads_);
+  detail::model::fill_gaps(pool, law_->matrix, rows(data), detail::model::by_rows(data));
 }
 
 }  // namespace factorfit

@@ -7,9 +7,9 @@ namespace factorfit::detail {
 
 /// diag(weights) block, in the type and the alignment that a streamed product wants of its right factor.
 template <class T>
-View<const T> pack_right(Team& team, In block, const double* weights) {
-  const View<T> packed = team.right_factor.view<T>(block.rows, padded_width<T>(block.cols));
-  for_panels(team, block.rows, 4 * block.cols, [&](Index begin, Index end, int) {
+View<const T> pack_right(ThreadPool& pool, In block, const double* weights) {
+  const View<T> packed = pool.right_factor.view<T>(block.rows, padded_width<T>(block.cols));
+  for_panels(pool, block.rows, 4 * block.cols, [&](Index begin, Index end, int) {
     FACTORFIT_KERNEL(scale_rows(block.row_range(begin, end), weights + begin, packed.row_range(begin, end)));
   });
   return packed;
@@ -20,8 +20,8 @@ View<const T> pack_right(Team& team, In block, const double* weights) {
 /// `prepare(tile, row, column, buffer)` returns the tile of m at (row, column) as the product should see
 /// it: the tile itself if `in_place`, or else `buffer` after filling it.
 template <class T, class Source, class Prepare>
-void stream_product(Team& team, View<const Source> m, bool transpose, bool in_place, View<const T> right,
-                    Out out, Prepare&& prepare) {
+void stream_product(ThreadPool& pool, View<const Source> m, bool transpose, bool in_place,
+                    View<const T> right, Out out, Prepare&& prepare) {
   // Tiles are long in the direction of memory. One that is read twice must fit the second-level cache.
   const bool read_once = in_place && right.cols <= 16;
   const Index height = !transpose ? 24 : out.rows < 8192 ? 256 : 1024;
@@ -32,7 +32,7 @@ void stream_product(Team& team, View<const Source> m, bool transpose, bool in_pl
   // Tasks take runs of bands. Where bands are few, they also split the depth, and sum afterwards.
   const Index groups = std::min({bands, wanted, std::max<Index>(16, bands / 8)});
   const Index splits = std::clamp<Index>(std::min<Index>(wanted, 16) / groups, 1, steps);
-  double* const memory = team.partials.view<double>(splits - 1, out.rows * width).data;
+  double* const memory = pool.partials.view<double>(splits - 1, out.rows * width).data;
   const auto partial = [&](Index split) {
     return split == 0 ? out : Out(memory + (split - 1) * out.rows * width, out.rows, width, width);
   };
@@ -42,14 +42,14 @@ void stream_product(Team& team, View<const Source> m, bool transpose, bool in_pl
     return transpose ? m.block(p, i, length, rows) : m.block(i, p, rows, length);
   };
 
-  team.run(groups * splits, [&](Index task, int seat) {
+  pool.run(groups * splits, [&](Index task, int thread) {
     const Index group = task % groups, split = task / groups;
     const Index first = bands * group / groups, last = bands * (group + 1) / groups;
     const Index first_step = steps * split / splits, last_step = steps * (split + 1) / splits;
     const Out target = partial(split);
     // The extra line keeps rows a power of two apart out of one cache set.
     const View<T> buffer =
-        team.scratch<T>(seat, transpose ? depth_step : height, (transpose ? height : depth_step) + 16);
+        pool.scratch<T>(thread, transpose ? depth_step : height, (transpose ? height : depth_step) + 16);
     target.row_range(first * height, std::min(out.rows, last * height)).eigen().setZero();
     // In float, sums are cut after about a thousand terms and carried on in double.
     const Index run = std::max<Index>(1, 1024 / depth_step);
@@ -61,7 +61,7 @@ void stream_product(Team& team, View<const Source> m, bool transpose, bool in_pl
           if constexpr (std::is_same_v<T, double>)
             return sums;
           else
-            return team.second_scratch<T>(seat, sums.rows, right.cols);
+            return pool.second_scratch<T>(thread, sums.rows, right.cols);
         }();
         for (Index step = begin; step < std::min(begin + run, last_step); ++step) {
           const View<const Source> tile = tile_at(band, step);

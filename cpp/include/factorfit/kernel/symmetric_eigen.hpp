@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernels.hpp"
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace factorfit::detail {
 
@@ -11,8 +11,8 @@ namespace factorfit::detail {
 /// to the baseline instruction set and takes several times as long.
 class SymmetricEigen {
  public:
-  /// Reads only the lower triangle. A `team` shares the work on the vectors.
-  void compute(In matrix, Team* team = nullptr) {
+  /// Reads only the lower triangle. A `pool` shares the work on the vectors.
+  void compute(In matrix, ThreadPool* pool = nullptr) {
     const Index m = matrix.rows, strips = ceil_div(m, kStrip);
     values.resize(m);
     vectors.resize(m, m);
@@ -43,8 +43,8 @@ class SymmetricEigen {
     // A single strip is turned at once, in the time that each rotation waits for the last.
     if (strips == 1) make_strip(0, 0);
     FACTORFIT_KERNEL(diagonalise(diagonal, beside, strip(0), strips == 1 ? nullptr : &rotations_));
-    if (team && strips > 2) {
-      team->run(strips, make_strip);
+    if (pool && strips > 2) {
+      pool->run(strips, make_strip);
     } else if (strips > 1) {
       for (Index s = 0; s < strips; ++s) make_strip(s, 0);
     }

@@ -3,15 +3,15 @@
 #pragma once
 
 #include "small.hpp"
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace factorfit::detail {
 
 /// Rows that one kernel call takes: enough to pay for the call, few enough to stay in cache.
 constexpr Index kPanel = 96;
 
-/// Rough work may be done in float. Whatever has no cheaper way ignores the request.
-enum class Accuracy { exact, rough };
+/// Single-precision work may be done in float. Whatever has no cheaper way ignores the request.
+enum class Accuracy { exact, single };
 
 /// Blocks of floats are copies, so they can be filled up to whole vectors, which need no masks.
 template <class T>
@@ -46,32 +46,32 @@ class RowChunks {
   Index rows_, units_, count_ = 1;
 };
 
-/// Calls body(begin, end, seat) on panels that cover the rows.
+/// Calls body(begin, end, thread) on panels that cover the rows.
 template <class Body>
-void for_panels(Team& team, Index rows, Index cost, Body&& body) {
+void for_panels(ThreadPool& pool, Index rows, Index cost, Body&& body) {
   const RowChunks chunks(rows, cost, 64);
-  team.run(chunks.count(), [&](Index chunk, int seat) {
-    chunks.each_panel(chunk, [&](Index begin, Index end) { body(begin, end, seat); });
+  pool.run(chunks.count(), [&](Index chunk, int thread) {
+    chunks.each_panel(chunk, [&](Index begin, Index end) { body(begin, end, thread); });
   });
 }
 
-/// Sets `total` to the sum of what body(task, seat, sum) adds to `sum` in each task.
+/// Sets `total` to the sum of what body(task, thread, sum) adds to `sum` in each task.
 template <class Body>
-void sum_tasks(Team& team, Index tasks, Out total, Body&& body) {
+void sum_tasks(ThreadPool& pool, Index tasks, Out total, Body&& body) {
   if (tasks == 1) {
     for (Index i = 0; i < total.rows; ++i) std::fill_n(total.row(i), total.cols, 0.0);
     return body(Index{0}, 0, total);
   }
-  const Out memory = team.partials.view<double>(tasks * (total.rows + 2), total.cols);
+  const Out memory = pool.partials.view<double>(tasks * (total.rows + 2), total.cols);
   // The spare rows keep two tasks off one cache line.
   const auto partial = [&](Index task) {
     return memory.block(task * (total.rows + 2), 0, total.rows, total.cols);
   };
-  team.run(tasks, [&](Index task, int seat) {
+  pool.run(tasks, [&](Index task, int thread) {
     std::fill_n(partial(task).data, total.rows * memory.stride, 0.0);
-    body(task, seat, partial(task));
+    body(task, thread, partial(task));
   });
-  for_panels(team, total.rows, 8 * tasks * total.cols, [&](Index begin, Index end, int) {
+  for_panels(pool, total.rows, 8 * tasks * total.cols, [&](Index begin, Index end, int) {
     copy(partial(0).row_range(begin, end), total.row_range(begin, end));
     for (Index task = 1; task < tasks; ++task)
       FACTORFIT_KERNEL(
@@ -79,19 +79,19 @@ void sum_tasks(Team& team, Index tasks, Out total, Body&& body) {
   });
 }
 
-/// The same for body(begin, end, seat, sum) on panels that cover the rows.
+/// The same for body(begin, end, thread, sum) on panels that cover the rows.
 template <class Body>
-void sum_panels(Team& team, Index rows, Index cost, Out total, Body&& body) {
+void sum_panels(ThreadPool& pool, Index rows, Index cost, Out total, Body&& body) {
   const RowChunks chunks(rows, cost, 32, 256 * total.rows * total.cols);
-  sum_tasks(team, chunks.count(), total, [&](Index chunk, int seat, Out sum) {
-    chunks.each_panel(chunk, [&](Index begin, Index end) { body(begin, end, seat, sum); });
+  sum_tasks(pool, chunks.count(), total, [&](Index chunk, int thread, Out sum) {
+    chunks.each_panel(chunk, [&](Index begin, Index end) { body(begin, end, thread, sum); });
   });
 }
 
 /// A small right factor on vector boundaries, if it will be used often enough to repay the copy.
-inline In aligned(Team& team, In small, Index rows) {
+inline In aligned(ThreadPool& pool, In small, Index rows) {
   if (rows <= kPanel) return small;
-  const Out moved = team.right_factor.view<double>(small.rows, small.cols);
+  const Out moved = pool.right_factor.view<double>(small.rows, small.cols);
   copy(small, moved);
   return moved;
 }
@@ -99,57 +99,57 @@ inline In aligned(Team& team, In small, Index rows) {
 /// Multiplies panels by one small matrix, which is copied once into the type and the alignment that suit.
 class PanelProduct {
  public:
-  PanelProduct(Team& team, In small, Index rows, Accuracy accuracy)
-      : team_(team), is_rough_(accuracy == Accuracy::rough) {
-    if (!is_rough_) {
-      exact_ = aligned(team, small, rows);
+  PanelProduct(ThreadPool& pool, In small, Index rows, Accuracy accuracy)
+      : pool_(pool), is_single_(accuracy == Accuracy::single) {
+    if (!is_single_) {
+      exact_ = aligned(pool, small, rows);
       return;
     }
-    rough_ = team.right_factor.view<float>(small.rows, padded_width<float>(small.cols));
-    FACTORFIT_KERNEL(scale_rows(small, nullptr, rough_));
+    single_ = pool.right_factor.view<float>(small.rows, padded_width<float>(small.cols));
+    FACTORFIT_KERNEL(scale_rows(small, nullptr, single_));
   }
 
   /// out = panel small
-  void operator()(int seat, In panel, Out out) const {
-    if (!is_rough_) return kernel::times(panel, exact_, out);
-    const View<float> left = team_.scratch<float>(seat, panel.rows, panel.cols),
-                      result = team_.second_scratch<float>(seat, panel.rows, rough_.cols);
+  void operator()(int thread, In panel, Out out) const {
+    if (!is_single_) return kernel::times(panel, exact_, out);
+    const View<float> left = pool_.scratch<float>(thread, panel.rows, panel.cols),
+                      result = pool_.second_scratch<float>(thread, panel.rows, single_.cols);
     FACTORFIT_KERNEL(scale_rows(panel, nullptr, left));
-    kernel::product<float>(as_is(left), rough_, result, Update::assign);
+    kernel::product<float>(as_is(left), single_, result, Update::assign);
     FACTORFIT_KERNEL(widen(result.col_range(0, out.cols), out));
   }
 
  private:
-  Team& team_;
-  bool is_rough_;
+  ThreadPool& pool_;
+  bool is_single_;
   In exact_{nullptr, 0, 0, 0};
-  View<float> rough_{nullptr, 0, 0, 0};
+  View<float> single_{nullptr, 0, 0, 0};
 };
 
 /// out (+)= a small
-inline void times(Team& team, In a, In small, Out out, Update update = Update::assign) {
-  small = aligned(team, small, a.rows);
-  for_panels(team, a.rows, a.cols * out.cols, [&](Index begin, Index end, int) {
+inline void times(ThreadPool& pool, In a, In small, Out out, Update update = Update::assign) {
+  small = aligned(pool, small, a.rows);
+  for_panels(pool, a.rows, a.cols * out.cols, [&](Index begin, Index end, int) {
     kernel::times(a.row_range(begin, end), small, out.row_range(begin, end), update);
   });
 }
 
 /// Replaces the first columns of `a` by a small.
-inline void transform(Team& team, Out a, In small) {
-  small = aligned(team, small, a.rows);
-  for_panels(team, a.rows, a.cols * small.cols, [&](Index begin, Index end, int seat) {
-    const Out result = team.scratch<double>(seat, end - begin, small.cols);
+inline void transform(ThreadPool& pool, Out a, In small) {
+  small = aligned(pool, small, a.rows);
+  for_panels(pool, a.rows, a.cols * small.cols, [&](Index begin, Index end, int thread) {
+    const Out result = pool.scratch<double>(thread, end - begin, small.cols);
     kernel::times(a.row_range(begin, end), small, result);
     copy(result, a.row_range(begin, end));
   });
 }
 
 /// out = a' diag(weights) b, or a' b without weights.
-inline void cross(Team& team, In a, const double* weights, In b, Out out) {
-  sum_panels(team, a.rows, a.cols * b.cols, out, [&](Index begin, Index end, int seat, Out sum) {
+inline void cross(ThreadPool& pool, In a, const double* weights, In b, Out out) {
+  sum_panels(pool, a.rows, a.cols * b.cols, out, [&](Index begin, Index end, int thread, Out sum) {
     In right = b.row_range(begin, end);
     if (weights) {
-      const Out weighted = team.scratch<double>(seat, end - begin, b.cols);
+      const Out weighted = pool.scratch<double>(thread, end - begin, b.cols);
       kernel::scale_rows(right, weights + begin, weighted);
       right = weighted;
     }
@@ -159,20 +159,20 @@ inline void cross(Team& team, In a, const double* weights, In b, Out out) {
 
 /// The lower triangle of out = a' diag(weights) a. Each panel is summed in T.
 template <class T = double>
-void lower_gram(Team& team, In a, const double* weights, Out out) {
+void lower_gram(ThreadPool& pool, In a, const double* weights, Out out) {
   const Index width = padded_width<T>(a.cols), cost = a.cols * a.cols * Index{sizeof(T)} / 12;
-  sum_panels(team, a.rows, cost, out, [&](Index begin, Index end, int seat, Out sum) {
+  sum_panels(pool, a.rows, cost, out, [&](Index begin, Index end, int thread, Out sum) {
     double roots[kPanel];
     for (Index i = begin; i < end; ++i) roots[i - begin] = std::sqrt(weights[i]);
     // An odd number of lines in a row spreads a column over the cache sets.
     constexpr Index kLine = 64 / sizeof(T);
     const View<T> weighted =
-        team.scratch<T>(seat, end - begin, round_up(width, kLine) | kLine).col_range(0, width);
+        pool.scratch<T>(thread, end - begin, round_up(width, kLine) | kLine).col_range(0, width);
     FACTORFIT_KERNEL(scale_rows(a.row_range(begin, end), roots, weighted));
     if constexpr (std::is_same_v<T, double>) {
       kernel::add_lower_cross(weighted, weighted, sum);
     } else {
-      const View<T> part = team.second_scratch<T>(seat, a.cols, width);
+      const View<T> part = pool.second_scratch<T>(thread, a.cols, width);
       FACTORFIT_KERNEL(product<T>(transposed(weighted), weighted, part, Update::assign, true));
       // The kernel writes whole vectors up to the diagonal, and perhaps nothing past them.
       for (Index top = 0; top < a.cols; top += 4) {
@@ -185,8 +185,8 @@ void lower_gram(Team& team, In a, const double* weights, Out out) {
 }
 
 /// out = diag(weights) a. `out` may be `a`.
-inline void scale_rows(Team& team, In a, const double* weights, Out out) {
-  for_panels(team, a.rows, 4 * a.cols, [&](Index begin, Index end, int) {
+inline void scale_rows(ThreadPool& pool, In a, const double* weights, Out out) {
+  for_panels(pool, a.rows, 4 * a.cols, [&](Index begin, Index end, int) {
     kernel::scale_rows(a.row_range(begin, end), weights + begin, out.row_range(begin, end));
   });
 }

@@ -1,6 +1,6 @@
-// Eigen's expressions on tall blocks, evaluated by the kernels on a team's threads:
+// Eigen's expressions on tall blocks, evaluated by the kernels on a pool's threads:
 //
-//     const Threaded threaded(team);
+//     const Threaded threaded(pool);
 //     threaded(B) = weights.asDiagonal() * L * small;
 //
 // Eigen only records the expression. A form that is not listed here does not compile.
@@ -10,7 +10,7 @@
 
 namespace factorfit::detail {
 
-/// An operator with `multiply(team, block, out)`, as a factor in an expression.
+/// An operator with `multiply(pool, block, out)`, as a factor in an expression.
 template <class Operator>
 struct Implicit {
   struct Image {
@@ -34,14 +34,14 @@ class Threaded {
  public:
   struct ToBlock {
     /// tall small
-    void operator=(const Times<Block, Block>& e) const { times(team, e.lhs(), e.rhs(), out); }
+    void operator=(const Times<Block, Block>& e) const { times(pool, e.lhs(), e.rhs(), out); }
 
     /// diagonal tall small
     template <class Weights>
     void operator=(const Times<Scaled<Eigen::DiagonalWrapper<Weights>, Block>, Block>& e) const {
-      const In tall = e.lhs().rhs(), small = aligned(team, e.rhs(), tall.rows);
+      const In tall = e.lhs().rhs(), small = aligned(pool, e.rhs(), tall.rows);
       const double* const weights = e.lhs().lhs().diagonal().data();
-      for_panels(team, tall.rows, tall.cols * (small.cols + 4), [&](Index begin, Index end, int) {
+      for_panels(pool, tall.rows, tall.cols * (small.cols + 4), [&](Index begin, Index end, int) {
         const Out rows = Out(out).row_range(begin, end);
         kernel::times(tall.row_range(begin, end), small, rows);
         kernel::scale_rows(rows, weights + begin, rows);
@@ -51,19 +51,19 @@ class Threaded {
     /// tall' tall
     template <class Tall>
     void operator=(const Times<Eigen::Transpose<Tall>, Block>& e) const {
-      cross(team, e.lhs().nestedExpression(), nullptr, e.rhs(), out);
+      cross(pool, e.lhs().nestedExpression(), nullptr, e.rhs(), out);
     }
 
     /// tall' diagonal tall
     template <class Tall, class Weights>
     void operator=(const Times<Scaled<Eigen::Transpose<Tall>, Weights>, Block>& e) const {
-      cross(team, e.lhs().lhs().nestedExpression(), e.lhs().rhs().diagonal().data(), e.rhs(), out);
+      cross(pool, e.lhs().lhs().nestedExpression(), e.lhs().rhs().diagonal().data(), e.rhs(), out);
     }
 
     /// operator tall
     template <class Image, class = decltype(Image::matrix)>
     void operator=(const Image& e) const {
-      if (out.cols() > 0) e.matrix.multiply(team, e.block, out);
+      if (out.cols() > 0) e.matrix.multiply(pool, e.block, out);
     }
 
     /// A stored matrix plus or minus any of these.
@@ -73,7 +73,7 @@ class Threaded {
       out = e.lhs().binaryExpr(out, e.functor());
     }
 
-    Team& team;
+    ThreadPool& pool;
     Block& out;
   };
 
@@ -85,29 +85,29 @@ class Threaded {
     }
 
     void set_to_row_dots(const Block& left, In right) const {
-      for_panels(team, right.rows, 4 * right.cols, [&](Index begin, Index end, int) {
+      for_panels(pool, right.rows, 4 * right.cols, [&](Index begin, Index end, int) {
         kernel::row_dots(In(left).row_range(begin, end), right.row_range(begin, end), out.data() + begin);
       });
     }
 
     void set_to_row_dots(const Times<Block, Block>& left, In right) const {
-      for_panels(team, right.rows, right.cols * (right.cols + 4), [&](Index begin, Index end, int seat) {
-        const Out rows = team.scratch<double>(seat, end - begin, right.cols);
+      for_panels(pool, right.rows, right.cols * (right.cols + 4), [&](Index begin, Index end, int thread) {
+        const Out rows = pool.scratch<double>(thread, end - begin, right.cols);
         kernel::times(In(left.lhs()).row_range(begin, end), left.rhs(), rows);
         kernel::row_dots(rows, right.row_range(begin, end), out.data() + begin);
       });
     }
 
-    Team& team;
+    ThreadPool& pool;
     Vector& out;
   };
 
-  explicit Threaded(Team& threads) : team(threads) {}
+  explicit Threaded(ThreadPool& threads) : pool(threads) {}
 
-  ToBlock operator()(Block& out) const { return {team, out}; }
-  ToVector operator()(Vector& out) const { return {team, out}; }
+  ToBlock operator()(Block& out) const { return {pool, out}; }
+  ToVector operator()(Vector& out) const { return {pool, out}; }
 
-  Team& team;
+  ThreadPool& pool;
 };
 
 }  // namespace factorfit::detail

@@ -12,45 +12,46 @@ inline void require_width(const LowRankPlusDiagonal& matrix, const Vectors& rows
                          std::to_string(matrix.parameters.size()) + " variables; pass one observation a row");
 }
 
-inline void read_rows(Team& team, const LowRankPlusDiagonal& matrix, const Vectors& rows,
+inline void read_rows(ThreadPool& pool, const LowRankPlusDiagonal& matrix, const Vectors& rows,
                       const RowRequest& request) {
   require_width(matrix, rows);
-  const Split& whole = matrix.split(team);
+  const Split& whole = matrix.split(pool);
   const PanelPlan plan(rows, matrix.parameters.factors());
-  team.run(plan.tasks(), [&](Index task, int seat) {
-    RowReader reader(team, seat, matrix, whole, rows, request);
-    plan.each_panel(team, task, seat, [&](Index first, Out panel) { reader.read(first, panel); });
+  pool.run(plan.tasks(), [&](Index task, int thread) {
+    RowReader reader(pool, thread, matrix, whole, rows, request);
+    plan.each_panel(pool, task, thread, [&](Index first, Out panel) { reader.read(first, panel); });
   });
 }
 
 /// The squared Mahalanobis distance of each row, or its log-density.
-inline void measure_rows(Team& team, const LowRankPlusDiagonal& matrix, const Vectors& rows,
+inline void measure_rows(ThreadPool& pool, const LowRankPlusDiagonal& matrix, const Vectors& rows,
                          bool as_log_density, double* result) {
   RowRequest request;
   request.distances = result;
   request.as_log_density = as_log_density;
-  read_rows(team, matrix, rows, request);
+  read_rows(pool, matrix, rows, request);
 }
 
 /// Writes the expectation of each gap to its place in `filled`, which is a copy of the rows or their own
 /// memory.
-inline void fill_gaps(Team& team, const LowRankPlusDiagonal& matrix, const Vectors& rows, Target filled) {
+inline void fill_gaps(ThreadPool& pool, const LowRankPlusDiagonal& matrix, const Vectors& rows,
+                      Target filled) {
   RowRequest request;
   request.filled = filled;
   require_width(matrix, rows);
-  fill_groups(matrix.parameters, rows.count, filled, [&] { read_rows(team, matrix, rows, request); });
+  fill_groups(matrix.parameters, rows.count, filled, [&] { read_rows(pool, matrix, rows, request); });
 }
 
 /// Scores of the factors whose loadings are H rotation, or with `as_variances` their expected squared errors.
 class Scoring {
  public:
-  Scoring(Team& team, const LowRankPlusDiagonal& matrix, Scores method, In rotation, bool as_variances)
+  Scoring(ThreadPool& pool, const LowRankPlusDiagonal& matrix, Scores method, In rotation, bool as_variances)
       : matrix_(matrix),
         as_variances_(as_variances),
         explained_(method != Scores::regression || as_variances
-                       ? matrix.regular_split(team).explained(matrix.parameters.loadings)
+                       ? matrix.regular_split(pool).explained(matrix.parameters.loadings)
                        : Block()),
-        rule_(team, matrix.parameters, method, rotation, explained_),
+        rule_(pool, matrix.parameters, method, rotation, explained_),
         complete_(rule_) {
     if (explained_.size() > 0) complete_.prepare(explained_, nullptr);
   }
@@ -58,21 +59,21 @@ class Scoring {
   Scoring(const Scoring&) = delete;
   Scoring& operator=(const Scoring&) = delete;
 
-  void score(Team& team, const Vectors& rows, Target scores) const {
+  void score(ThreadPool& pool, const Vectors& rows, Target scores) const {
     RowRequest request;
     request.scores = scores;
     request.as_variances = as_variances_;
     request.rule = &rule_;
     request.complete = &complete_;
-    read_rows(team, matrix_, rows, request);
+    read_rows(pool, matrix_, rows, request);
   }
 
   /// The n x k map from a complete centred row to its scores.
-  Block weights(Team& team) const {
+  Block weights(ThreadPool& pool) const {
     const In loadings = matrix_.parameters.loadings;
     Block result(loadings.rows, loadings.cols);
-    matrix_.solve(team, Vectors::columns_of(loadings), Target::columns_of(result));
-    if (result.size() > 0) transform(team, result, transpose(complete_.map));
+    matrix_.solve(pool, Vectors::columns_of(loadings), Target::columns_of(result));
+    if (result.size() > 0) transform(pool, result, transpose(complete_.map));
     return result;
   }
 

@@ -13,9 +13,9 @@ class LowRankPlusDiagonal {
  public:
   explicit LowRankPlusDiagonal(const Parameters& model) : parameters(model) {}
 
-  void multiply(Team& team, const Vectors& block, Target result) const {
+  void multiply(ThreadPool& pool, const Vectors& block, Target result) const {
     const In loadings = parameters.loadings;
-    map_panels(team, block, result, [&](Out panel, Split::Parts& parts) {
+    map_panels(pool, block, result, [&](Out panel, Split::Parts& parts) {
       const Out coordinates = panel_in(parts.spare, loadings.cols, panel.cols);
       project(loadings, panel, coordinates);
       weigh(parameters.noise, panel);
@@ -24,34 +24,34 @@ class LowRankPlusDiagonal {
     });
   }
 
-  void solve(Team& team, const Vectors& block, Target result) const {
-    const Split& factorised = regular_split(team);
-    map_panels(team, block, result, [&](Out panel, Split::Parts& parts) {
+  void solve(ThreadPool& pool, const Vectors& block, Target result) const {
+    const Split& factorised = regular_split(pool);
+    map_panels(pool, block, result, [&](Out panel, Split::Parts& parts) {
       factorised.solve(panel, parts);
       return panel;
     });
   }
 
   /// H' Sigma^-1 block
-  void posterior_means(Team& team, const Vectors& block, Target result) const {
-    const Split& factorised = regular_split(team);
-    map_panels(team, block, result,
+  void posterior_means(ThreadPool& pool, const Vectors& block, Target result) const {
+    const Split& factorised = regular_split(pool);
+    map_panels(pool, block, result,
                [&](Out panel, Split::Parts& parts) { return factorised.means(panel, parts); });
   }
 
-  const Split& split(Team& team) const {
+  const Split& split(ThreadPool& pool) const {
     std::unique_lock<std::mutex> lock(mutex_);
     if (split_) return *split_;
-    // The team's polls run the caller's code, which must not find the lock taken.
+    // The pool's polls run the caller's code, which must not find the lock taken.
     lock.unlock();
-    auto made = std::make_unique<const Split>(team, parameters);
+    auto made = std::make_unique<const Split>(pool, parameters);
     lock.lock();
     if (!split_) split_ = std::move(made);
     return *split_;
   }
 
-  const Split& regular_split(Team& team) const {
-    const Split& factorised = split(team);
+  const Split& regular_split(ThreadPool& pool) const {
+    const Split& factorised = split(pool);
     factorised.require_regular();
     return factorised;
   }
@@ -66,15 +66,15 @@ class LowRankPlusDiagonal {
 
  private:
   template <class Map>
-  void map_panels(Team& team, const Vectors& block, Target result, Map&& map) const {
+  void map_panels(ThreadPool& pool, const Vectors& block, Target result, Map&& map) const {
     if (block.size != parameters.size())
       throw InputError(Fault::argument, "the block has " + std::to_string(block.size) +
                                             " rows, but the model has " + std::to_string(parameters.size()) +
                                             " variables; pass one vector a column");
     const PanelPlan plan(block, parameters.factors());
-    team.run(plan.tasks(), [&](Index task, int seat) {
+    pool.run(plan.tasks(), [&](Index task, int thread) {
       Split::Parts parts;
-      plan.each_panel(team, task, seat, [&](Index first, Out panel) {
+      plan.each_panel(pool, task, thread, [&](Index first, Out panel) {
         if (!load_panel(block, first, nullptr, panel)) refuse_first_not_finite(block);
         store_panel(map(panel, parts), result, first);
       });

@@ -154,12 +154,12 @@ class PanelPlan {
 
   /// Calls body(first vector, room for its panel) on each panel of a task.
   template <class Body>
-  void each_panel(Team& team, Index task, int seat, Body&& body) const {
+  void each_panel(ThreadPool& pool, Index task, int thread, Body&& body) const {
     const Index end = std::min(count_, (task + 1) * per_task_ * width_);
     for (Index first = task * per_task_ * width_; first < end; first += width_) {
       const Index cols = std::min(width_, end - first);
-      body(first, cols > 1 ? team.scratch<double>(seat, size_, cols)
-                           : Out(team.scratch<double>(seat, 1, size_).data, size_, 1, 1));
+      body(first, cols > 1 ? pool.scratch<double>(thread, size_, cols)
+                           : Out(pool.scratch<double>(thread, 1, size_).data, size_, 1, 1));
     }
   }
 

@@ -3,7 +3,7 @@
 //     const Evidence evidence({loadings, noise.data()});      // once for a model; threads share it
 //     Posterior posterior(evidence);                          // once for a thread
 //     if (posterior.observe(gaps, count, Listed::gaps))       // once for a pattern
-//       posterior.update(factors, sharp_values);              // once for a row
+//       posterior.update(factors, low_noise_values);              // once for a row
 #pragma once
 
 #include "../kernel/tall.hpp"
@@ -15,7 +15,7 @@ namespace factorfit::detail::model {
 /// What each variable says about the factors.
 ///
 /// An ordinary variable enters through its information hh'/d. That has no limit as d falls to zero, so the
-/// few sharp ones, with little or no noise, are conditioned on afterwards through their own covariance.
+/// few low-noise ones, with little or no noise, are conditioned on afterwards through their own covariance.
 struct Evidence {
   explicit Evidence(const Parameters& model)
       : parameters(model),
@@ -23,21 +23,22 @@ struct Evidence {
         log_noise(Vector::Zero(model.size())),
         whitened(Block::Zero(model.size(), round_up(model.factors(), 4))),
         information(Block::Zero(whitened.cols(), whitened.cols())) {
-    constexpr double kSharp = 1e-3, kAsGoodAsZero = 1e-12;
+    constexpr double kLowNoise = 1e-3, kAsGoodAsZero = 1e-12;
     const Index n = model.size(), k = model.factors();
     const Vector variances = model.variances();
     const auto uniqueness = [&](Index i) { return model.noise[i] / variances[i]; };
     for (Index i = 0; i < n; ++i) {
       if (variances[i] == 0) continue;
-      if (uniqueness(i) < kSharp) sharp.push_back(i);
+      if (uniqueness(i) < kLowNoise) low_noise.push_back(i);
       if (model.noise[i] == 0) continue;
       inverse_root[i] = 1 / std::sqrt(model.noise[i]);
       log_noise[i] = std::log(model.noise[i]);
     }
-    std::stable_sort(sharp.begin(), sharp.end(),
+    std::stable_sort(low_noise.begin(), low_noise.end(),
                      [&](Index a, Index b) { return uniqueness(a) < uniqueness(b); });
-    while (static_cast<Index>(sharp.size()) > k && uniqueness(sharp.back()) > kAsGoodAsZero) sharp.pop_back();
-    for (const Index i : sharp) inverse_root[i] = log_noise[i] = 0;
+    while (static_cast<Index>(low_noise.size()) > k && uniqueness(low_noise.back()) > kAsGoodAsZero)
+      low_noise.pop_back();
+    for (const Index i : low_noise) inverse_root[i] = log_noise[i] = 0;
     all_log_noise = log_noise.sum();
     ordinary_count = (inverse_root.array() > 0).count();
     if (k == 0) return;
@@ -52,7 +53,7 @@ struct Evidence {
   In whitened_loadings() const { return In(whitened).col_range(0, parameters.factors()); }
 
   Parameters parameters;
-  Positions sharp;
+  Positions low_noise;
   /// d^-1/2 and log d for an ordinary variable, and 0 for any other.
   Vector inverse_root, log_noise;
   /// The whitened loadings and the lower triangle of their H'D^-1 H, padded to whole vectors.
@@ -97,30 +98,31 @@ class Posterior {
     }
     log_det_ += ordinary_.log_det();
     seen_slots_.clear();
-    for (Index slot = 0; slot < static_cast<Index>(evidence_.sharp.size()); ++slot)
-      if (std::binary_search(positions, positions + count, evidence_.sharp[slot]) == (listed == Listed::seen))
+    for (Index slot = 0; slot < static_cast<Index>(evidence_.low_noise.size()); ++slot)
+      if (std::binary_search(positions, positions + count, evidence_.low_noise[slot]) ==
+          (listed == Listed::seen))
         seen_slots_.push_back(slot);
-    return seen_slots_.empty() || condition_on_sharp();
+    return seen_slots_.empty() || condition_on_low_noise();
   }
 
   /// For a centred row x with zeros in its gaps. `factors` arrives as H'D^-1 x over the ordinary variables,
-  /// and leaves as E[f | x]. `sharp_values` has x at each of `Evidence::sharp`.
+  /// and leaves as E[f | x]. `low_noise_values` has x at each of `Evidence::low-noise`.
   ///
   /// Returns x' Sigma^-1 x less the sum of (x - Hg)^2 / d over the ordinary variables that are there, where
   /// g, left in `ordinary_mean` if that is given, is the factors' mean given only those. Nothing cancels in
   /// either.
-  double update(double* factors, const double* sharp_values, double* ordinary_mean = nullptr) {
+  double update(double* factors, const double* low_noise_values, double* ordinary_mean = nullptr) {
     ordinary_.forward(factors);
     ordinary_.backward(factors);
     if (ordinary_mean) std::copy_n(factors, k_, ordinary_mean);
     Eigen::Map<Eigen::RowVectorXd> mean(factors, k_);
     double squares = mean.squaredNorm();
     if (seen_slots_.empty()) return squares;
-    for (Index s = 0; s < sharp_count(); ++s)
-      surprise_[s] =
-          sharp_values[seen_slots_[s]] - mean.dot(evidence_.parameters.loadings.eigen().row(sharp(s)));
-    sharp_.forward(surprise_.data());
-    for (Index s = 0; s < sharp_count(); ++s) {
+    for (Index s = 0; s < low_noise_count(); ++s)
+      surprise_[s] = low_noise_values[seen_slots_[s]] -
+                     mean.dot(evidence_.parameters.loadings.eigen().row(low_noise(s)));
+    low_noise_.forward(surprise_.data());
+    for (Index s = 0; s < low_noise_count(); ++s) {
       mean += surprise_[s] * gain_.row(s);
       squares += surprise_[s] * surprise_[s];
     }
@@ -145,15 +147,15 @@ class Posterior {
 
   /// log|Sigma| and the number of variables, over those that are there and not constant.
   double log_det() const { return log_det_; }
-  Index dimension() const { return ordinary_count_ + sharp_count(); }
+  Index dimension() const { return ordinary_count_ + low_noise_count(); }
 
-  /// The sharp variables that are there.
-  Index sharp_count() const { return static_cast<Index>(seen_slots_.size()); }
-  Index sharp(Index s) const { return evidence_.sharp[seen_slots_[s]]; }
+  /// The low-noise variables that are there.
+  Index low_noise_count() const { return static_cast<Index>(seen_slots_.size()); }
+  Index low_noise(Index s) const { return evidence_.low_noise[seen_slots_[s]]; }
   /// Their covariance given the ordinary variables, as KK'.
-  Triangle& sharp_root() { return sharp_; }
+  Triangle& low_noise_root() { return low_noise_; }
   /// K' times their rows of Sigma^-1 H.
-  In gain() const { return In(gain_).row_range(0, sharp_count()); }
+  In gain() const { return In(gain_).row_range(0, low_noise_count()); }
 
  private:
   static constexpr double kLeastPivot = 1e-5;
@@ -198,23 +200,23 @@ class Posterior {
     return ordinary_.factorise() && ordinary_.keeps(least_pivot, diagonal_.data());
   }
 
-  bool condition_on_sharp() {
-    const Index count = sharp_count();
+  bool condition_on_low_noise() {
+    const Index count = low_noise_count();
     if (count > k_) return false;
-    const Out matrix = sharp_.matrix(count);
+    const Out matrix = low_noise_.matrix(count);
     for (Index s = 0; s < count; ++s) {
-      gain_.row(s) = evidence_.parameters.loadings.eigen().row(sharp(s));
+      gain_.row(s) = evidence_.parameters.loadings.eigen().row(low_noise(s));
       ordinary_.forward(&gain_(s, 0));
       for (Index t = 0; t <= s; ++t) matrix.row(s)[t] = matrix.row(t)[s] = gain_.row(s).dot(gain_.row(t));
-      diagonal_[s] = matrix.row(s)[s] += evidence_.parameters.noise[sharp(s)];
+      diagonal_[s] = matrix.row(s)[s] += evidence_.parameters.noise[low_noise(s)];
     }
-    if (!sharp_.factorise() || !sharp_.keeps(kLeastPivot, diagonal_.data())) return false;
+    if (!low_noise_.factorise() || !low_noise_.keeps(kLeastPivot, diagonal_.data())) return false;
     for (Index s = 0; s < count; ++s) {
       ordinary_.backward(&gain_(s, 0));
       for (Index t = 0; t < s; ++t) gain_.row(s) -= matrix.row(s)[t] * gain_.row(t);
       gain_.row(s) /= matrix.row(s)[s];
     }
-    log_det_ += sharp_.log_det();
+    log_det_ += low_noise_.log_det();
     return true;
   }
 
@@ -222,7 +224,7 @@ class Posterior {
   Index k_;
   Block information_, gathered_, gain_;
   Vector diagonal_, surprise_;
-  Triangle ordinary_, sharp_;
+  Triangle ordinary_, low_noise_;
   Buffer spare_;
   Positions others_, seen_slots_;
   double log_det_ = 0;

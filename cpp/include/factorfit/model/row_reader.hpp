@@ -34,9 +34,9 @@ struct RowRequest {
 /// pattern, and the rare pattern that is too near singular for that gets a `Split` of its own.
 class RowReader {
  public:
-  RowReader(Team& team, int seat, const LowRankPlusDiagonal& matrix, const Split& whole, const Vectors& rows,
-            const RowRequest& request)
-      : alone_(team.solo(seat)),
+  RowReader(ThreadPool& pool, int thread, const LowRankPlusDiagonal& matrix, const Split& whole,
+            const Vectors& rows, const RowRequest& request)
+      : alone_(pool.solo(thread)),
         matrix_(matrix),
         model_(matrix.parameters),
         whole_(whole),
@@ -67,11 +67,12 @@ class RowReader {
     const Evidence& evidence = matrix_.evidence();
     if (!posterior_) posterior_.emplace(evidence);
     if (!scorer_ && request_.rule) scorer_.emplace(*request_.rule);
-    const Index count = panel.cols, sharp_count = static_cast<Index>(evidence.sharp.size());
+    const Index count = panel.cols, low_noise_count = static_cast<Index>(evidence.low_noise.size());
     pool_copies(model_, panel);
     mark_gaps(panel);
-    sharp_values_.resize(count, sharp_count);
-    for (Index s = 0; s < sharp_count; ++s) sharp_values_.col(s) = panel.eigen().row(evidence.sharp[s]);
+    low_noise_values_.resize(count, low_noise_count);
+    for (Index s = 0; s < low_noise_count; ++s)
+      low_noise_values_.col(s) = panel.eigen().row(evidence.low_noise[s]);
     weigh(evidence.inverse_root.data(), panel);
     const Out factors = panel_in(factor_memory_, k_, count);
     project(evidence.whitened_loadings(), panel, factors);
@@ -87,7 +88,7 @@ class RowReader {
         continue;
       }
       mean_ = factors.eigen().col(j);
-      squares_[j] = posterior_->update(mean_.data(), In(sharp_values_).at(j, 0), ordinary_mean_.data());
+      squares_[j] = posterior_->update(mean_.data(), In(low_noise_values_).at(j, 0), ordinary_mean_.data());
       if (request_.distances) {
         factors.eigen().col(j) = ordinary_mean_;
         normalisers_[j] = normaliser(posterior_->dimension(), posterior_->log_det());
@@ -201,7 +202,7 @@ class RowReader {
     return request_.as_log_density ? (0 - normaliser - distance) / 2 : distance;
   }
 
-  Team alone_;
+  ThreadPool alone_;
   const LowRankPlusDiagonal& matrix_;
   const Parameters& model_;
   const Split& whole_;
@@ -219,7 +220,7 @@ class RowReader {
   View<std::uint8_t> marks_{nullptr, 0, 0, 0};
   Split::Parts parts_;
   Buffer mark_memory_, factor_memory_, score_memory_, row_memory_;
-  Block sharp_values_, explained_;
+  Block low_noise_values_, explained_;
   Vector mean_, ordinary_mean_, squares_, normalisers_;
   Positions order_, pending_;
 };

@@ -16,12 +16,12 @@ constexpr double kUninformed = 1e-13;
 struct ScoreRule {
   /// The scores are those of the factors whose loadings are H rotation. `explained` is G for a complete row:
   /// regression scores do without it.
-  ScoreRule(Team& team, const Parameters& model, Scores kind, In rotation, Block explained)
+  ScoreRule(ThreadPool& pool, const Parameters& model, Scores kind, In rotation, Block explained)
       : method(kind), turn(inverse(Block(rotation.eigen()))), unscored(Vector::Zero(model.factors())) {
     const Vector scale = model.variances().cwiseSqrt();
     find_empty(model, scale);
     if (method == Scores::regression || model.factors() == 0) return;
-    find_items(team, model, scale, rotation);
+    find_items(pool, model, scale, rotation);
     set_limits(std::move(explained));
   }
 
@@ -65,9 +65,9 @@ struct ScoreRule {
   }
 
   /// A factor's items load over half as much as its best variable, or over 0.1 and more than on any other.
-  void find_items(Team& team, const Parameters& model, const Vector& scale, In rotation) {
+  void find_items(ThreadPool& pool, const Parameters& model, const Vector& scale, In rotation) {
     Block sizes(model.size(), model.factors());
-    times(team, model.loadings, rotation, sizes);
+    times(pool, model.loadings, rotation, sizes);
     Eigen::RowVectorXd peaks = Eigen::RowVectorXd::Zero(sizes.cols());
     for (Index i = 0; i < sizes.rows(); ++i) {
       if (scale[i] > 0) sizes.row(i) = sizes.row(i).cwiseAbs() / scale[i];

@@ -22,13 +22,13 @@ class Split {
   };
 
   /// Variables that are marked in `gaps` are left out, as constants are.
-  Split(Team& team, const Parameters& model, const std::uint8_t* gaps = nullptr)
+  Split(ThreadPool& pool, const Parameters& model, const std::uint8_t* gaps = nullptr)
       : n_(model.size()), k_(model.factors()), weights_(Vector::Zero(n_)) {
     Vector scale = model.variances().cwiseSqrt();
     for (Index i = 0; gaps && i < n_; ++i)
       if (gaps[i]) scale[i] = 0;
     dimension_ = (scale.array() > 0).count();
-    choose_pivots(team, model, scale);
+    choose_pivots(pool, model, scale);
     if (is_singular()) return;
     whiten_pivots(model, scale);
     for (const Index i : pivots_) scale[i] = 0;
@@ -37,8 +37,8 @@ class Split {
       weights_[i] = 1 / std::sqrt(model.noise[i]);
       log_det_ += std::log(model.noise[i]);
     }
-    regress_on_pivots(team, model);
-    orthonormalise(team);
+    regress_on_pivots(pool, model);
+    orthonormalise(pool);
     shift_to_factors_ = product(spread_, shift());
   }
 
@@ -130,7 +130,7 @@ class Split {
   }
 
   /// At most k variables: those without noise, then greedily those whose new signal dwarfs their noise.
-  void choose_pivots(Team& team, const Parameters& model, const Vector& scale) {
+  void choose_pivots(ThreadPool& pool, const Parameters& model, const Vector& scale) {
     constexpr double kLargestRatio = 10;  // Of standard deviations.
     Positions left;
     for (Index i = 0; i < n_; ++i)
@@ -144,7 +144,7 @@ class Split {
     const auto merit = [&](Index r) {
       return std::pair(noise_root[r] == 0, noise_root[r] == 0 ? signal[r] : signal[r] / noise_root[r]);
     };
-    for (Index count = rows.rows(); count > 0; team.poll()) {
+    for (Index count = rows.rows(); count > 0; pool.poll()) {
       kernel::row_dots(In(rows).row_range(0, count), rows, signal.data());
       signal.head(count) = signal.head(count).cwiseSqrt();
       Index best = 0;
@@ -186,26 +186,26 @@ class Split {
     for (Index p = 0; p < count; ++p) whitener_.col(p) /= scale[pivots_[p]];
   }
 
-  void regress_on_pivots(Team& team, const Parameters& model) {
+  void regress_on_pivots(ThreadPool& pool, const Parameters& model) {
     on_pivots_.resize(n_, pivot_count());
     stacked_.resize(n_ + k_, k_);
     stacked_.bottomRows(k_).setIdentity();
     const Out top = Out(stacked_).row_range(0, n_);
-    if (k_ > 0) scale_rows(team, model.loadings, weights_.data(), top);
+    if (k_ > 0) scale_rows(pool, model.loadings, weights_.data(), top);
     if (pivot_count() == 0) return;
-    times(team, top, gain_, on_pivots_);
-    transform(team, top, spread_);
+    times(pool, top, gain_, on_pivots_);
+    transform(pool, top, spread_);
   }
 
   /// Cholesky QR, repeated until it meets columns that are nearly orthogonal. That is as accurate as
   /// Householder's QR, and all products. The pivots bound the condition, so two passes are the rule.
-  void orthonormalise(Team& team) {
+  void orthonormalise(ThreadPool& pool) {
     constexpr int kMostPasses = 64;
     constexpr double kLargestInflation = 8;
     Block gram(k_, k_);
     Triangle triangle;
     for (int pass = 0; pass < kMostPasses && k_ > 0; ++pass) {
-      sum_panels(team, n_ + k_, k_ * k_, gram, [&](Index begin, Index end, int, Out sum) {
+      sum_panels(pool, n_ + k_, k_ * k_, gram, [&](Index begin, Index end, int, Out sum) {
         const In rows = In(stacked_).row_range(begin, end);
         kernel::add_lower_cross(rows, rows, sum);
       });
@@ -216,7 +216,7 @@ class Split {
         copy(gram, triangle.matrix(k_));
       }
       const Block inverse = transpose(triangle.inverse_root());
-      transform(team, stacked_, inverse);
+      transform(pool, stacked_, inverse);
       log_det_ += triangle.log_det();
       if (inverse.rowwise().squaredNorm().cwiseProduct(gram.diagonal()).maxCoeff() <= kLargestInflation)
         return;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "../covariance/weights.hpp"
-#include "../kernel/team.hpp"
+#include "../data/weights.hpp"
+#include "../kernel/thread_pool.hpp"
 #include "bundle.hpp"
 #include "pairs.hpp"
 #include "polychoric.hpp"
@@ -10,7 +10,7 @@ namespace factorfit::detail {
 
 class PolychoricEstimator {
  public:
-  PolychoricEstimator(Team& team, Index rows, const Vector& weights) : team_(team) {
+  PolychoricEstimator(ThreadPool& pool, Index rows, const Vector& weights) : pool_(pool) {
     weights_ = row_shares(weights, rows);
     // Weights that average less than 1 are no counts, and a row is then the unit.
     const auto counted = static_cast<double>((weights_.array() > 0).count());
@@ -36,7 +36,7 @@ class PolychoricEstimator {
   void read(const ColumnReader& data) {
     const Index n = data.cols;
     std::vector<Column> columns(n);
-    team_.run(n, [&](Index j, int) { columns[j] = read_column(j, data.column(j)); });
+    pool_.run(n, [&](Index j, int) { columns[j] = read_column(j, data.column(j)); });
     result_.matrix.setZero(n, n);
     result_.levels.resize(n);
     result_.thresholds.resize(n);
@@ -85,9 +85,9 @@ class PolychoricEstimator {
     std::vector<Block> terms;
     for (const Item& item : items_) terms.push_back(hermite_terms(item.cuts));
     const auto count = static_cast<Index>(bundles.size());
-    team_.run(count, [&](Index task, int seat) {
+    pool_.run(count, [&](Index task, int thread) {
       const Index down = count - 1 - task;  // The longest tasks go first.
-      Team alone = team_.solo(seat);
+      ThreadPool alone = pool_.solo(thread);
       CrossTables tables(items_, weights_);
       TableLikelihood likelihood;
       for (Index across = 0; across <= down; ++across, alone.poll())
@@ -102,12 +102,12 @@ class PolychoricEstimator {
   void correlate_measurements() {
     const auto count = static_cast<Index>(measurements_.size());
     if (count == 0) return;
-    team_.run(count * static_cast<Index>(items_.size()), [&](Index task, int) {
+    pool_.run(count * static_cast<Index>(items_.size()), [&](Index task, int) {
       const Item& item = items_[task / count];
       const Measurement& other = measurements_[task % count];
       enter(item.column, other.column, polyserial_pair(item, other));
     });
-    team_.run(count, [&](Index task, int) {
+    pool_.run(count, [&](Index task, int) {
       const Measurement& last = measurements_[count - 1 - task];
       for (const Measurement* other = measurements_.data(); other != &last; ++other)
         enter(other->column, last.column, pearson_pair(*other, last));
@@ -121,7 +121,7 @@ class PolychoricEstimator {
     (estimate.known ? result_.corrected : result_.unknown).emplace_back(std::min(i, j), std::max(i, j));
   }
 
-  Team& team_;
+  ThreadPool& pool_;
   Vector weights_;
   double half_observation_;
   std::vector<Item> items_;

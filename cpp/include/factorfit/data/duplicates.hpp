@@ -1,0 +1,129 @@
+// Finding the variables that are perfectly correlated with an earlier one.
+#pragma once
+
+#include <utility>
+
+#include "../random.hpp"
+#include "../result.hpp"
+#include "operators/covariance.hpp"
+
+namespace factorfit::detail {
+
+/// Pairs each variable with the first earlier one whose signature matches and for which
+/// confirm(copy, original, sign) holds. It hashes, because sorting would add a twentieth to a quick fit.
+template <class Confirm>
+std::vector<Duplicate> match_signatures(const Covariance& covariance, const Signatures& signatures,
+                                        Confirm&& confirm) {
+  const Vector& values = signatures.values;
+  const double window = signatures.window, cells_in_unit = 1 / (16 * window);
+  const auto cell_of = [&](double value) {
+    return static_cast<std::int64_t>(std::min(1e18, value * cells_in_unit));
+  };
+  std::size_t slots = 16;
+  while (slots < 4 * static_cast<std::size_t>(values.size())) slots *= 2;
+  // The originals so far, in a chain for each slot.
+  std::vector<std::int32_t> first(slots, -1), next(values.size());
+  const auto chain = [&](std::int64_t cell) -> std::int32_t& {
+    return first[static_cast<std::size_t>(cell) & (slots - 1)];
+  };
+  std::vector<Duplicate> found;
+  const auto is_in = [&](Index i, std::int64_t cell) {
+    for (Index j = chain(cell); j >= 0; j = next[j]) {
+      if (std::abs(std::abs(values[i]) - std::abs(values[j])) > window) continue;
+      for (const double sign : {1.0, -1.0}) {
+        if (std::abs(values[i] - sign * values[j]) > window || !confirm(i, j, sign)) continue;
+        found.push_back({i, j, sign * covariance.scale()[i] / covariance.scale()[j]});
+        return true;
+      }
+    }
+    return false;
+  };
+  for (Index i = 0; i < values.size(); ++i) {
+    if (covariance.diagonal()[i] == 0) continue;
+    const double size = std::abs(values[i]);
+    const std::int64_t low = cell_of(size - window), high = cell_of(size + window);
+    if (is_in(i, low) || (high != low && is_in(i, high))) continue;
+    next[i] = std::exchange(chain(cell_of(size)), static_cast<std::int32_t>(i));
+  }
+  return found;
+}
+
+/// The variables whose rows of `product`, which is S times `block`, repeat. All copies are among them.
+inline std::vector<Duplicate> repeated_rows(const Covariance& covariance, In block, In product) {
+  // Two rows of Sv differ by at most the distance of their variables times the root of v'Sv.
+  const Vector windows =
+      kCopyDistance * block.eigen().cwiseProduct(product.eigen()).colwise().sum().cwiseAbs().cwiseSqrt();
+  Index widest;
+  if (!(windows.maxCoeff(&widest) > 0)) return {};
+  const Signatures signatures{product.eigen().col(widest), windows[widest]};
+  return match_signatures(covariance, signatures, [&](Index i, Index j, double sign) {
+    for (Index c = 0; c < product.cols; ++c)
+      if (std::abs(product.row(i)[c] - sign * product.row(j)[c]) > windows[c]) return false;
+    return true;
+  });
+}
+
+/// For an operator without signatures. Adds the products that it takes to `products`.
+inline std::vector<Duplicate> duplicates_by_products(ThreadPool& pool, const Covariance& covariance,
+                                                     Index& products) {
+  constexpr Index kProbes = 8;
+  constexpr std::size_t kBatch = 64;
+  Block block(covariance.size(), kProbes), product(covariance.size(), kProbes);
+  Random(0x5eed).fill_signed(block);
+  covariance.multiply(pool, block, product, Accuracy::exact);
+  ++products;
+  const std::vector<Duplicate> suspects = repeated_rows(covariance, block, product);
+  std::vector<Duplicate> found;
+  for (std::size_t begin = 0, end = 0; begin < suspects.size(); begin = end) {
+    Positions originals, slots;
+    for (; end < suspects.size() && originals.size() < kBatch; ++end) {
+      slots.push_back(std::find(originals.begin(), originals.end(), suspects[end].original) -
+                      originals.begin());
+      if (slots.back() == static_cast<Index>(originals.size())) originals.push_back(suspects[end].original);
+    }
+    const Block columns = covariance.columns(pool, originals);
+    ++products;
+    // How far the diagonal is from 1 shows whether the products are in float.
+    double rounding = 0;
+    for (Index j = 0; j < columns.cols(); ++j)
+      rounding = std::max(rounding, std::abs(columns(originals[j], j) - 1));
+    const double limit = rounding > 1e-11 ? 1e-6 : kCopyDistance * kCopyDistance / 2;
+    for (std::size_t s = begin; s < end; ++s)
+      if (std::abs(std::abs(columns(suspects[s].copy, slots[s - begin])) - 1) <= limit)
+        found.push_back(suspects[s]);
+  }
+  return found;
+}
+
+/// For an operator with signatures.
+inline std::vector<Duplicate> duplicates_by_signatures(const Covariance& covariance) {
+  return match_signatures(covariance, covariance.signatures(),
+                          [&](Index i, Index j, double sign) { return covariance.are_copies(i, j, sign); });
+}
+
+/// Stands in for an operator without signatures, and reads them off the solver's first product. So an
+/// input without copies pays for no product of its own, which may be a pass over a cluster's data.
+class Lookout final : public Covariance {
+ public:
+  /// Thrown from the first product if its rows repeat.
+  struct Suspicion {};
+
+  explicit Lookout(const Covariance& source) : Covariance(source), source_(source) {}
+
+  void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
+    source_.multiply(pool, block, out, accuracy);
+    if (has_looked_ || block.eigen().isZero(0)) return;
+    has_looked_ = true;
+    if (!repeated_rows(source_, block, out).empty()) throw Suspicion{};
+  }
+
+  double product_cost() const override { return source_.product_cost(); }
+  bool may_be_float() const override { return source_.may_be_float(); }
+  bool is_gram() const override { return source_.is_gram(); }
+
+ private:
+  const Covariance& source_;
+  mutable bool has_looked_ = false;
+};
+
+}  // namespace factorfit::detail

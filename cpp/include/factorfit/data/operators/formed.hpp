@@ -1,0 +1,52 @@
+#pragma once
+
+#include "../../kernel/stream.hpp"
+#include "covariance.hpp"
+
+namespace factorfit::detail {
+
+/// Another operator's correlation matrix, formed once because that is cheaper than its products.
+class FormedCovariance final : public Covariance {
+ public:
+  FormedCovariance(ThreadPool& pool, const Covariance& source)
+      : Covariance(source), source_(source), matrix_(source.correlation(pool)), narrow_(size(), size()) {
+    for_panels(pool, size(), 4 * size(), [&](Index begin, Index end, int) {
+      narrow_.middleRows(begin, end - begin) = matrix_.middleRows(begin, end - begin).cast<float>();
+    });
+    if (source.may_be_float())
+      precision_ = std::max<double>(precision_, std::numeric_limits<float>::epsilon());
+  }
+
+  void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
+    if (accuracy == Accuracy::single) {
+      multiply_by<float>(pool, narrow_, block, out);
+    } else {
+      multiply_by<double>(pool, matrix_, block, out);
+    }
+  }
+
+  bool has_float_product() const override { return true; }
+  Block root_rows(const Positions& variables) const override { return source_.root_rows(variables); }
+  bool is_gram() const override { return source_.is_gram(); }
+  Index root_width() const override { return source_.root_width(); }
+  bool has_half_products() const override { return source_.has_half_products(); }
+  void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
+    source_.multiply_root(pool, block, out, transposed, accuracy);
+  }
+  bool is_stored() const override { return true; }
+  Block columns(ThreadPool&, const Positions& which) const override { return columns_at(matrix_, which); }
+  Block correlation(ThreadPool&) const override { return matrix_; }
+
+ private:
+  template <class T>
+  void multiply_by(ThreadPool& pool, View<const T> matrix, In block, Out out) const {
+    stream_product(pool, matrix, false, true, pack_right<T>(pool, block, diagonal_.data()), out,
+                   [](View<const T> tile, Index, Index, View<T>) { return tile; });
+  }
+
+  const Covariance& source_;
+  Block matrix_;
+  BlockOf<float> narrow_;
+};
+
+}  // namespace factorfit::detail

@@ -1,0 +1,331 @@
+#pragma once
+
+#include "../../kernel/stream.hpp"
+#include "../../random.hpp"
+#include "../weights.hpp"
+#include "covariance.hpp"
+
+namespace factorfit::detail {
+
+/// The covariance of data in the caller's memory. Each tile is centred and scaled as it is read, so a
+/// mean of 1e8 with a spread of 1 loses nothing, and no copy of the data is ever held.
+template <class Scalar>
+class Samples final : public Covariance {
+ public:
+  /// `memory` has a row for each observation, or with `column_major` one for each variable.
+  Samples(ThreadPool& pool, View<const Scalar> memory, bool column_major, const Vector& weights,
+          bool center = true)
+      : memory_(memory), column_major_(column_major), shares_(row_shares(weights, observations())) {
+    require(variables() > 0, "the input has no variables");
+    center ? measure(pool) : measure_about_zero(pool);
+  }
+
+  void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
+    if (accuracy == Accuracy::single) {
+      multiply_in<float>(pool, block, out);
+    } else {
+      multiply_in<double>(pool, block, out);
+    }
+  }
+
+  double product_cost() const override {
+    return 2.0 * static_cast<double>(observations()) * static_cast<double>(size());
+  }
+  double forming_cost() const override { return product_cost() * static_cast<double>(size() + kStrip) / 3; }
+  bool has_float_product() const override { return true; }
+  bool is_gram() const override { return true; }
+  Index root_width() const override { return observations(); }
+
+  Block root(ThreadPool& pool) const override {
+    Block result(size(), observations());
+    const Vector roots = shares_.cwiseSqrt();
+    for_panels(pool, size(), 16 * observations(), [&](Index begin, Index end, int thread) {
+      const Out rows = Out(result).row_range(begin, end);
+      read(pool, thread, {0, begin}, rows, true);
+      scale_columns(rows, roots);
+    });
+    return result;
+  }
+
+  Block root_rows(const Positions& variables) const override {
+    Block result(static_cast<Index>(variables.size()), observations());
+    for (Index row = 0; row < observations(); ++row) {
+      const double root = std::sqrt(shares_[row]);
+      for (Index j = 0; j < result.rows(); ++j) result(j, row) = root * standardised({row, variables[j]});
+    }
+    return result;
+  }
+
+  bool has_half_products() const override { return true; }
+  void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
+    const Vector roots = shares_.cwiseSqrt();
+    const double* const weights = transposed ? diagonal_.data() : roots.data();
+    if (accuracy == Accuracy::single) {
+      multiply_half<float>(pool, block, weights, transposed, out);
+    } else {
+      multiply_half<double>(pool, block, weights, transposed, out);
+    }
+    if (transposed) scale_rows(pool, out, roots.data(), out);
+  }
+
+  FloatData float_data(ThreadPool& pool) const override {
+    FloatData data(memory_.rows, memory_.cols, column_major_, shares_.cwiseSqrt());
+    for_panels(pool, memory_.rows, 8 * memory_.cols, [&](Index begin, Index end, int) {
+      standardise(memory_.row_range(begin, end), column_major_ ? begin : 0,
+                  data.values().row_range(begin, end));
+    });
+    return data;
+  }
+
+  Block correlation(ThreadPool& pool) const override {
+    const Index n = size(), rows = observations();
+    Block result(n, n);
+    // Threads that each sum their own observations share nothing, but need a matrix each.
+    Index tasks = 1;
+    while (tasks < 16 && 8 * tasks * std::max(n, kDepth) <= rows && tasks * 400'000 < rows * n * n)
+      tasks *= 2;
+    sum_tasks(pool, tasks, result, [&](Index task, int thread, Out sum) {
+      ThreadPool alone = pool.solo(thread);
+      add_lower_products(tasks == 1 && forming_cost() > 1e6 ? pool : alone, rows * task / tasks,
+                         rows * (task + 1) / tasks, sum);
+    });
+    for_panels(pool, n, 4 * n, [&](Index begin, Index end, int) {
+      for (Index i = begin + 1; i < n; ++i)
+        for (Index j = begin; j < std::min(i, end); ++j) result(j, i) = result(i, j);
+    });
+    result.diagonal() = diagonal_;
+    return result;
+  }
+
+  bool are_copies(Index i, Index j, double sign) const override {
+    double squares = 0;
+    for (Index row = 0; row < observations(); ++row) {
+      if (shares_[row] == 0) continue;
+      const double gap = standardised({row, i}) - sign * standardised({row, j});
+      if ((squares += shares_[row] * gap * gap) > kCopyDistance * kCopyDistance) return false;
+    }
+    return true;
+  }
+
+ private:
+  static constexpr Index kSlab = 48, kStrip = 48, kDepth = 128;
+
+  struct Place {
+    Index observation, variable;
+  };
+
+  Index observations() const { return column_major_ ? memory_.cols : memory_.rows; }
+  Index variables() const { return column_major_ ? memory_.rows : memory_.cols; }
+  double at(Place place) const {
+    return column_major_ ? memory_.row(place.variable)[place.observation]
+                         : memory_.row(place.observation)[place.variable];
+  }
+  double standardised(Place place) const {
+    return (at(place) - mean_[place.variable]) * inverse_scale_[place.variable];
+  }
+
+  template <class T>
+  void standardise(View<const Scalar> tile, Index variable, View<T> out) const {
+    FACTORFIT_KERNEL(
+        standardise(tile, {mean_.data() + variable, inverse_scale_.data() + variable, !column_major_}, out));
+  }
+
+  /// Standardised data from `corner` on, with a row of `out` for each variable or for each observation.
+  void read(ThreadPool& pool, int thread, Place corner, Out out, bool row_per_variable) const {
+    const Index i = column_major_ ? corner.variable : corner.observation;
+    const Index j = column_major_ ? corner.observation : corner.variable;
+    if (row_per_variable == column_major_)
+      return standardise(memory_.block(i, j, out.rows, out.cols), corner.variable, out);
+    const Out tile = pool.scratch<double>(thread, out.cols, out.rows);
+    standardise(memory_.block(i, j, out.cols, out.rows), corner.variable, tile);
+    out.eigen() = tile.eigen().transpose();
+  }
+
+  /// Observations are packed a slab at a time, in strips of variables, and the strips multiplied.
+  void add_lower_products(ThreadPool& pool, Index first, Index last, Out sum) const {
+    const Index n = size(), strips = ceil_div(n, kStrip);
+    const Out packed = pool.halfway.view<double>(strips * kDepth, kStrip);
+    for (Index top = first; top < last; top += kDepth) {
+      const Index depth = std::min(kDepth, last - top);
+      const auto strip_at = [&](Index strip) {
+        return packed.block(strip * kDepth, 0, depth, std::min(kStrip, n - strip * kStrip));
+      };
+      const Vector roots = shares_.segment(top, depth).cwiseSqrt();
+      pool.run(strips, [&](Index strip, int thread) {
+        read(pool, thread, {top, strip * kStrip}, strip_at(strip), false);
+        kernel::scale_rows(strip_at(strip), roots.data(), strip_at(strip));
+      });
+      pool.run(strips, [&](Index task, int) {
+        // Long and short rows of the triangle alternate, so that any run of tasks is about equal work.
+        const Index i = task % 2 ? task / 2 : strips - 1 - task / 2;
+        for (Index j = 0; j <= i; ++j) {
+          const In a = strip_at(i), b = strip_at(j);
+          const Out tile = sum.block(i * kStrip, j * kStrip, a.cols, b.cols);
+          i == j ? kernel::add_lower_cross(a, b, tile) : kernel::cross(a, b, tile, Update::add);
+        }
+      });
+      pool.poll();
+    }
+  }
+
+  /// Each task holds a partial product. One that does not fit the cache takes more slabs to repay.
+  Index slabs_in_a_task() const { return size() <= 8192 ? 2 : 8; }
+
+  template <class T>
+  void multiply_in(ThreadPool& pool, In block, Out out) const {
+    constexpr Index kWidestSlab = (1 << 17) / sizeof(T);
+    if (observations() >= 4 * slabs_in_a_task() * kSlab && size() <= kWidestSlab)
+      return multiply_by_slabs<T>(pool, block, out);
+    const Out scores = pool.halfway.view<double>(observations(), block.cols);
+    multiply_half<T>(pool, block, diagonal_.data(), true, scores);
+    multiply_half<T>(pool, scores, shares_.data(), false, out);
+  }
+
+  /// The standardised data, or unless `to_scores` their transpose, times diag(weights) block.
+  template <class T>
+  void multiply_half(ThreadPool& pool, In block, const double* weights, bool to_scores, Out out) const {
+    stream_product(pool, memory_, column_major_ == to_scores, false, pack_right<T>(pool, block, weights), out,
+                   [&](View<const Scalar> tile, Index i, Index j, View<T> buffer) -> View<const T> {
+                     standardise(tile, column_major_ ? i : j, buffer);
+                     return buffer;
+                   });
+  }
+
+  /// Both halves of X'(XV) from one read: a slab of observations stays in cache between them.
+  template <class T>
+  void multiply_by_slabs(ThreadPool& pool, In block, Out out) const {
+    // In float, sums are cut after this many terms and carried on in double.
+    constexpr Index kLongestSum = 1024;
+    const View<const T> right = pack_right<T>(pool, block, diagonal_.data());
+    const Index n = size(), width = right.cols, slabs = ceil_div(observations(), kSlab);
+    const auto slab_at = [&](Index slab) {
+      const Index top = slab * kSlab, bottom = std::min(top + kSlab, observations());
+      return column_major_ ? memory_.col_range(top, bottom) : memory_.row_range(top, bottom);
+    };
+    Index tasks = 1;
+    while (tasks < 32 && 2 * slabs_in_a_task() * tasks <= slabs &&
+           tasks * 400'000 < observations() * n * width)
+      tasks *= 2;
+    sum_tasks(pool, tasks, out, [&](Index task, int thread, Out sum) {
+      // The extra line keeps rows a power of two apart out of one cache set.
+      const View<T> packed = column_major_ ? pool.scratch<T>(thread, n, kSlab)
+                                           : pool.scratch<T>(thread, kSlab, round_up(n, 32) + 16);
+      const View<T> sums = pool.second_scratch<T>(thread, n + kSlab, width);
+      const Index first = slabs * task / tasks, last = slabs * (task + 1) / tasks;
+      for (Index slab = first, run = 0; slab < last; ++slab) {
+        const View<const Scalar> raw = slab_at(slab);
+        const View<T> data = packed.block(0, 0, raw.rows, raw.cols);
+        const View<T> scores = sums.row_range(n, n + (column_major_ ? raw.cols : raw.rows));
+        standardise(raw, 0, data);
+        for (Index j = 0; j < n; j += kLongestSum) {
+          const Index end = std::min(n, j + kLongestSum);
+          kernel::product<T>(
+              column_major_ ? transposed(data.row_range(j, end)) : as_is(data.col_range(j, end)),
+              right.row_range(j, end), scores, j == 0 ? Update::assign : Update::add);
+        }
+        for (Index i = 0; i < scores.rows; ++i)
+          scores.eigen().row(i) *= static_cast<T>(shares_[slab * kSlab + i]);
+        kernel::product<T>(column_major_ ? as_is(data) : transposed(data), scores, sums.row_range(0, n),
+                           run == 0 ? Update::assign : Update::add);
+        if (++run == 16 || slab + 1 == last) {
+          FACTORFIT_KERNEL(add_to_doubles<T>(sums.block(0, 0, n, sum.cols), sum));
+          run = 0;
+        }
+      }
+    });
+  }
+
+  /// One pass, about the mean of a few rows. A second is needed only if that is far from the mean of all.
+  void measure(ThreadPool& pool) {
+    constexpr Index kFewRows = 12;
+    const Index n = variables();
+    Index heaviest;
+    shares_.maxCoeff(&heaviest);
+    mean_.resize(n);
+    for (Index j = 0; j < n; ++j) mean_[j] = at({heaviest, j});
+    const Index few = std::min(kFewRows, observations());
+    if (const double share = shares_.head(few).sum(); share > kEpsilon)
+      mean_ += moment_sums(pool, few).row(0).transpose() / share;
+    Vector variances(n);
+    for (int pass = 0; pass < 2; ++pass) {
+      const Block sums = moment_sums(pool, observations());
+      bool cancelled = false;
+      for (Index j = 0; j < n; ++j) {
+        const double first = sums(0, j), second = sums(1, j), shift = mean_[j];
+        check_sums(sums, j);
+        mean_[j] += first;
+        // The variance is about the mean as it was rounded, because that is what the tiles subtract.
+        const double rounding = (mean_[j] - shift) - first;
+        variances[j] = std::max(0.0, second - first * first) + rounding * rounding;
+        cancelled |= second > 20 * variances[j];
+      }
+      if (!cancelled || pass == 1) {
+        set_variances(variances);
+        return set_signatures(sums.row(2) - shares_.dot(probe(observations())) * sums.row(0));
+      }
+    }
+  }
+
+  void measure_about_zero(ThreadPool& pool) {
+    mean_.setZero(variables());
+    const Block sums = moment_sums(pool, observations());
+    for (Index j = 0; j < variables(); ++j) check_sums(sums, j);
+    set_variances(sums.row(1));
+    set_signatures(sums.row(2));
+  }
+
+  void check_sums(const Block& sums, Index j) const {
+    const double second = sums(1, j);
+    if (!is_finite(second)) throw_bad_variable(j);
+    if (second < kSmallestVariance && (second > 0 || sums(2, j) != 0)) throw_out_of_range(j);
+  }
+
+  /// `checksums` are those of the centred variables.
+  void set_signatures(const Vector& checksums) {
+    signatures_ = {checksums.cwiseProduct(inverse_scale_), signature_window(shares_, size())};
+    fingerprint_ = signatures_.values.dot(probe(size()));
+  }
+
+  /// Sums about `mean_` over the first `rows` observations.
+  Block moment_sums(ThreadPool& pool, Index rows) const {
+    const Index n = variables();
+    const View<const Scalar> memory = column_major_ ? memory_.col_range(0, rows) : memory_.row_range(0, rows);
+    const Vector checks = probe(rows);
+    Block sums = Block::Zero(3, n);
+    const auto from = [](Out all, Index j) {
+      return MomentSums{all.row(0) + j, all.row(1) + j, all.row(2) + j};
+    };
+    constexpr Index kLongRun = 512;
+    if (column_major_) {
+      for_panels(pool, n, 4 * rows, [&](Index begin, Index end, int) {
+        FACTORFIT_KERNEL(add_variables(memory.row_range(begin, end), mean_.data() + begin, shares_.data(),
+                                       checks.data(), from(sums, begin)));
+      });
+    } else if (n >= 4 * kLongRun && n > rows) {
+      pool.run(ceil_div(n, kLongRun), [&](Index task, int) {
+        const Index begin = task * kLongRun;
+        FACTORFIT_KERNEL(add_observations(memory.col_range(begin, std::min(n, begin + kLongRun)),
+                                          mean_.data() + begin, shares_.data(), checks.data(),
+                                          from(sums, begin)));
+      });
+    } else {
+      sum_panels(pool, rows, 4 * n, sums, [&](Index begin, Index end, int, Out partial) {
+        FACTORFIT_KERNEL(add_observations(memory.row_range(begin, end), mean_.data(), shares_.data() + begin,
+                                          checks.data() + begin, from(partial, 0)));
+      });
+    }
+    return sums;
+  }
+
+  [[noreturn]] void throw_bad_variable(Index j) const {
+    for (Index i = 0; i < observations(); ++i)
+      if (!is_finite(at({i, j}))) throw_not_finite(i, j, at({i, j}));
+    throw_out_of_range(j);
+  }
+
+  View<const Scalar> memory_;
+  bool column_major_;
+  Vector shares_;
+};
+
+}  // namespace factorfit::detail

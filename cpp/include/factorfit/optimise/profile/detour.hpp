@@ -1,0 +1,91 @@
+// Local optima differ in which of their weak factors they hold. A detour through a model with more
+// factors, or fewer, lets those compete again.
+#pragma once
+
+#include <optional>
+
+#include "descent.hpp"
+#include "pruning.hpp"
+
+namespace factorfit::detail {
+
+/// Whether these components span what a descent's do: the squared sines of the angles between their
+/// scores add up to little. Distinct optima are most of a factor apart.
+inline bool has_same_factors(ThreadPool& pool, const Descent& descent, Block factors, const Vector& noise) {
+  const Profile& at = descent.at();
+  const Basis& basis = descent.basis();
+  // With tiny noise, optima can differ by much at no angle to speak of.
+  const auto change = (noise - at.noise).array() / ((noise + at.noise).array() + kLowestNoise);
+  if (change.square().mean() > 0.01) return false;
+  double apart = static_cast<double>(factors.cols());
+  if (basis.pins() > 0) {
+    const Block along_zeros = product(basis.inverse_corner(), rows_at(factors, basis.zeros()));
+    times(pool, basis.pinned(), along_zeros, factors, Update::subtract);
+    apart -= along_zeros.squaredNorm();
+  }
+  Block cosines(at.active, factors.cols());
+  cross(pool, at.components().col_range(0, at.active), at.weights.data(), factors, cosines);
+  kernel::scale_rows(cosines, Vector(at.eigen.values.head(at.active).cwiseInverse()).data(), cosines);
+  return apart - cosines.squaredNorm() < 0.2;
+}
+
+/// Which detours might find something.
+struct Doubts {
+  bool more_factors = false, fewer_factors = false;
+};
+
+/// Compares what the weakest factor is worth with what the next directions would be, once the noise has
+/// followed. That leaves out how the loadings would follow the noise, which is of second order in the part
+/// that the noise plays, and factors that rest on a few variables, as high leverage suggests.
+inline Doubts doubts_about(const Descent& descent) {
+  const Profile& at = descent.at();
+  const In all = at.components();
+  if (at.active == all.cols || at.eigen.values[at.active] <= 1) return {};
+  double weakest = HUGE_VAL, strongest = 0, of_noise[2] = {0, 0};
+  Vector ratios(all.rows);
+  for (Index j = std::max<Index>(at.active - 2, 0); j < std::min(at.active + 4, all.cols); ++j) {
+    const bool is_held = j < at.active;
+    const double value = at.eigen.values[j], sign = is_held ? 1 : -1;
+    if (value <= 1) break;
+    for (Index i = 0; i < all.rows; ++i)
+      ratios[i] = std::max(1 + sign * all.row(i)[j] * all.row(i)[j] * at.weights[i] * (1 - 1 / value), 0.01);
+    const double with_noise = sign * sum_of_logs(ratios), worth = with_noise - std::log(value);
+    if (is_held ? worth >= weakest : worth <= strongest) continue;
+    (is_held ? weakest : strongest) = worth;
+    of_noise[is_held] = std::abs(with_noise - (value - 1)) / value;
+  }
+  const double lead = 1 - strongest / weakest, error = 3 * std::pow(of_noise[0] + of_noise[1], 2);
+  // What a zero's factor is worth does not show in the eigenvalues.
+  const double leverage = descent.basis().pins() > 0 ? 1 : at.leverage.maxCoeff();
+  return {lead < error + leverage, lead < error && error > 0.08};
+}
+
+/// A few steps from `from` with `extra` more factors, or fewer, and then back to `problem`. Returns
+/// nothing if that has led back to the same factors. Adds what it has spent in vain to `products`.
+inline std::optional<Descent> detour(ThreadPool& pool, const Problem& problem, const Descent& from,
+                                     Index extra, Index& products) {
+  Problem other = problem;
+  other.k += extra;
+  other.max_steps = from.basis().is_exact() ? 3 : 4;
+  Descent descent(pool, other, from,
+                  extra > 0 ? from.at().noise : Pruning(pool, other, from.basis(), from.at()).noise);
+  Monitor log;
+  log.record(descent.at().objective);
+  descent.run(pool, 1e-3, log);
+  descent.rest();
+  Vector noise = descent.at().noise;
+  bool returned = descent.is_at_floor() || descent.has_broken_down();
+  if (extra > 0 && !returned) {
+    const Pruning pruned(pool, problem, descent.basis(), descent.at());
+    noise = pruned.noise;
+    returned = has_same_factors(pool, from, pruned.factors(), noise);
+  }
+  if (returned) {
+    products += descent.products();
+    return {};
+  }
+  descent.resize(pool, problem, noise);
+  return descent;
+}
+
+}  // namespace factorfit::detail

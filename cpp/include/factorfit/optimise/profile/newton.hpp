@@ -1,0 +1,98 @@
+#pragma once
+
+#include "hessian.hpp"
+
+namespace factorfit::detail {
+
+/// The Newton step of a profile within a box, by preconditioned conjugate gradients. A step x is relative:
+/// it takes d to d (1 + x). The Hessian is a diagonal plus a sum over pairs of eigenvectors, never formed.
+class Newton {
+ public:
+  /// One step leaves at least this much of a noise variance, unless it sets a zero.
+  static constexpr double kLeastRatio = 0.05;
+
+  /// `radius` bounds each x_i (1 - leverage_i), the change against the variance given the others.
+  /// Aims to cut the preconditioned gradient by `forcing`, which is at most 0.1. If the basis will `follow`
+  /// the noise, the curvature allows for that. Returns whether the step is a minimum inside the box.
+  bool solve(ThreadPool& pool, const Profile& at, double floor, double radius, double forcing, bool follow) {
+    prepare(pool, at, floor, radius, follow);
+    residual_ = -at.gradient;
+    direction_ = residual_.cwiseProduct(preconditioner_);
+    double rho = residual_.dot(direction_);
+    // The closing step by scoring needs no product, and stands in for about this much of the cut.
+    constexpr double kClosingCut = 3;
+    const double target = rho * (kClosingCut * forcing) * (kClosingCut * forcing);
+    constexpr int kMostIterations = 40, kMostBlocks = 4;
+    constexpr double kStride = 0.3;
+    int blocks = 0;
+    for (int iteration = 0; iteration < kMostIterations && rho > target; ++iteration) {
+      couplings_.multiply(pool, direction_, image_);
+      image_ += diagonal_.cwiseProduct(direction_);
+      const double curvature = direction_.dot(image_);
+      const bool convex = curvature > 1e-8 * rho;
+      const auto [room, blocking] = room_along_direction();
+      if (!convex) {
+        // The model has no minimum this way, and is only trusted for a modest stride.
+        const double stride =
+            kStride * std::min(radius, 1.0) / direction_.cwiseProduct(spread).cwiseAbs().maxCoeff();
+        step += std::min(room, stride) * direction_;
+        return false;
+      }
+      const double length = std::min(rho / curvature, room);
+      step += length * direction_;
+      residual_ -= length * image_;
+      const bool blocked = length == room;
+      if (blocked) preconditioner_[blocking] = 0;
+      // When many variables meet the box, one iteration for each would cost more than the next step.
+      if (blocked && ++blocks > kMostBlocks) break;
+      const double next = residual_.cwiseAbs2().dot(preconditioner_);
+      direction_ = residual_.cwiseProduct(preconditioner_) + (blocked ? 0 : next / rho) * direction_;
+      rho = next;
+    }
+    step = (step + residual_.cwiseProduct(preconditioner_)).cwiseMax(lower_).cwiseMin(upper_);
+    return blocks == 0;
+  }
+
+  Vector step;
+  /// 1 - leverage, kept away from 0: the root of the Hessian's diagonal at an optimum.
+  Vector spread;
+
+ private:
+  void prepare(ThreadPool& pool, const Profile& at, double floor, double radius, bool follow) {
+    const Index n = at.noise.size();
+    for (Vector* const vector : {&spread, &preconditioner_, &diagonal_, &lower_, &upper_, &image_})
+      vector->resize(n);
+    for (Index i = 0; i < n; ++i) {
+      spread[i] = std::max(1 - at.leverage[i], 0.01 * at.own_share[i]);
+      const double inverse = 1 / spread[i];
+      const bool held = at.noise[i] == 0 || (at.noise[i] <= floor && at.gradient[i] > 0);
+      preconditioner_[i] = held ? 0 : inverse * inverse;
+      upper_[i] = radius * inverse;
+      lower_[i] = std::max(-upper_[i], std::max(floor * at.weights[i], kLeastRatio) - 1);
+      // Exact as the leverage nears 1. At low leverage it gives the exact minimiser of log d + e / d instead.
+      diagonal_[i] = 1 - 2 * at.gradient[i] * at.leverage[i];
+      if (follow) diagonal_[i] -= 2.0 * at.leverage[i] * std::clamp(at.outside[i], 0.0, spread[i]);
+    }
+    step.setZero(n);
+    // The curvature of a variable is its spread squared, which a float must not lose.
+    couplings_.prepare(pool, at, spread.minCoeff() > 0.01);
+  }
+
+  /// How far the step can go before a variable leaves the box, and which one that is.
+  std::pair<double, Index> room_along_direction() const {
+    double room = 1e30;
+    Index blocking = 0;
+    for (Index i = 0; i < step.size(); ++i) {
+      const double end = step[i] + room * direction_[i];
+      if (direction_[i] == 0 || (end >= lower_[i] && end <= upper_[i])) continue;
+      room = std::max(0.0, ((direction_[i] > 0 ? upper_[i] : lower_[i]) - step[i]) / direction_[i]);
+      blocking = i;
+    }
+    return {room, blocking};
+  }
+
+  Vector preconditioner_, diagonal_, lower_, upper_, residual_, direction_, image_;
+  Couplings couplings_;
+};
+
+}  // namespace factorfit::detail
