@@ -1,6 +1,8 @@
 // Finding the variables that are perfectly correlated wherever both are seen.
 #pragma once
 
+#include <optional>
+
 #include "../duplicates.hpp"
 #include "gapped_rows.hpp"
 
