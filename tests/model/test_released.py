@@ -122,10 +122,10 @@ def test_an_estimator_of_the_second_release_opens(folder):
     assert estimator.fit(rows).components_.shape[1] == rows.shape[1]
 
 
-@pytest.mark.parametrize("release", [".", "2"])
-def test_other_results_open(release):
+@pytest.mark.parametrize(("release", "k"), [(".", 2), ("2", 1)])
+def test_other_results_open(release, k):
     results = unpickled(OWN / release / "results.pickle")
-    assert results["selection"].k == 2 and "k = 2 by BIC" in repr(results["selection"])
+    assert results["selection"].k == k and f"k = {k} by BIC" in repr(results["selection"])
     assert results["statistics"].chi_square == np.load(OWN / release / "expected.npz")["chi_square"]
     assert "chi_square" in repr(results["statistics"]) and "<table>" in results["summary"]._repr_html_()
 
