@@ -60,6 +60,12 @@ struct Options {
   bool center = true;
 
   Duplicates duplicates = Duplicates::merge;
+
+  /// Gives the loadings and the noise a fitted prior, which suits data with few rows for their variables.
+  bool prior = false;
+
+  /// The rows behind a matrix or an operator, which the prior needs. 0 if unknown.
+  double n_obs = 0;
 };
 
 }  // namespace factorfit

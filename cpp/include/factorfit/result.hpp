@@ -65,6 +65,16 @@ struct Result {
     Index unseen_pairs = 0;
   } gaps;
 
+  /// Whether the fit had the prior.
+  bool prior = false;
+  /// The free parameters of the covariance, less those that a rotation leaves open.
+  Index n_parameters = 0;
+  /// The covariances that the input has, less `n_parameters`. If negative, the model is not identified.
+  Index degrees_of_freedom = 0;
+  /// The mean log-density of a row under the model, and under independent variables. Neither has a penalty,
+  /// and both leave out constants and copies.
+  double log_likelihood = 0, baseline_log_likelihood = 0;
+
   bool converged() const { return stop_reason == StopReason::converged; }
   Index n_iter() const { return static_cast<Index>(history.size()) - 1; }
 };

@@ -1,20 +1,10 @@
 #pragma once
 
-#include "../../errors.hpp"
 #include "../../kernel/small.hpp"
 #include "../../kernel/tall.hpp"
+#include "../variables.hpp"
 
 namespace factorfit::detail {
-
-/// Two variables are copies if, standardised, they are no farther apart: 1 - |r| is at most 5e-12.
-/// That forgives the rounding of data to floats.
-constexpr double kCopyDistance = 3.2e-6;
-
-/// A random projection of each standardised variable. Those of copies agree, up to sign, within `window`.
-struct Signatures {
-  Vector values;
-  double window = 0;
-};
 
 /// Standardised data in float, laid out as the input is, and the roots of the observations' shares.
 class FloatData {
@@ -41,19 +31,10 @@ class FloatData {
 
 /// What a solver sees of its input: the correlation matrix, as an operator. A constant variable has a
 /// zero row and column. A new kind of input needs only `multiply`; the rest are short cuts.
-class Covariance {
+class Covariance : public Variables {
  public:
   virtual ~Covariance() = default;
 
-  Index size() const { return scale_.size(); }
-  /// Standard deviations in the input's units.
-  const Vector& scale() const { return scale_; }
-  /// 1 / scale, and 0 for a constant variable.
-  const Vector& inverse_scale() const { return inverse_scale_; }
-  /// 1, and 0 for a constant variable.
-  const Vector& diagonal() const { return diagonal_; }
-  /// Empty unless the input was data.
-  const Vector& mean() const { return mean_; }
   /// A checksum of the input, to tell later whether it has changed.
   double fingerprint() const { return fingerprint_; }
   /// How far rounding of the stored entries may have moved a correlation.
@@ -86,9 +67,7 @@ class Covariance {
   virtual FloatData float_data(ThreadPool&) const { return {}; }
   virtual Block root_rows(const Positions& /*variables*/) const { return {}; }
 
-  /// Empty unless the operator's check of its input gave them. Then `are_copies` must work too.
-  const Signatures& signatures() const { return signatures_; }
-  /// Whether standardised variable i is `sign` times variable j.
+  /// Whether standardised variable i is `sign` times variable j. An operator with signatures needs it.
   virtual bool are_copies(Index /*i*/, Index /*j*/, double /*sign*/) const { return false; }
 
   virtual Block columns(ThreadPool& pool, const Positions& which) const {
@@ -115,32 +94,6 @@ class Covariance {
   }
 
  protected:
-  void set_variances(const Vector& variances) {
-    require(variances.size() > 0, "the input has no variables");
-    for (Index i = 0; i < variances.size(); ++i) {
-      const double variance = variances[i];
-      if (!is_finite(variance)) throw_not_finite(i, i, variance);
-      if (variance < 0)
-        throw InputError(Fault::negative_variance, "variance " + std::to_string(i) + " is negative", i, i,
-                         variance);
-      if (variance > 0 && variance < kSmallestVariance) throw_out_of_range(i);
-    }
-    scale_ = variances.cwiseSqrt();
-    diagonal_ = (variances.array() > 0).cast<double>();
-    inverse_scale_ = diagonal_.array() / (scale_.array() + (1 - diagonal_.array()));
-  }
-
-  [[noreturn]] static void throw_out_of_range(Index i) {
-    throw InputError(Fault::out_of_range,
-                     "the variance of variable " + std::to_string(i) + " does not fit a double; rescale it",
-                     -1, i);
-  }
-
-  /// Leaves room for a noise variance that is a billionth of it.
-  static constexpr double kSmallestVariance = 1e-290;
-
-  Vector scale_, inverse_scale_, diagonal_, mean_;
-  Signatures signatures_;
   double fingerprint_ = 0, precision_ = kEpsilon;
 };
 
