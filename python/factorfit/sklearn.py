@@ -16,9 +16,9 @@ from ._ground import warnings as _warnings
 from ._ground.arguments import one_of
 from ._ground.extras import require
 from ._input import kinds as _kinds
-from ._input.frames import collected_frame
+from ._input.arrays import as_array
+from ._input.frames import collected_frame, read_numbers
 from ._input.labels import keys_of
-from ._input.table import as_array, read_numbers
 from ._model import FactorModel
 
 try:

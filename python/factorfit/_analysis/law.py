@@ -12,7 +12,7 @@ from .._ground._core import InputError
 from .._ground.arguments import whole_number
 from .._ground.extras import require
 from .._ground.memory import require_memory
-from .._input.blocks import as_native, row_blocks
+from .._input.arrays import as_native, row_blocks
 from .._input.kinds import is_sparse
 from .._input.labels import label
 from .._input.variables import read_vectors

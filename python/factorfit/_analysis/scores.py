@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._ground.arguments import one_of
-from .._input.blocks import row_blocks
+from .._input.arrays import row_blocks
 from .._input.kinds import is_sparse
 from .law import on_dense_rows
 from .new_rows import by_partition, rows_for

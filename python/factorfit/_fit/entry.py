@@ -9,9 +9,9 @@ import numpy as np
 
 from .._ground.arguments import number_between, one_of, switch
 from .._input import kinds
-from .._input.matrix import matrix_source
-from .._input.shape import check_k
-from .._input.source import tidy_count
+from .._input.covariance import matrix_source, operator_source
+from .._input.faults import check_k
+from .._input.sample import tidy_count
 from .._input.square import read_matrix
 from .fitter import fitter_of
 from .options import Callback, check_options, is_automatic, needs_rows
@@ -180,8 +180,6 @@ def fit_cov(
     full_check = switch("full_check", full_check)
     if type(S) is not np.ndarray:
         if kinds.is_operator(S) or kinds.is_sparse(S):
-            from .._input.operator import operator_source
-
             return fit_source(operator_source(S, diagonal, n_obs, full_check, options), options)
         if kinds.is_stream(S):
             raise TypeError("A Moments stands for data: call fit(moments, k), not fit_cov.")

@@ -9,14 +9,10 @@ import numpy as np
 
 from .._ground.arguments import number_between
 from .._ground.memory import require_memory
-from .._input.blocks import row_blocks
-from .._input.kinds import is_sparse
+from .._input.faults import Gap
 from .._input.labels import match
-from .._input.mapped import ROWS_FOR_FULL_SUMS
-from .._input.observations import read_observations
-from .._input.rows import as_rows
-from .._input.stream import Stream
-from .._input.sums import Sums, add, sums_of
+from .._input.rows import as_rows, read_observations
+from .._input.sums import Stream, Sums, add, sums_by_blocks
 from .entry import fit
 
 if TYPE_CHECKING:
@@ -100,7 +96,6 @@ class Moments(Stream):
             names=self._names,
             sparse=True,
         )
-        sparse = is_sparse(values)
         n = values.shape[1]
         self._require_width(n, "The chunk")
         require_memory(32.0 * n * n, f"Keeping the {n} x {n} covariance")
@@ -109,12 +104,9 @@ class Moments(Stream):
             decays = np.exp2(np.arange(1 - count, 1) / self._halflife)
             row_weights = decays if row_weights is None else row_weights * decays
             squared_decay = float(row_weights @ decays)
-        sums = None
-        for rows in row_blocks(values.shape, ROWS_FOR_FULL_SUMS):
-            block: Any = values[rows]
-            block = block.toarray() if sparse else block
-            part = None if row_weights is None else row_weights[rows]
-            sums = add(sums, sums_of(block, part, True, names or self._names, rows.start))
+        sums = sums_by_blocks(values, row_weights, True, names or self._names)
+        if isinstance(sums, Gap):
+            raise sums.refusal()
         self._append(sums, count, squared_decay)
         self._names = self._names or names
         return self

@@ -15,9 +15,9 @@ import numpy as np
 from .._analysis.law import on_dense_rows
 from .._ground.warnings import collected
 from .._input import kinds
-from .._input.blocks import as_native, row_blocks
-from .._input.frames.named import Named
-from .._input.observations import Observations, read_observations
+from .._input.arrays import as_native, row_blocks
+from .._input.frames import Named
+from .._input.rows import Observations, read_observations
 from .fitter import fitter_of
 from .options import needs_rows
 

@@ -11,10 +11,10 @@ from .._ground import _core
 from .._ground.extras import require
 from .._ground.memory import require_memory
 from .._ground.types import Floats
+from .._input.covariance import repaired, require_semidefinite
 from .._input.faults import Indefinite, explain
 from .._input.labels import Names, describe
-from .._input.matrix import repaired, require_semidefinite
-from .._input.source import Source
+from .._input.sample import Source
 from .._input.variables import locate
 from .._model import FactorModel
 from .options import Options

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._ground.types import Floats
-from .._input.frames import computed
+from .._input.arrays import read_vector
+from .._input.frames import computed, read_table
 from .._input.labels import Names, label, match_common
-from .._input.table import read_table, read_vector
 from .._input.variables import row_labels
 from .._model import FactorModel
 

@@ -3,34 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import dask
 import dask.array as da
 import numpy as np
 
+from .arrays import densified, read_vector, require_two_axes
 from .dask_grid import Grid
-from .dask_order import require_fixed_order
-from .faults import FoundGap
+from .faults import Gap, check_k, check_shape, require_no_empty_column
+from .frames import read_numbers
 from .kinds import is_dask, is_dask_frame
 from .labels import Names
-from .shape import TooFewRows, check_shape, require_no_empty_column
-from .sums import Sums, is_tall, source_of, sums_of, total
-from .table import densified, read_numbers, read_vector, require_two_axes
-from .weights import read_weights, require_weight_count
+from .sums import Sums, add, centred_product, is_tall, source_of, sums_of
+from .weights import read_weights, require_fixed_order, require_weight_count
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
-    from .source import Request, Source
+    from .sample import Request, Source
 
 # A fault in the data comes back as a value: raised on a worker, it would also be logged there.
-Found = Sums | Exception | None
+Found = Sums | Gap | Exception | None
 # In place of weights: they are each chunk's last column, so that no second run can part them from their rows.
 _CARRIED = True
 
 
-def read(X: Any, weights: Any, missing: str, request: Request, names: Names = None) -> Source:
+def dask_reader(X: Any, names: Names, weights: Any) -> _Chunks:
     carried = False
     if is_dask_frame(X):
         from .dask_frame import frame_as_array
@@ -42,53 +42,56 @@ def read(X: Any, weights: Any, missing: str, request: Request, names: Names = No
             require_fixed_order(X, weights)
         X = _with_known_chunks(X)
     shape = X.shape[0], X.shape[1] - carried
-    check_shape(shape, None, request.k)
+    check_shape(shape, None, 0)
     X = X.rechunk({1: -1}) if is_tall(*shape) else X
     if weights is not None:
         is_lazy = is_dask(weights)
         weights = _weights_array(weights, X.chunks[0])
         if is_lazy and X.numblocks[1] == 1:
             X, carried = _carrying(X, weights), True
-    try:
-        return _source(X, _CARRIED if carried else weights, names, request)
-    except FoundGap as gap:
-        if missing != "drop":
-            raise gap.refusal('Fill it in, pass missing="drop", or pass X.compute().') from None
-    X = X.map_blocks(_as_floats, meta=np.empty((0, 0)))
-    try:
-        return _complete_rows(X, weights, carried, names, request)
-    except TooFewRows:
-        require_no_empty_column(da.isnan(X).all(axis=0).compute(), names)
-        raise
+    return _Chunks(X, names, _CARRIED if carried else weights)
 
 
-def _complete_rows(X: Any, weights: Any, carried: bool, names: Names, request: Request) -> Source:
-    if X.numblocks[1] == 1:
-        X = (
-            X
-            if carried
-            else _carrying(X, da.ones(len(X), chunks=X.chunks[:1]) if weights is None else weights)
-        )
-        X, weights = X.map_blocks(_without_gaps, meta=np.empty((0, 0))), _CARRIED
-    else:
-        gaps = da.isnan(X)
-        X, weights = da.where(gaps, 0.0, X), ~gaps.any(axis=1) * (1.0 if weights is None else weights)
-    return _source(X, weights, names, request)._replace(missing="drop")
+@dataclass(frozen=True, eq=False)
+class _Chunks:
+    """The `Reader` of a Dask array whose chunks are known."""
+
+    X: Any
+    names: Names
+    weights: Any
+    # The array as it was before its rows with gaps lost their weight.
+    with_gaps: Any = None
+    remedy = 'Fill it in, pass missing="drop", or pass X.compute().'
+
+    def read(self, request: Request) -> Source | Gap:
+        X, names, carried = self.X, self.names, self.weights is _CARRIED
+        n = X.shape[1] - carried
+        check_k(request.k, n)
+        tall = is_tall(X.shape[0], n)
+        grid = Grid(X, keep=not tall)
+        weights = [_CARRIED] * X.numblocks[0] if carried else grid.beside(self.weights)
+        sums = _sums(grid, weights, names or range(n), full=tall)
+        if isinstance(sums, Gap):
+            return sums
+        if sums is None and self.with_gaps is not None:
+            require_no_empty_column(da.isnan(self.with_gaps).all(axis=0).compute(), names)
+        if tall or sums is None:
+            return source_of(sums, names, request)
+        return source_of(sums, names, request, partial(_product, grid, weights, sums.mean))
+
+    def complete_rows(self) -> _Chunks:
+        X, weights = self.X.map_blocks(_as_floats, meta=np.empty((0, 0))), self.weights
+        if X.numblocks[1] > 1:
+            gaps = da.isnan(X)
+            weights = ~gaps.any(axis=1) * (1.0 if weights is None else weights)
+            return _Chunks(da.where(gaps, 0.0, X), self.names, weights, X)
+        if weights is None:
+            weights = da.ones(len(X), chunks=X.chunks[:1])
+        carrying = X if weights is _CARRIED else _carrying(X, weights)
+        return _Chunks(carrying.map_blocks(_without_gaps, meta=np.empty((0, 0))), self.names, _CARRIED, X)
 
 
-def _source(X: Any, weights: Any, names: Names, request: Request) -> Source:
-    carried = weights is _CARRIED
-    n = X.shape[1] - carried
-    tall = is_tall(X.shape[0], n)
-    grid = Grid(X, keep=not tall)
-    row_weights = [_CARRIED] * X.numblocks[0] if carried else grid.beside(weights)
-    sums = _sums(grid, row_weights, names or range(n), full=tall)
-    if tall or sums is None:
-        return source_of(sums, names, request)
-    return source_of(sums, names, request, partial(_product, grid, row_weights, sums.mean))
-
-
-def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> Sums | None:
+def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> Sums | Gap | None:
     """One pass. Full sums need one chunk across."""
     by_row = list(zip(weights, grid.row_starts, strict=False))
     by_column = [(dask.delayed(labels[columns], traverse=False), full) for columns in grid.columns]
@@ -96,6 +99,8 @@ def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> 
     for band in found:
         if isinstance(band, Exception):
             raise band
+        if isinstance(band, Gap):
+            return band
     if found[0] is None:
         return None
     origin, offset, squares = (np.concatenate([band[field] for band in found]) for field in (2, 3, 4))
@@ -124,8 +129,8 @@ def _chunk_sums(chunk: Any, weights: Any, first_row: int, names: Names, full: bo
 
 
 def _add_sums(parts: list[Any]) -> Found:
-    faults = [part for part in parts if isinstance(part, Exception)]
-    return faults[0] if faults else total(parts)
+    faults = [part for part in parts if isinstance(part, Gap | Exception)]
+    return faults[0] if faults else reduce(add, parts, None)
 
 
 def _as_floats(chunk: Any) -> Floats:
@@ -140,23 +145,19 @@ def _centred(chunk: Any, mean: Floats) -> Floats:
     return np.subtract(_numbers(chunk), mean, dtype=np.float64)
 
 
-def _weighted(scores: Floats, weights: Any) -> Floats:
-    return scores if weights is None else np.asarray(weights)[:, np.newaxis] * scores
-
-
 def _there(chunk: Any, mean: Floats, block: Floats) -> Floats:
     return _centred(chunk, mean) @ block
 
 
 def _back(chunk: Any, weights: Any, scores: Floats, mean: Floats) -> Floats:
-    return _centred(chunk, mean).T @ _weighted(scores, weights)
+    weighted = scores if weights is None else np.asarray(weights)[:, np.newaxis] * scores
+    return _centred(chunk, mean).T @ weighted
 
 
 def _there_and_back(chunk: Any, weights: Any, mean: Floats, block: Floats) -> Floats:
     """In one task, so that a chunk that is read from storage is read once a round."""
     chunk, weights = _parted(chunk, weights)
-    centred = _centred(chunk, mean)
-    return centred.T @ _weighted(centred @ block, weights)
+    return centred_product(_numbers(chunk), weights, mean, block)
 
 
 def _carrying(X: Any, weights: Any) -> Any:

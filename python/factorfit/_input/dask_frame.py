@@ -12,14 +12,13 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
-from .dask_order import require_fixed_order, require_same_run
-from .frames import computed, row_index
-from .frames.indexed import Indexed
+from .arrays import read_vector
+from .frames import computed, read_numbers, row_index
+from .frames.pandas import Indexed
 from .kinds import is_dask_series
 from .labels import Names
 from .suspects import row_numbers, warn_of
-from .table import read_numbers, read_vector
-from .weights import in_row_order
+from .weights import in_row_order, require_fixed_order, require_same_run
 
 if TYPE_CHECKING:
     from .._ground.types import Floats

@@ -1,26 +1,30 @@
-"""The core's faults in the caller's terms: the cause, the place by its label, and the remedy."""
+"""Faults of the input in the caller's terms: the cause, the place by its label, and the remedy."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .blocks import row_blocks
+from .arrays import row_blocks
 from .kinds import is_sparse
-from .labels import Names, label
+from .labels import Names, describe, label
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .._ground.types import Floats
 
 _PERHAPS_DATA = "If its rows are observations, call fit, not fit_cov."
 
 
-class FoundGap(ValueError):
-    """The data has a NaN. Where gaps are allowed, this is how a reader says that there are some."""
+class Gap(NamedTuple):
+    """The first NaN in some rows. It is a finding: whether it is a fault depends on the caller."""
 
-    def __str__(self) -> str:
-        return str(self.refusal("Fill it in, or drop the row."))
+    place: str
 
-    def refusal(self, remedy: str) -> ValueError:
-        return ValueError(f"X has a missing value (NaN) {self.args[0]}. {remedy}")
+    def refusal(self, remedy: str = "Fill it in, or drop the row.") -> ValueError:
+        return ValueError(f"X has a missing value (NaN) {self.place}. {remedy}")
 
 
 class Indefinite(ValueError):
@@ -40,7 +44,9 @@ def explain(error: Exception, names: Names, what: str) -> ValueError:
     variable = label(position, names)
     pair = f"{label(row, names)} and {label(column, names)}" if what == "S" and min(row, column) >= 0 else ""
     if kind == "not_finite" and min(row, column) >= 0:
-        return (not_finite_in_matrix if what == "S" else not_finite)(row, column, value, names)
+        if what == "S":
+            return not_finite_in_matrix(row, column, value, names)
+        return gap_at(row, column, value, names).refusal()
     if kind == "out_of_range":
         return out_of_range(position, names)
     if kind == "negative_variance":
@@ -70,12 +76,14 @@ def explain(error: Exception, names: Names, what: str) -> ValueError:
     return ValueError(message)
 
 
-def not_finite(row: int, column: int, value: float, names: Names) -> ValueError:
-    """The error for an infinity or a NaN in data."""
+def gap_at(row: int, column: int, value: float, names: Names) -> Gap:
+    """For an entry of the data that is not finite. An infinity is no gap, and is refused."""
     place = f"in column {label(column, names)}, row {row}"
-    if np.isnan(value):
-        return FoundGap(place)
-    return ValueError(f"X has an infinite value ({value}) {place}. Correct it, or mark it missing with NaN.")
+    if np.isinf(value):
+        raise ValueError(
+            f"X has an infinite value ({value}) {place}. Correct it, or mark it missing with NaN."
+        ) from None
+    return Gap(place)
 
 
 def not_finite_in_matrix(row: int, column: int, value: float, names: Names) -> ValueError:
@@ -119,4 +127,30 @@ def find_not_finite(values: Any) -> tuple[int, int, float] | None:
 
 def require_no_infinity(values: Any, names: Names) -> None:
     if entry := find_entry(values, np.isinf):
-        raise not_finite(*entry, names)
+        gap_at(*entry, names)
+
+
+def check_k(k: int, n: int) -> None:
+    if k >= n:
+        raise ValueError(f"k must be less than the number of variables, {n}; got {k}. Ask for fewer factors.")
+
+
+def check_shape(shape: tuple[int, ...], weights: Floats | None, k: int) -> None:
+    if not shape[1]:
+        raise ValueError("X has no columns. Pass one column for each variable.")
+    require_rows(shape[0], "")
+    if weights is not None:
+        require_rows(int(np.count_nonzero(weights)), " with a positive weight")
+    check_k(k, shape[1])
+
+
+def require_no_empty_column(is_empty: NDArray[np.bool_], names: Names) -> None:
+    """Where no row is complete, such a column is the cause, and no treatment of gaps would help."""
+    if is_empty.any():
+        raise ValueError(f"X has no value at all for {describe(np.flatnonzero(is_empty), names)}. Drop that.")
+
+
+def require_rows(count: int, kind: str, remedy: str = "Pass one row for each observation.") -> None:
+    if count < 2:
+        rows = "only 1 row" if count else "no rows"
+        raise ValueError(f"X has {rows}{kind}, and a covariance takes at least 2. {remedy}")

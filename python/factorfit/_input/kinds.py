@@ -88,7 +88,7 @@ def is_dask_series(value: object) -> bool:
 
 def has_special_data(value: Any) -> bool:
     """Whether it puts labels around sparse or Dask data."""
-    if _is_instance(value, "factorfit._input.frames.named", "Named"):
+    if _is_instance(value, "factorfit._input.frames", "Named"):
         return is_sparse(value.array)
     if is_anndata(value):
         return is_sparse(data := value.X) or is_dask(data) or hasattr(data, "to_memory")
@@ -96,7 +96,7 @@ def has_special_data(value: Any) -> bool:
 
 
 def is_stream(value: object) -> bool:
-    return _is_instance(value, "factorfit._input.stream", "Stream")
+    return _is_instance(value, "factorfit._input.sums", "Stream")
 
 
 def is_published(value: object) -> bool:

@@ -1,9 +1,9 @@
-"""What a model knows of its input, for the figures that are worked out after the fit."""
+"""A checked input as the solver takes it, and what a model keeps of it for the figures after the fit."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from .._ground._core import Covariance
     from .._ground.types import Floats, Positions
+    from .labels import Names
 
 # Up to this many variables a model keeps a private copy of the matrix; beyond, only a reference.
 SMALL = 200
@@ -23,6 +24,29 @@ _GONE = (
     "Ask for it before saving, or refit with init=model."
 )
 CHANGED = "This needs the input, which has changed since the fit. Restore it, or refit with init=model."
+
+
+class Request(Protocol):
+    """What a reader needs to know of the fit that it reads for."""
+
+    @property
+    def k(self) -> int: ...
+    @property
+    def n_threads(self) -> int: ...
+    @property
+    def center(self) -> bool: ...
+
+
+class Source(NamedTuple):
+    covariance: Covariance
+    scale: Floats
+    names: Names
+    n_obs: float | None
+    sample: Sample
+    mean: Floats | None = None
+    missing: str | None = None
+    # Whether the entries were rounded to float32.
+    single: bool = False
 
 
 class SampleUnavailable(ValueError):
@@ -115,6 +139,40 @@ class Sample:
         if self._left_out is not None:
             correlation[self._left_out] = correlation[:, self._left_out] = 0
         return correlation
+
+
+def tidy_count(n_obs: float) -> float:
+    """An int where it is whole, so that it prints and indexes as one."""
+    return int(n_obs) if n_obs < 2**53 and n_obs == int(n_obs) else float(n_obs)
+
+
+def private_sample(covariance: Covariance) -> Sample:
+    """For a covariance whose arrays nobody else holds."""
+    return Sample(lambda: covariance)
+
+
+def borrowed_sample(covariance: Covariance, reread: Callable[[], Covariance]) -> Sample:
+    """For a covariance that reads the caller's arrays: each later use first checks that they are the same."""
+
+    def reopen() -> Covariance:
+        try:
+            again = reread()
+        except ValueError:
+            raise SampleUnavailable(CHANGED) from None
+        if again.fingerprint != covariance.fingerprint or not np.array_equal(again.scale, covariance.scale):
+            raise SampleUnavailable(CHANGED)
+        return again
+
+    return Sample(reopen)
+
+
+def note_rank(source: Source, rows: int, center: bool) -> Source:
+    """Too few rows make the covariance singular, which takes no n x n matrix to know."""
+    facts, rank = source.sample.facts, rows - center
+    facts["n_rows"] = rows
+    if rank < len(source.scale) and rank < np.count_nonzero(source.scale):
+        facts["log_det"] = -np.inf
+    return source
 
 
 def _log_det(correlation: Floats) -> float:

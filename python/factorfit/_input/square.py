@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .entries import spells_number
-from .frames import as_frame, computed, row_index
+from .arrays import row_blocks, spells_number, workspace
+from .faults import find_not_finite, not_finite_in_matrix
+from .frames import Frame, Table, as_frame, computed, frame_numbers, read_numbers, row_index
 from .kinds import is_published
 from .labels import Names, describe, keys_of, match
-from .table import Table, frame_numbers, read_numbers
 
 if TYPE_CHECKING:
-    from .frames.frame import Frame
+    from numpy.typing import NDArray
 
-ADD_THE_DIAGONAL = "Add it, with one entry for each variable: for correlations, ones."
+_ADD_THE_DIAGONAL = "Add it, with one entry for each variable: for correlations, ones."
 
 
 def read_matrix(S: Any, what: str = "S") -> Table:
@@ -32,7 +32,7 @@ def read_matrix(S: Any, what: str = "S") -> Table:
     if table.values.shape[1] > len(table.values) > 0:
         table = _without_empty_end(table)
     if rows is not None and table.names is not None:
-        _require_diagonal(rows, table.names, what)
+        _require_labelled_diagonal(rows, table.names, what)
     require_square(table.values.shape, what)
     return table if rows is None else _aligned(table, rows, what)
 
@@ -81,7 +81,7 @@ def _without_empty_end(table: Table) -> Table:
     return Table(values[:, :n], names and names[:n]) if np.isnan(values[:, n:]).all() else table
 
 
-def _require_diagonal(rows: tuple[Any, ...], columns: tuple[Any, ...], what: str) -> None:
+def _require_labelled_diagonal(rows: tuple[Any, ...], columns: tuple[Any, ...], what: str) -> None:
     down, across = keys_of(rows), keys_of(columns)
     if len(down) < 2 or set(down) == set(across) or down == tuple(range(len(down))):
         return
@@ -89,7 +89,7 @@ def _require_diagonal(rows: tuple[Any, ...], columns: tuple[Any, ...], what: str
         if len(first) > 2 and first[1:] == second[: len(first) - 1] and len(second) <= len(first):
             raise ValueError(
                 f"{what} looks like a triangle whose diagonal is missing: {describe([0], labels)} has a row "
-                f"or a column, but not both. {ADD_THE_DIAGONAL}"
+                f"or a column, but not both. {_ADD_THE_DIAGONAL}"
             )
 
 
@@ -120,3 +120,42 @@ def _aligned(table: Table, rows: tuple[Any, ...], what: str) -> Table:
             return table
     order = match(rows, columns, f"The index of {what}")
     return table if order is None else Table(values[order], table.names)
+
+
+def require_diagonal(matrix: NDArray[Any], is_triangle: bool) -> None:
+    """For a matrix that has been refused: say so if the cause is that it lacks its diagonal."""
+    diagonal = matrix.diagonal()
+    if len(matrix) > 1 and not np.nan_to_num(diagonal).any():
+        raise ValueError(f"The diagonal of S is missing: it is blank or zero. {_ADD_THE_DIAGONAL}") from None
+    if is_triangle and np.abs(diagonal).max() < 1 and np.nanmax(np.abs(matrix)) <= 1:
+        raise ValueError(
+            "S looks like a triangle of correlations whose diagonal is missing: the entries in its place, "
+            f"such as {diagonal[0]:.7g}, cannot be the variances. {_ADD_THE_DIAGONAL}"
+        ) from None
+
+
+def completed(matrix: NDArray[Any], names: Names) -> NDArray[Any] | None:
+    """The whole matrix, if this is one triangle with the other all NaN or all zero."""
+    for is_blank in (np.isnan, np.logical_not):
+        sides = [side for side in (matrix, matrix.T) if _all_above_diagonal(side, is_blank)]
+        if len(sides) == 1:
+            break
+    else:
+        return None
+    lower, whole = sides[0], workspace(matrix, matrix.shape, matrix.dtype)
+    for rows in row_blocks(matrix.shape):
+        whole[rows] = np.where(_above_diagonal(rows, len(matrix)), lower.T[rows], lower[rows])
+    if entry := find_not_finite(whole):
+        row, column = sorted(entry[:2], reverse=lower is matrix)  # In the triangle that the caller wrote.
+        raise not_finite_in_matrix(row, column, entry[2], names) from None
+    return whole
+
+
+def _all_above_diagonal(matrix: NDArray[Any], test: Any) -> bool:
+    return all(
+        test(matrix[rows][_above_diagonal(rows, len(matrix))]).all() for rows in row_blocks(matrix.shape)
+    )
+
+
+def _above_diagonal(rows: slice, n: int) -> NDArray[np.bool_]:
+    return np.arange(n) > np.arange(rows.start, rows.stop)[:, np.newaxis]

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .faults import find_not_finite, not_finite, require_in_range
+from .arrays import row_blocks
+from .covariance import matrix_source, product_source
+from .faults import Gap, find_not_finite, gap_at, require_in_range, require_rows
+from .kinds import is_sparse
 from .labels import Names
-from .matrix import matrix_source
-from .shape import require_rows
-from .source import Request, Source, note_rank, tidy_count
+from .sample import Request, Source, note_rank, tidy_count
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable
 
     from .._ground.types import Floats
 
 _MOST_VARIABLES_FOR_ONE_PASS = 2000
 _FEW_VARIABLES = 100
+# With fewer rows in a block, adding its n x n sums to the total would cost more than forming them.
+_ROWS_FOR_FULL_SUMS = 256
 
 
 class Sums(NamedTuple):
@@ -41,6 +43,30 @@ class Sums(NamedTuple):
         return self.origin + self.offset
 
 
+class Stream:
+    """What a fit needs of a `Moments`."""
+
+    # With a half-life: the sum over rows of weight times the square of its decay.
+    _squared_decay: float | None = None
+
+    def __init__(self) -> None:
+        self._sums: Sums | None = None
+        self._names: Names = None
+
+    @property
+    def n_obs(self) -> float:
+        """The rows seen so far, or their total weight. With a half-life, their effective number."""
+        if self._sums is None:
+            return 0
+        weight = self._sums.weight
+        return weight / self._squared_decay * weight if self._squared_decay else tidy_count(weight)
+
+    def _seen(self) -> Sums:
+        if self._sums is None:
+            raise ValueError("This Moments has no rows yet. Call update first.")
+        return self._sums
+
+
 def is_tall(rows: int, n: int) -> bool:
     """Whether one pass for the n x n covariance beats some ten passes for products."""
     return n <= _FEW_VARIABLES or n <= min(rows, _MOST_VARIABLES_FOR_ONE_PASS)
@@ -48,10 +74,10 @@ def is_tall(rows: int, n: int) -> bool:
 
 def sums_of(
     block: NDArray[Any], weights: Floats | None, full: bool, names: Names, first_row: int = 0
-) -> Sums | None:
-    """None if no row counts. Raises FoundGap at a NaN."""
+) -> Sums | Gap | None:
+    """None if no row counts."""
     if entry := find_not_finite(block):
-        raise not_finite(first_row + entry[0], entry[1], entry[2], names)
+        return gap_at(first_row + entry[0], entry[1], entry[2], names)
     if weights is not None and not weights.all():
         block, weights = block[weights > 0], weights[weights > 0]
     if not len(block):
@@ -68,6 +94,25 @@ def sums_of(
     return Sums(len(block), weight, origin, offset, squares)
 
 
+def sums_by_blocks(values: Any, weights: Floats | None, full: bool, names: Names) -> Sums | Gap | None:
+    """As `sums_of`, for dense or CSR rows that may be too many to copy at once."""
+    sums = None
+    for rows in row_blocks(values.shape, _ROWS_FOR_FULL_SUMS if full else 1):
+        block = values[rows].toarray() if is_sparse(values) else values[rows]
+        found = sums_of(block, None if weights is None else weights[rows], full, names, rows.start)
+        if isinstance(found, Gap):
+            return found
+        sums = add(sums, found)
+    return sums
+
+
+def centred_product(values: Any, weights: Any, mean: Floats, block: Floats) -> Floats:
+    """The centred, weighted X'X of some rows times a block."""
+    centred = np.subtract(values, mean, dtype=np.float64)
+    scores = centred @ block
+    return centred.T @ (scores if weights is None else np.asarray(weights)[:, np.newaxis] * scores)
+
+
 def add(a: Sums | None, b: Sums | None) -> Sums | None:
     """The pairwise update of Chan, Golub and LeVeque."""
     if a is None or b is None:
@@ -80,10 +125,6 @@ def add(a: Sums | None, b: Sums | None) -> Sums | None:
         squares += a.squares
         squares += b.squares
         return Sums(a.rows + b.rows, weight, a.origin, a.offset + shift * (b.weight / weight), squares)
-
-
-def total(parts: Iterable[Sums | None]) -> Sums | None:
-    return reduce(add, parts, None)
 
 
 def source_of(
@@ -102,7 +143,6 @@ def source_of(
     if product is None:
         source = matrix_source(covariance, names, tidy_count(weight), request.n_threads)
     else:
-        from .operator import product_source
 
         def multiply(block: Floats) -> Floats:
             centred = product(block) / weight

@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .blocks import as_native
-from .entries import as_array
-from .frames import as_frame, computed, row_index
+from .arrays import array_numbers, as_array, as_native
+from .frames import as_frame, computed, frame_numbers, row_index
 from .kinds import is_frame, is_pandas_series, is_xarray
 from .labels import Names, describe, keys_of, match, require_no_others
-from .table import array_numbers, frame_numbers
 
 if TYPE_CHECKING:
     from .._ground.types import Floats, Positions
-    from .frames.frame import Frame
+    from .frames import Frame
 
 
 def row_labels(x: Any, names: Names = None) -> Names:

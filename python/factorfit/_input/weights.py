@@ -1,17 +1,22 @@
-"""Frequency weights for rows."""
+"""Frequency weights: checked, and matched to their rows."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 
 from .._ground.types import Floats
+from .._ground.warnings import FactorFitWarning, warn
+from .arrays import read_vector
 from .frames import computed, row_index
-from .kinds import is_dask_frame, is_dask_series
-from .table import read_vector
+from .kinds import is_dask, is_dask_frame, is_dask_series
 
 _LARGEST = 1e100
+# The steps that gather a shuffle's pieces in the order of their arrival. There is one for each shuffle.
+_GATHERING = re.compile(r"(zpartd|shuffle-barrier|p2p-barrier)-")
+_REMEDY = "Make the weights a column of the frame and pass that column, or persist the frame first."
 
 NORMALISED = (
     "The weights look normalised, but they count rows. Scale them to the effective number of rows: "
@@ -77,3 +82,38 @@ def in_row_order(weights: Any, X: Any) -> Any:
     raise ValueError(
         f"weights and X have different indexes, and {cause}. Align them, or pass weights.to_numpy()."
     )
+
+
+def require_same_run(X: Any, with_weights: Any) -> None:
+    """Refuse weights that were shuffled apart from their rows."""
+    if len(_shuffles(with_weights)) > len(_shuffles(X)):
+        _refuse()
+
+
+def require_fixed_order(X: Any, weights: Any) -> None:
+    """For weights that are matched by position."""
+    of_rows = _shuffles(X)
+    if is_dask(weights) or is_dask_series(weights):
+        if of_rows != _shuffles(weights):
+            _refuse()
+    elif of_rows and hasattr(weights, "loc"):
+        _refuse()
+    elif of_rows:
+        warn(
+            "weights are matched by position, but X comes from a shuffle, after which rows that are not "
+            f"sorted can change places from run to run. {_REMEDY}",
+            FactorFitWarning,
+        )
+
+
+def _refuse() -> None:
+    raise ValueError(
+        "weights would land on other rows of X: a shuffle (in a merge, for instance) orders its rows anew "
+        f"in each run, and these two do not come from one. {_REMEDY}"
+    )
+
+
+def _shuffles(collection: Any) -> set[str]:
+    graph = (collection.optimize() if hasattr(collection, "optimize") else collection).__dask_graph__()
+    names = {str(key[0] if isinstance(key, tuple) else key) for key in graph}
+    return set(filter(_GATHERING.match, names))

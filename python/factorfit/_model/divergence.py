@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._analysis.definite import cholesky, read_symmetric, require_finite
 from .._analysis.matrix import LowRankPlusDiagonal
-from .._input.definite import cholesky, read_symmetric, require_finite
+from .._input.arrays import read_vector
 from .._input.frames import computed
 from .._input.labels import Names, describe, match
-from .._input.table import read_vector
 from .._input.variables import in_variable_order
 from .model import FactorModel
 

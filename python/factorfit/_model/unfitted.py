@@ -10,10 +10,10 @@ import numpy as np
 from .._analysis.copies import copies_among
 from .._analysis.matrix import LowRankPlusDiagonal
 from .._analysis.record import NOT_FITTED
-from .._input.given import read_parameters
 from .._input.labels import describe, label
 from .._input.sample import Sample
 from .._input.variables import positions_of
+from .given import read_parameters
 
 if TYPE_CHECKING:
     from .._analysis.parameters import Parameters

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from .._analysis.definite import cholesky, read_symmetric, scale_of, standardise
 from .._ground import _core
 from .._ground.arguments import one_of, whole_number
-from .._input.definite import cholesky, read_symmetric, scale_of, standardise
 from ._arguments import read_definite, read_noise, read_parameters, read_root, read_start, require_shape
 from ._dense import symmetric
 

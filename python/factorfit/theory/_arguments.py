@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._analysis.definite import cholesky, read_symmetric, require_finite
 from .._analysis.matrix import LowRankPlusDiagonal
-from .._input.definite import cholesky, read_symmetric, require_finite
-from .._input.table import as_array, read_numbers, read_vector
+from .._input.arrays import as_array, read_vector
+from .._input.frames import read_numbers
 
 if TYPE_CHECKING:
     from .._ground.types import Floats

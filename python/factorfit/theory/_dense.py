@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._input.definite import scale_of, standardise
+from .._analysis.definite import scale_of, standardise
 
 if TYPE_CHECKING:
     from .._ground.types import Floats

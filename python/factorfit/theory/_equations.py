@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._analysis.definite import read_symmetric, scale_of, standardise
 from .._analysis.matrix import LowRankPlusDiagonal
-from .._input.definite import read_symmetric, scale_of, standardise
 from .._input.labels import match
 from .._model import FactorModel
 from ._arguments import read_parameters, require_shape

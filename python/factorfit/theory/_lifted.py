@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._analysis.definite import cholesky
 from .._analysis.matrix import LowRankPlusDiagonal
 from .._ground.arguments import whole_number
-from .._input.definite import cholesky
 from .._model.divergence import divergence
 from ._arguments import read_definite, read_parameters, read_root
 from ._dense import regress, solve, symmetric

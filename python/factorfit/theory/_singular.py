@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._analysis.definite import cholesky, read_symmetric, scale_of, standardise
 from .._analysis.matrix import LowRankPlusDiagonal
 from .._ground.arguments import non_negative, whole_number
-from .._input.definite import cholesky, read_symmetric, scale_of, standardise
 from .._input.labels import describe
 from .._input.variables import locate
 from .._model.divergence import divergence

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._input.frames import computed
+from ..._input.frames import computed, read_numbers
 from ..._input.kinds import is_frame
 from ..._input.labels import keys_of, match
-from ..._input.table import read_numbers
 from ..._input.variables import in_variable_order
 from ..parameters import Parameters, filled_factors, read_only
 

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._ground import _core
-from ..._input.blocks import as_native
-from ..._input.faults import explain, require_no_infinity
-from ..._input.shape import require_rows
-from ..._input.source import Source, tidy_count
+from ..._input.arrays import as_native
+from ..._input.faults import explain, require_no_infinity, require_rows
+from ..._input.sample import Source, tidy_count
 from ..solve import finish, prepare, run_watched
 from .fitted import Fitted
 from .gapped import require_values

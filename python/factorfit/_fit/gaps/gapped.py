@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._input.blocks import row_blocks, workspace
-from ..._input.faults import require_in_range
+from ..._input.arrays import row_blocks, workspace
+from ..._input.faults import require_in_range, require_rows
 from ..._input.labels import Names, describe
-from ..._input.shape import require_rows
-from ..._input.source import tidy_count
+from ..._input.sample import tidy_count
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._ground.memory import require_memory
+from ..._input.covariance import matrix_source
 from ..._input.labels import Names, label
-from ..._input.matrix import matrix_source
 from ..solve import fit_or_repair
 from .gapped import Gapped
 

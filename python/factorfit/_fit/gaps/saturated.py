@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._ground import _core
-from ..._input.blocks import float_type, row_blocks, workspace
+from ..._input.arrays import float_type, row_blocks, workspace
 from ..._input.sample import Sample, SampleUnavailable
 from .anderson import Anderson
 from .gapped import Gapped

@@ -13,9 +13,9 @@ from ..._analysis.simulation import cut_into_levels, wishart_root
 from ..._fit import fit, fit_cov
 from ..._ground.warnings import FactorFitWarning, collected, warn
 from ..._input import kinds
-from ..._input.frames.named import Named
-from ..._input.observations import read_observations
+from ..._input.frames import Named
 from ..._input.ordinal.estimate import polychoric
+from ..._input.rows import read_observations
 
 if TYPE_CHECKING:
     from ..._analysis.parameters import Parameters

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._fit import fit
 from ..._ground.warnings import collected
-from ..._input.frames.named import Named
-from ..._input.observations import read_observations
+from ..._input.frames import Named
+from ..._input.rows import read_observations
 from .path import Path, Row, walk
 
 if TYPE_CHECKING:

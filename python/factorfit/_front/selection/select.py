@@ -18,8 +18,8 @@ from ..._fit import fit, fit_cov
 from ..._ground.arguments import number_between, one_of, whole_number
 from ..._ground.warnings import FactorFitWarning, SwappedInputWarning, warn
 from ..._input import kinds
-from ..._input.frames import collected_frame, computed
-from ..._input.table import read_table, read_vector
+from ..._input.arrays import read_vector
+from ..._input.frames import collected_frame, computed, read_table
 from ..._input.weights import NORMALISED, look_normalised, weights_caveat
 from .held_out import Folds
 from .path import Path, Row, walk

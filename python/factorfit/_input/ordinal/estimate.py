@@ -10,13 +10,13 @@ from ..._ground import _core
 from ..._ground.arguments import whole_number
 from ..._ground.memory import require_memory
 from ..._ground.warnings import ConstantWarning, FactorFitWarning, warn
+from ..arrays import densified
 from ..faults import require_no_infinity
 from ..frames import as_frame, collected_frame
 from ..kinds import is_dask_frame, is_published, is_stream
 from ..labels import Names, describe, label
-from ..observations import read_observations
-from ..source import tidy_count
-from ..table import densified
+from ..rows import read_observations
+from ..sample import tidy_count
 from ..variables import locate
 from .result import Polychoric
 

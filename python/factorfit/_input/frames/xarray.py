@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ..entries import stack
-from .frame import Frame
+from ..arrays import stack
+from . import Frame
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

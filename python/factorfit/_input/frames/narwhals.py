@@ -10,9 +10,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._ground.memory import require_memory
-from ..entries import not_numbers, real_column, stack
+from ..arrays import not_numbers, real_column, stack
 from ..kinds import is_arrow, is_arrow_batch
-from .frame import Frame
+from . import Frame
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

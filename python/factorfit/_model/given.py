@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .faults import find_not_finite, require_in_range
-from .frames import computed
-from .labels import Names, label
-from .table import read_numbers, read_vector
-from .variables import listed, row_labels, row_order
+from .._input.arrays import read_vector
+from .._input.faults import find_not_finite, require_in_range
+from .._input.frames import computed, read_numbers
+from .._input.labels import Names, label
+from .._input.variables import listed, row_labels, row_order
 
 if TYPE_CHECKING:
     from .._ground.types import Floats

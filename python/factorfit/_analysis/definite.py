@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .labels import Names, label
-from .square import read_matrix
+from .._input.labels import Names, label
+from .._input.square import read_matrix
 
 if TYPE_CHECKING:
     from .._ground.types import Floats

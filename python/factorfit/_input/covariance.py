@@ -1,30 +1,105 @@
-"""A covariance known by its diagonal and its products."""
+"""The `Source` of a covariance that is given as such: a dense or sparse matrix, or an operator."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._ground import _core
-from .faults import explain, find_not_finite, not_finite_in_matrix
+from .._ground.memory import require_memory
+from .._ground.warnings import IndefiniteWarning, warn
+from .arrays import as_native, read_compressed, read_vector, row_blocks, workspace
+from .faults import Indefinite, check_k, explain, find_not_finite, not_finite_in_matrix
 from .kinds import is_sparse
 from .labels import Names
-from .matrix import require_semidefinite
-from .sample import CHANGED, Sample, SampleUnavailable
-from .shape import check_k
-from .source import Request, Source
-from .sparse import read_compressed
-from .square import require_square
-from .table import read_vector
+from .sample import (
+    CHANGED,
+    SMALL,
+    Request,
+    Sample,
+    SampleUnavailable,
+    Source,
+    borrowed_sample,
+    private_sample,
+)
+from .square import completed, require_diagonal, require_square
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
 
+# Asymmetry that the solver does not notice. What the core lets pass in float32 is all rounding.
+_FLOAT64_ROUNDING = 1e-12
 # Products may be in float32, or from an iterative solver.
 _ASYMMETRY_LIMIT = 1e-3
 _CHANGE_LIMIT = 1e-9
+
+
+def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_threads: int) -> Source:
+    small = len(values) <= SMALL
+    single = values.itemsize == 4 and values.dtype.kind == "f"
+    matrix = values.astype(np.float32 if single else np.float64, "C") if small else as_native(values)
+    try:
+        covariance = _core.dense_covariance(matrix, n_threads)
+    except _core.InputError as error:
+        require_diagonal(matrix, is_triangle=False)
+        whole = completed(matrix, names)
+        if whole is None:
+            raise explain(error, names, "S") from None
+        try:
+            return matrix_source(whole, names, n_obs, n_threads)
+        except ValueError:
+            require_diagonal(whole, is_triangle=True)
+            raise
+    if not single and covariance.asymmetry > _FLOAT64_ROUNDING:
+        return matrix_source(_symmetrised(matrix), names, n_obs, n_threads)
+    if small:
+        sample = private_sample(covariance)
+    else:
+        sample = borrowed_sample(covariance, partial(_core.dense_covariance, matrix, n_threads))
+    return Source(covariance, covariance.scale, names, n_obs, sample, None, None, single)
+
+
+def require_semidefinite(source: Source, n_threads: int) -> None:
+    """The full check: a Cholesky factorisation, after a shift that forgives rounding."""
+    n = len(source.scale)
+    require_memory(24.0 * n * n, f"The full check of a {n} x {n} matrix")
+    shifted = source.covariance.correlation(n_threads)
+    np.fill_diagonal(shifted, 1 + (2e-7 if source.single else 1e-11) * n**0.5)
+    try:
+        np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        raise Indefinite from None
+
+
+def repaired(source: Source, n_threads: int, what: str = "S") -> Source:
+    """Set the correlations' negative eigenvalues to zero, and restore the variances."""
+    n, varying = len(source.scale), np.flatnonzero(source.scale)
+    require_memory(48.0 * n * n, f"The repair of an indefinite {n} x {n} matrix")
+    eigenvalues, vectors = np.linalg.eigh(source.covariance.correlation(n_threads)[np.ix_(varying, varying)])
+    warn(
+        f"{what} is not positive semidefinite: the smallest eigenvalue of the correlation matrix is "
+        f"{eigenvalues[0]:.3g}. A copy with the negative eigenvalues set to zero and the same variances "
+        "was fitted.",
+        IndefiniteWarning,
+    )
+    vectors *= np.sqrt(np.maximum(eigenvalues, 0))
+    root = np.zeros((n, len(varying)))
+    root[varying] = vectors * (source.scale[varying] / np.linalg.norm(vectors, axis=1))[:, np.newaxis]
+    covariance = _core.dense_covariance(root @ root.T, n_threads)
+    sample = private_sample(covariance)
+    sample.facts.update(log_det=-np.inf, repaired_eigenvalue=float(eigenvalues[0]))
+    return source._replace(covariance=covariance, sample=sample)
+
+
+def _symmetrised(matrix: NDArray[Any]) -> NDArray[Any]:
+    average = workspace(matrix, matrix.shape)
+    for rows in row_blocks(matrix.shape):
+        average[rows] = matrix[rows] / 2 + matrix[:, rows].T / 2
+    return average
 
 
 def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool, request: Request) -> Source:
