@@ -15,6 +15,7 @@ from ._fit import fit
 from ._ground import warnings as _warnings
 from ._ground.arguments import one_of
 from ._ground.extras import require
+from ._ground.threads import join_threadpoolctl as _join_threadpoolctl
 from ._input import kinds as _kinds
 from ._input.arrays import as_array
 from ._input.frames import collected_frame, read_numbers
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from ._ground.types import Floats
 
 __all__ = ["FactorAnalysis"]
+
+_join_threadpoolctl()  # scikit-learn has just loaded it.
 
 # `tol` is held within these: scikit-learn's default would stop short, and its 0 could never be met.
 _TOLERANCES = (1e-9, 1e-6)

@@ -85,7 +85,15 @@ def test_work_in_threads_leaves_global_state_alone():
 
 
 @with_two_cpus
-@pytest.mark.parametrize("imports", ["factorfit, threadpoolctl", "threadpoolctl, factorfit"])
+@pytest.mark.parametrize(
+    "imports",
+    [
+        "threadpoolctl, factorfit",
+        "factorfit, threadpoolctl; [factorfit.fit_cov(factorfit.datasets.ability(), 2) for _ in 'ab']",
+        "factorfit, threadpoolctl; factorfit.fit([[1, 2], [2, 1], [4, 4]], 0)",
+        "factorfit.sklearn, threadpoolctl",
+    ],
+)
 def test_threadpoolctl_sets_and_lifts_a_limit(imports):
     pytest.importorskip("threadpoolctl")
     program = f"""
@@ -97,6 +105,17 @@ def test_threadpoolctl_sets_and_lifts_a_limit(imports):
         print(default_threads())
     """
     assert run(program) == f"1 [1]\n{_core.default_threads()}"
+
+
+def test_the_import_system_is_left_alone():
+    program = """
+        import sys, numpy
+        before = list(sys.meta_path), list(sys.path_hooks)
+        import factorfit
+        factorfit.fit_cov(factorfit.datasets.ability(), 2)
+        print((sys.meta_path, sys.path_hooks) == before, "threadpoolctl" in sys.modules)
+    """
+    assert run(program) == "True False"
 
 
 @pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "OMP_THREAD_LIMIT"])

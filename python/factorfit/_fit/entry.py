@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._ground.arguments import number_between, one_of, switch
+from .._ground.threads import join_threadpoolctl
 from .._input import kinds
 from .._input.covariance import matrix_source, operator_source
 from .._input.faults import check_k
@@ -104,6 +105,7 @@ def fit(
     >>> factorfit.fit(X, 2).loadings.shape
     (8, 2)
     """
+    join_threadpoolctl()
     options = check_options(
         k, method, tol, max_iter, init, n_starts, seed,
         zero_uniqueness, min_uniqueness, n_threads, callback, progress, center, shrinkage, duplicates,
@@ -169,6 +171,7 @@ def fit_cov(
     >>> model.n_obs, model.converged
     (145, True)
     """
+    join_threadpoolctl()
     options = check_options(
         k, method, tol, max_iter, init, n_starts, seed,
         zero_uniqueness, min_uniqueness, n_threads, callback, progress, True, shrinkage, duplicates,
