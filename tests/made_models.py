@@ -20,6 +20,6 @@ def made_model(H, D, **fields):
         "n_products": 2,
         "n_optima": 1,
         "heywood": np.flatnonzero((D == 0) & (scale > 0)),
-        "_sample": Sample.detached({}),
+        "_sample": Sample(None),
     }
     return FactorModel(loadings=H, noise_variance=D, _scale=scale, _unrotated=H, **defaults | fields)

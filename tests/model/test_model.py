@@ -99,3 +99,15 @@ def test_a_pickle_keeps_the_figures_and_not_the_input():
     with pytest.raises(ValueError, match="pickled or saved"):
         _ = pickle.loads(pickle.dumps(large)).divergence
     assert large.divergence == pickle.loads(pickle.dumps(large)).divergence
+
+
+def test_what_a_model_knows_of_its_input_cannot_be_changed():
+    sample = fit(np.random.default_rng(0).normal(size=(50, 6)), 0, center=False)._sample
+    before = sample.facts
+    assert (before.n_rows, before.uncentred, before.log_det) == (50, True, None)
+    for owner, name in ((sample, "facts"), (sample, "n_threads"), (before, "n_rows")):
+        with pytest.raises(AttributeError):
+            setattr(owner, name, 1)
+    log_det = sample.log_det()
+    assert sample.figure("log_det", lambda: 1.0) == log_det < 0
+    assert pickle.loads(pickle.dumps(sample)).facts == before._replace(log_det=log_det)

@@ -37,7 +37,7 @@ class FitRecord(NamedTuple):
     @property
     def repaired_eigenvalue(self) -> float | None:
         """The least eigenvalue of an indefinite input's correlations, before the repair."""
-        return self.sample.facts.get("repaired_eigenvalue")
+        return self.sample.facts.repaired_eigenvalue
 
     @property
     def is_fit(self) -> bool:
@@ -55,8 +55,8 @@ class StandardErrors(NamedTuple):
 
 def divergence_from_input(parameters: Parameters, record: FitRecord) -> float:
     sample = record.sample
-    if record.missing == "fiml" and record.n_obs:
-        return max((sample.saturated_log_likelihood() - sample.facts["log_likelihood"]) / record.n_obs, 0.0)
+    if (fitted := sample.facts.log_likelihood) is not None and record.n_obs:
+        return max((sample.saturated_log_likelihood() - fitted) / record.n_obs, 0.0)
     least = (sample.log_det() + len(parameters.distinct.varying)) / 2
     return max(plain_objective(parameters, record) - least, 0.0)
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._input.readers import read_data
 from .._input.sample import Source
-from .._input.weights import note_weights
+from .._input.weights import with_weights
 from .solve import fit_source
 
 if TYPE_CHECKING:
@@ -27,7 +28,6 @@ def fitter_of(X: Any, weights: Any, missing: str, options: Options) -> Callable[
 
     def fit(options: Options) -> FactorModel:
         model = fit_with_gaps(values, names, row_weights, missing, options)
-        note_weights(model._sample.facts, row_weights)
-        return model
+        return replace(model, _sample=with_weights(model._sample, row_weights))
 
     return fit

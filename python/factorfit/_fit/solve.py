@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -129,10 +130,11 @@ def watching(options: Options) -> Iterator[Observer]:
 def finish(source: Source, result: _core.Result, options: Options, zeros: list[int]) -> FactorModel:
     loadings, sample, copies = result.loadings, source.sample, result.duplicates
     if not options.center:
-        sample.facts["uncentred"] = 1
+        sample = sample.knowing(uncentred=True)
     if len(copies):
         sample = sample.without(copies[:, 0], int(np.count_nonzero(source.scale)) - len(copies))
-    sample.n_threads = options.n_threads
+    if options.n_threads:
+        sample = replace(sample, n_threads=options.n_threads)
     model = FactorModel(
         loadings=loadings,
         noise_variance=result.noise_variance,

@@ -90,8 +90,7 @@ def repaired(source: Source, n_threads: int, what: str = "S") -> Source:
     root = np.zeros((n, len(varying)))
     root[varying] = vectors * (source.scale[varying] / np.linalg.norm(vectors, axis=1))[:, np.newaxis]
     covariance = _core.dense_covariance(root @ root.T, n_threads)
-    sample = private_sample(covariance)
-    sample.facts.update(log_det=-np.inf, repaired_eigenvalue=float(eigenvalues[0]))
+    sample = private_sample(covariance).knowing(log_det=-np.inf, repaired_eigenvalue=float(eigenvalues[0]))
     return source._replace(covariance=covariance, sample=sample)
 
 

@@ -26,7 +26,7 @@ from .frames import as_frame
 from .rows import Observations, read_observations
 from .sample import SMALL, Sample, Source, borrowed_sample, note_rank, private_sample, tidy_count
 from .sums import Stream, centred_product, is_tall, source_of, sums_by_blocks
-from .weights import in_row_order, note_weights, read_weights
+from .weights import in_row_order, read_weights, with_weights
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -207,8 +207,7 @@ def _read_in_core(
     else:
         sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
     n_obs = rows if weights is None else tidy_count(weights.sum())
-    note_weights(sample.facts, weights)
-    source = Source(covariance, scale, names, n_obs, sample, mean)
+    source = Source(covariance, scale, names, n_obs, with_weights(sample, weights), mean)
     return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)), request.center)
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
@@ -19,10 +20,6 @@ if TYPE_CHECKING:
 # Up to this many variables a model keeps a private copy of the matrix; beyond, only a reference.
 SMALL = 200
 
-_GONE = (
-    "This needs the input, which a pickled or saved model does not carry. "
-    "Ask for it before saving, or refit with init=model."
-)
 CHANGED = "This needs the input, which has changed since the fit. Restore it, or refit with init=model."
 
 
@@ -53,29 +50,64 @@ class SampleUnavailable(ValueError):
     """The input has changed or is gone, or cannot give what was asked."""
 
 
+class Facts(NamedTuple):
+    """What is known of the input. It outlives the input: a saved model keeps it. None is not known."""
+
+    # The rows that have a weight.
+    n_rows: float | None = None
+    uncentred: bool = False
+    # Only of weights that hardly count rows.
+    typical_weight: float | None = None
+    # The least eigenvalue of an indefinite matrix of correlations, before its repair.
+    repaired_eigenvalue: float | None = None
+    # Pairs of variables that no row has together.
+    unobserved_pairs: float = 0
+    # Of a full-information fit: at the model, and for independent variables.
+    log_likelihood: float | None = None
+    baseline_log_likelihood: float | None = None
+
+    # These cost more than a fit, so `Sample.figure` works them out when they are first wanted.
+    saturated_log_likelihood: float | None = None
+    log_det: float | None = None
+    least_eigenvalue: float | None = None
+    srmr: float | None = None
+    kmo: float | None = None
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> Facts:
+        """A later release may have stored more."""
+        known: dict[str, Any] = {name: float(stored[name]) for name in cls._fields if name in stored}
+        return cls(**known)._replace(uncentred="uncentred" in known)
+
+    def stored(self) -> dict[str, float]:
+        """As files and pickles have them."""
+        defaults = self._field_defaults
+        return {name: float(value) for name, value in self._asdict().items() if value != defaults[name]}
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
-    """`reopen` returns the input's covariance as it was fitted, or raises SampleUnavailable.
+    """What a model keeps of its input."""
 
-    `unseen` returns an (n, n) mask of the pairs that no row has together. It is None if there are none.
-    """
+    # The input's covariance as it was fitted. It raises SampleUnavailable if that has changed.
+    reopen: Callable[[], Covariance] | None
+    given: Facts = field(default_factory=Facts)
+    # An (n, n) mask of the pairs that no row has together, if there are any.
+    unseen: Callable[[], NDArray[np.bool_]] | None = None
+    # For a full-information fit: the best log-likelihood of any mean and covariance.
+    saturate: Callable[[], float] | None = None
+    # The variables that are as if constant.
+    left_out: Positions | None = None
+    # The fit's limit. It belongs to this process, and is not saved.
+    n_threads: int = 0
+    _figures: dict[str, Any] = field(default_factory=dict, init=False)
 
-    __slots__ = ("_left_out", "_reopen", "facts", "n_threads", "unseen")
+    def __post_init__(self) -> None:
+        if isinstance(self.given, dict):  # From a pickle.
+            object.__setattr__(self, "given", Facts.from_stored(self.given))
 
-    def __init__(
-        self,
-        reopen: Callable[[], Covariance] | None,
-        facts: dict[str, float] | None = None,
-        unseen: Callable[[], NDArray[np.bool_]] | None = None,
-    ):
-        self._reopen, self.unseen = reopen, unseen
-        self._left_out: Positions | None = None
-        self.n_threads = 0  # The fit's limit. It belongs to this process, and is not saved.
-        self.facts = {} if facts is None else facts
-
-    @staticmethod
-    def detached(facts: dict[str, float]) -> Sample:
-        """A sample that has no input, only figures worked out earlier."""
-        return Sample(None, dict(facts))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sample, (None, self.facts.stored())
 
     @staticmethod
     def absent(reason: str) -> Sample:
@@ -86,17 +118,26 @@ class Sample:
 
         return Sample(refuse)
 
-    def without(self, copies: Positions, n_distinct: int) -> Sample:
-        """The sample in which these variables are as if constant. It takes over the facts."""
-        facts = self.facts
-        if facts.get("n_rows", 0) + facts.get("uncentred", 0) > n_distinct:
-            facts.pop("log_det", None)  # The rows were too few only for all the variables.
-        sample = Sample(self._reopen, facts, self.unseen)
-        sample._left_out = copies
-        return sample
+    @property
+    def facts(self) -> Facts:
+        """Those that were given, and the figures so far."""
+        return self.given._replace(**self._figures)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Sample, (None, self.facts)
+    def knowing(self, **facts: Any) -> Sample:
+        """A sample with these facts too."""
+        return replace(self, given=self.facts._replace(**facts))
+
+    def figure(self, name: str, compute: Callable[[], float]) -> float:
+        """The fact of this name, which is worked out at most once and never changes."""
+        known = getattr(self.facts, name)
+        return self._figures.setdefault(name, compute()) if known is None else known
+
+    def without(self, copies: Positions, n_distinct: int) -> Sample:
+        """The sample in which these variables are as if constant."""
+        facts = self.facts
+        if (facts.n_rows or 0) + facts.uncentred > n_distinct:
+            facts = facts._replace(log_det=None)  # The rows were too few only for all the variables.
+        return replace(self, given=facts, left_out=copies)
 
     def correlation(self) -> Floats:
         """The (n, n) correlation matrix, with zero rows and columns for constant variables."""
@@ -104,40 +145,38 @@ class Sample:
 
     def multiply(self, block: Floats) -> Floats:
         """The correlation matrix times an (n, b) block."""
-        if self._left_out is None:
+        if self.left_out is None:
             return self._covariance().multiply(np.asarray(block, dtype=np.float64), self.n_threads)
         block = np.array(block, dtype=np.float64)
-        block[self._left_out] = 0
+        block[self.left_out] = 0
         product = self._covariance().multiply(block, self.n_threads)
-        product[self._left_out] = 0
+        product[self.left_out] = 0
         return product
 
     def log_det(self) -> float:
         """The log-determinant of the correlations of the variables that vary; -inf if singular."""
-        if "log_det" not in self.facts:
+
+        def compute() -> float:
             correlation = self._correlation(copies=3)
             np.fill_diagonal(correlation, 1.0)  # A constant variable then adds nothing.
-            self.facts["log_det"] = _log_det(correlation)
-        return self.facts["log_det"]
+            return _log_det(correlation)
+
+        return self.figure("log_det", compute)
 
     def saturated_log_likelihood(self) -> float:
         """The best log-likelihood of any mean and covariance, for a full-information fit."""
-        if "saturated_log_likelihood" not in self.facts:
-            self._covariance()  # Estimating it records the figure.
-        return self.facts["saturated_log_likelihood"]
+        return self.figure("saturated_log_likelihood", self.saturate or _gone)
 
     def _covariance(self) -> Covariance:
-        if self._reopen is None:
-            raise SampleUnavailable(_GONE)
-        return self._reopen()
+        return (self.reopen or _gone)()
 
     def _correlation(self, copies: int = 1) -> Floats:
         covariance = self._covariance()
         n = covariance.size
         require_memory(8.0 * copies * n * n, f"The {n} x {n} correlation matrix")
         correlation = covariance.correlation(self.n_threads)
-        if self._left_out is not None:
-            correlation[self._left_out] = correlation[:, self._left_out] = 0
+        if self.left_out is not None:
+            correlation[self.left_out] = correlation[:, self.left_out] = 0
         return correlation
 
 
@@ -168,11 +207,18 @@ def borrowed_sample(covariance: Covariance, reread: Callable[[], Covariance]) ->
 
 def note_rank(source: Source, rows: int, center: bool) -> Source:
     """Too few rows make the covariance singular, which takes no n x n matrix to know."""
-    facts, rank = source.sample.facts, rows - center
-    facts["n_rows"] = rows
-    if rank < len(source.scale) and rank < np.count_nonzero(source.scale):
-        facts["log_det"] = -np.inf
-    return source
+    rank = rows - center
+    is_singular = rank < len(source.scale) and rank < np.count_nonzero(source.scale)
+    return source._replace(
+        sample=source.sample.knowing(n_rows=rows, log_det=-np.inf if is_singular else None)
+    )
+
+
+def _gone() -> NoReturn:
+    raise SampleUnavailable(
+        "This needs the input, which a pickled or saved model does not carry. "
+        "Ask for it before saving, or refit with init=model."
+    )
 
 
 def _log_det(correlation: Floats) -> float:

@@ -12,6 +12,7 @@ from .._ground.warnings import FactorFitWarning, warn
 from .arrays import read_vector
 from .frames import computed, row_index
 from .kinds import is_dask, is_dask_frame, is_dask_series
+from .sample import Facts, Sample
 
 _LARGEST = 1e100
 # The steps that gather a shuffle's pieces in the order of their arrival. There is one for each shuffle.
@@ -29,14 +30,15 @@ def look_normalised(total: float) -> bool:
     return total < 2
 
 
-def note_weights(facts: dict[str, float], weights: Floats | None) -> None:
+def with_weights(sample: Sample, weights: Floats | None) -> Sample:
     """Record weights that count for under half their effective number, which a plain decay never does."""
     if weights is not None and (typical := float(weights @ (weights / weights.sum()))) < 0.5:
-        facts["typical_weight"] = typical
+        return sample.knowing(typical_weight=typical)
+    return sample
 
 
-def weights_caveat(facts: dict[str, float]) -> str | None:
-    if (typical := facts.get("typical_weight")) is None:
+def weights_caveat(facts: Facts) -> str | None:
+    if (typical := facts.typical_weight) is None:
         return None
     return f"A typical weight is {typical:.2g}, which weakens the tests and criteria. {NORMALISED}"
 

@@ -175,7 +175,6 @@ class FactorModel:
         from .unfitted import selected_fields
 
         own = selected_fields(self._parameters, variables)
-        own["_sample"].n_threads = self._sample.n_threads
         own.update(dict.fromkeys(FIELDS))
         return replace(self, **own)
 

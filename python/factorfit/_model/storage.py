@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis.copies import are_sound
-from .._input.sample import Sample
+from .._input.sample import Facts, Sample
 from . import provenance
 from . import stored_labels as labels
 from .archive import Archive, Unreadable
@@ -69,7 +69,7 @@ def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
         "version": 2 if fields["shrinkage"] or "copies" in arrays else 1,
         "arrays": list(arrays),
         "names": names,
-        "facts": {name: _to_json(float(value)) for name, value in fields["_sample"].facts.items()},
+        "facts": {name: _to_json(value) for name, value in fields["_sample"].facts.stored().items()},
         **{field: _to_json(fields[field]) for field in _SCALARS},
         **provenance.to_header(fields),
     }
@@ -134,9 +134,9 @@ def _read(file: BinaryIO) -> dict[str, Any]:
         )
         names = tuple(map(labels.decode, names))
     _require((scalars["rotation"] is None) == (arrays["_rotation_matrix"] is None), "the rotation is partial")
-    facts = {name: float(value) for name, value in header["facts"].items()}
+    facts = Facts.from_stored(dict(header["facts"].items()))
     origin = provenance.from_header(header, arrays["loadings"].shape)
-    return {**scalars, **arrays, **origin, "names": names, "_sample": Sample.detached(facts)}
+    return {**scalars, **arrays, **origin, "names": names, "_sample": Sample(None, facts)}
 
 
 def _listed_arrays(archive: Archive, listed: Any) -> list[str]:

@@ -45,7 +45,7 @@ def selected_fields(whole: Parameters, variables: Any) -> dict[str, Any]:
     repeated, count = Counter(kept).most_common(1)[0]
     if count > 1:
         raise ValueError(f"variables has {label(repeated, names)} more than once. List each one once.")
-    return _common_fields(whole.noise_variance[kept], whole.scale[kept]) | {
+    return _common_fields(whole.noise_variance[kept], whole.scale[kept], whole.n_threads) | {
         "loadings": whole.loadings[kept],
         "_unrotated": whole.unrotated[kept],
         "_copies": copies_among(whole.copies, kept),
@@ -54,7 +54,7 @@ def selected_fields(whole: Parameters, variables: Any) -> dict[str, Any]:
     }
 
 
-def _common_fields(noise: Floats, scale: Floats) -> dict[str, Any]:
+def _common_fields(noise: Floats, scale: Floats, n_threads: int = 0) -> dict[str, Any]:
     if not scale.any():
         raise ValueError("Every variable of this model would be constant. Include one that has a variance.")
     return {
@@ -70,5 +70,5 @@ def _common_fields(noise: Floats, scale: Floats) -> dict[str, Any]:
         "n_optima": 0,
         "heywood": np.flatnonzero((noise == 0) & (scale > 0)),
         "_scale": scale,
-        "_sample": Sample.detached({}),
+        "_sample": Sample(None, n_threads=n_threads),
     }

@@ -41,11 +41,14 @@ def of_the_input(record: FitRecord) -> list[str]:
 def near_singularity(parameters: Parameters, record: FitRecord) -> list[str]:
     """It costs O(n^3) once. A singular matrix needs no caveat, as its tests are undefined."""
     sample, keep = record.sample, parameters.varying
+
+    def least_eigenvalue() -> float:
+        return float(np.linalg.eigvalsh(sample.correlation()[np.ix_(keep, keep)])[0])
+
     with suppress(SampleUnavailable, MemoryError):
-        if "least_eigenvalue" not in sample.facts and sample.log_det() > -math.inf:
-            least = np.linalg.eigvalsh(sample.correlation()[np.ix_(keep, keep)])[0]
-            sample.facts["least_eigenvalue"] = float(least)
-    if (least := sample.facts.get("least_eigenvalue", math.inf)) >= _NEARLY_SINGULAR:
+        if sample.log_det() > -math.inf:
+            sample.figure("least_eigenvalue", least_eigenvalue)
+    if (least := sample.facts.least_eigenvalue) is None or least >= _NEARLY_SINGULAR:
         return []
     return [
         f"The correlation matrix is nearly singular: its smallest eigenvalue is {least:.2g}. If smoothing or "

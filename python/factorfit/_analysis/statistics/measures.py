@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -59,8 +58,8 @@ class Statistics:
     @Figure
     def log_likelihood(self) -> float:
         """The normal log-likelihood of all observations, in the input's units."""
-        if self._full_information:
-            return self._record.sample.facts["log_likelihood"]
+        if (known := self._record.sample.facts.log_likelihood) is not None:
+            return known
         log_scale = float(np.log(self._parameters.scale[self._parameters.varying]).sum())
         weight = self._total_weight()
         return -weight * (
@@ -81,7 +80,7 @@ class Statistics:
     @property
     def n_parameters(self) -> int:
         """Loadings and noise variances, less the freedom to rotate; with full information, means too."""
-        has_means = self._full_information and "uncentred" not in self._record.sample.facts
+        has_means = self._full_information and not self._record.sample.facts.uncentred
         return self._n * (self._n + 1) // 2 - max(self._spare(), 0) + self._n * has_means
 
     @property
@@ -139,12 +138,14 @@ class Statistics:
     def srmr(self) -> float:
         """The root mean square of the residual correlations."""
         self._require_pairs()
-        return self._fact("srmr", lambda: root_mean_square(self._parameters, self._record.sample))
+        return self._record.sample.figure(
+            "srmr", lambda: root_mean_square(self._parameters, self._record.sample)
+        )
 
     @Figure
     def kmo(self) -> float:
         """The Kaiser-Meyer-Olkin measure of sampling adequacy. It does not depend on k."""
-        return self._fact("kmo", lambda: float(adequacy(self._kmo_sums().sum(axis=1))))
+        return self._record.sample.figure("kmo", lambda: float(adequacy(self._kmo_sums().sum(axis=1))))
 
     @Figure
     def kmo_per_variable(self) -> Floats:
@@ -209,7 +210,7 @@ class Statistics:
             else:
                 absent.setdefault(reason, []).append(name)
         notes = [Paragraph(f"No {', '.join(names)}: {reason}") for reason, names in absent.items()]
-        is_quick = self._n <= limit or "least_eigenvalue" in self._record.sample.facts
+        is_quick = self._n <= limit or self._record.sample.facts.least_eigenvalue is not None
         caveats = self.caveats() if is_quick else of_the_input(self._record)
         return [Grid("Fit", [], rows), *notes, *map(Paragraph, caveats)]
 
@@ -223,27 +224,21 @@ class Statistics:
 
     def _is_quick(self, name: str) -> bool:
         facts, n_obs = self._record.sample.facts, self._record.n_obs
-        if name in _CHEAP or name in self._reasons or name in facts or not self._record.is_fit:
+        if name in _CHEAP or name in self._reasons or name in facts.stored() or not self._record.is_fit:
             return True
         if name.endswith("df") and not self._full_information:
             return True
-        if name == "srmr" or (name == "kmo" and facts.get("log_det") != -math.inf):
+        if name == "srmr" or (name == "kmo" and facts.log_det != -math.inf):
             return False
         return (
             n_obs is None
             or self._too_few_rows()
-            or bool({"log_det", "saturated_log_likelihood"} & set(facts))
+            or facts.log_det is not None
+            or facts.saturated_log_likelihood is not None
         )
 
     def _need(self, name: str) -> float:
         return getattr(Statistics, name).required(self)
-
-    def _fact(self, name: str, compute: Callable[[], float]) -> float:
-        """Facts outlive the input: a saved model keeps them."""
-        facts = self._record.sample.facts
-        if name not in facts:
-            facts[name] = compute()
-        return facts[name]
 
     def _n_obs(self) -> float:
         if look_normalised(weight := self._total_weight()):
@@ -265,7 +260,7 @@ class Statistics:
         """Pairs that no row has together: their covariances test nothing."""
         if not self._full_information:
             return 0
-        return int(self._record.sample.facts.get("unobserved_pairs", 0))
+        return int(self._record.sample.facts.unobserved_pairs)
 
     def _too_few_rows(self) -> bool:
         return self._record.n_obs is not None and self._record.n_obs <= self._n
@@ -277,13 +272,13 @@ class Statistics:
     def _require_regular(self) -> None:
         """The matrix alone decides, so that the scale of any weights does not."""
         sample = self._record.sample
-        if (sample.facts.get("log_det") if self._full_information else sample.log_det()) == -math.inf:
+        if (sample.facts.log_det if self._full_information else sample.log_det()) == -math.inf:
             raise Undefined(self._why_singular())
 
     def _why_singular(self) -> str:
         if self._record.repaired_eigenvalue is not None:
             return "The matrix was indefinite, and its repair leaves it singular."
-        rows = self._record.sample.facts.get("n_rows", self._record.n_obs)
+        rows = self._record.sample.facts.n_rows or self._record.n_obs
         if self._full_information or (rows is not None and rows <= self._n):
             return "The sample covariance is singular: there are no more rows than variables."
         return "The sample covariance is singular: some variables are combinations of others."
@@ -291,8 +286,8 @@ class Statistics:
     def _require_testable(self) -> None:
         if self._too_few_rows():
             facts = self._record.sample.facts
-            is_of_rows = self._record.missing is not None or facts.get("n_rows", 0) > self._n
-            if facts.get("log_det") == -math.inf or not is_of_rows:
+            is_of_rows = self._record.missing is not None or (facts.n_rows or 0) > self._n
+            if facts.log_det == -math.inf or not is_of_rows:
                 raise Undefined(self._why_singular())
             raise Undefined(
                 f"The weights sum to {self._record.n_obs:g}, no more than there are variables. Scale them "
@@ -309,7 +304,7 @@ class Statistics:
         self._n_obs()
         self._require_testable()
         sample = self._record.sample
-        return max(0.0, 2 * (sample.saturated_log_likelihood() - sample.facts[fact]))
+        return max(0.0, 2 * (sample.saturated_log_likelihood() - getattr(sample.facts, fact)))
 
     def _multiplier(self, k: int) -> float:
         """Bartlett's effective number of observations."""

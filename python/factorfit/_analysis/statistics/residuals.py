@@ -44,7 +44,7 @@ def residual_columns(parameters: Parameters, sample: Sample) -> Iterator[tuple[P
 def root_mean_square(parameters: Parameters, sample: Sample) -> float:
     """Over the lower triangle with its diagonal, as lavaan counts."""
     n = len(parameters.varying)
-    cells = n * (n + 1) - 2 * sample.facts.get("unobserved_pairs", 0)
+    cells = n * (n + 1) - 2 * sample.facts.unobserved_pairs
     return float(
         np.sqrt(sum(np.vdot(block, block) for _, block in residual_columns(parameters, sample)) / cells)
     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..._ground import _core
 from ..._input.arrays import as_native
 from ..._input.faults import explain, require_no_infinity, require_rows
-from ..._input.sample import Source, tidy_count
+from ..._input.sample import Facts, Source, tidy_count
 from ..solve import finish, prepare, run_watched
 from .fitted import Fitted
 from .gapped import require_values
@@ -50,11 +50,11 @@ def fit_full_information(
     if rho:
         objective = (objective - rho * fitted.penalty(scale)) / (1 - rho)
     constant = coverage[varying] @ np.log(np.sqrt(2 * np.pi) * scale[varying])
-    facts = {
-        "log_likelihood": float(-n_obs * (objective + constant)),
-        "baseline_log_likelihood": float(-n_obs * (coverage[varying].sum() / 2 + constant)),
-        "unobserved_pairs": float(result.gaps.unseen_pairs),
-    }
+    facts = Facts(
+        log_likelihood=float(-n_obs * (objective + constant)),
+        baseline_log_likelihood=float(-n_obs * (coverage[varying].sum() / 2 + constant)),
+        unobserved_pairs=result.gaps.unseen_pairs,
+    )
     sample = full_information_sample(values, weights, rows, varying, fitted, facts)
     filled = _filled_scale(fitted, result.heywood, options.min_uniqueness)
     report_gaps(result.gaps, names, options)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._ground import _core
 from ..._input.arrays import float_type, row_blocks, workspace
-from ..._input.sample import Sample, SampleUnavailable
+from ..._input.sample import Facts, Sample, SampleUnavailable
 from .anderson import Anderson
 from .gapped import Gapped
 
@@ -30,20 +30,22 @@ def full_information_sample(
     rows: int,
     varying: NDArray[np.bool_],
     fitted: Fitted,
-    facts: dict[str, float],
+    facts: Facts,
 ) -> Sample:
     """The saturated estimate costs more than the fit, so it waits until it is asked for."""
     state: _Kept | str
     if rows - fitted.center < np.count_nonzero(varying):
-        facts.update(log_det=-np.inf, saturated_log_likelihood=np.inf)
+        facts = facts._replace(log_det=-np.inf, saturated_log_likelihood=np.inf)
         state = "there are no more rows than variables"
     elif len(varying) > _MOST_VARIABLES:
         state = f"there are more than {_MOST_VARIABLES} variables"
     else:
         state = _Kept(workspace(values, values.shape, float_type(values.dtype)), copy(weights))
         state.values[...] = values
-    estimate = _Estimate(state, fitted, facts)
-    return Sample(estimate, facts, estimate.unseen_pairs if facts["unobserved_pairs"] else None)
+    estimate = _Estimate(state, fitted)
+    return Sample(
+        estimate, facts, estimate.unseen_pairs if facts.unobserved_pairs else None, estimate.log_likelihood
+    )
 
 
 class _Kept(NamedTuple):
@@ -56,9 +58,9 @@ class _Kept(NamedTuple):
 class _Estimate:
     """Holds the data until it is called, and then the covariance, or the reason why there is none."""
 
-    def __init__(self, state: _Kept | str, start: Fitted, facts: dict[str, float]) -> None:
+    def __init__(self, state: _Kept | str, start: Fitted) -> None:
         self._state: _Kept | _core.Covariance | str = state
-        self._start, self._facts = start, facts
+        self._start = start
 
     def __call__(self) -> _core.Covariance:
         state = self._state
@@ -70,6 +72,10 @@ class _Estimate:
                 f"This needs an unrestricted covariance, which data with gaps does not give when {state}."
             )
         return state
+
+    def log_likelihood(self) -> float:
+        self()
+        return self._log_likelihood
 
     def unseen_pairs(self) -> NDArray[np.bool_]:
         self()
@@ -88,7 +94,7 @@ class _Estimate:
             if not np.isfinite(objective):
                 return "it comes out singular"
             if np.abs(image - point).max() <= _TOLERANCE:
-                self._facts["saturated_log_likelihood"] = data.log_likelihood(objective)
+                self._log_likelihood = data.log_likelihood(objective)
                 self._unseen = _unseen_pairs(data)
                 return _core.dense_covariance((point[1:] + point[1:].T) / 2 - np.diag(constant))
             guess = anderson.propose(point.ravel(), image.ravel())
