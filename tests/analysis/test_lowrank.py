@@ -5,8 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from factorfit._lowrank import LowRankPlusDiagonal, SingularModelError
 from numpy.testing import assert_allclose
+
+from factorfit._analysis.parameters import Parameters, SingularModelError
 
 rational = np.vectorize(Fraction, otypes=[object])
 
@@ -49,7 +50,7 @@ def test_everything_is_accurate_to_rounding(k, small, empty_columns):
     solved = inverse @ rational(block)
     posterior = rational(np.eye(k + empty_columns)) - rational(factors).T @ inverse @ rational(factors)
 
-    matrix = LowRankPlusDiagonal(factors, noise)
+    matrix = Parameters.of(factors, noise)
     assert matrix.logdet() == pytest.approx(logdet, abs=1e-12)
     for actual, expected in [
         (matrix.solve(block), solved),
@@ -72,7 +73,7 @@ def test_a_nearly_singular_matrix_keeps_its_digits(twins):
     solved = inverse @ rational(draws)
 
     # A dense Cholesky factor, at a condition number of 1e10, has six digits here.
-    matrix = LowRankPlusDiagonal(factors, noise)
+    matrix = Parameters.of(factors, noise)
     assert matrix.logdet() == pytest.approx(logdet, abs=1e-10)
     assert_allclose(
         matrix.mahalanobis(draws), (rational(draws) * solved).sum(axis=0).astype(float), rtol=1e-10
@@ -83,7 +84,7 @@ def test_a_nearly_singular_matrix_keeps_its_digits(twins):
 
 @pytest.mark.parametrize("rows", [[[1, 2], [0.3, 0.6], [1, 1]], [[1, 0], [0, 1], [1, 1]]])
 def test_dependent_variables_without_noise_are_singular(rows):
-    matrix = LowRankPlusDiagonal(np.array([*rows, [1.0, 3.0]]), np.array([0, 0, 0, 1.0]))
+    matrix = Parameters.of(np.array([*rows, [1.0, 3.0]]), np.array([0, 0, 0, 1.0]))
     assert matrix.logdet() == -np.inf
     with pytest.raises(SingularModelError, match=r"position [012] has no noise"):
         matrix.solve(np.ones((4, 1)))

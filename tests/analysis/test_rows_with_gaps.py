@@ -10,7 +10,7 @@ from test_lowrank import exact_inverse, rational
 
 import factorfit
 from factorfit import FactorModel
-from factorfit._analysis.matrix import LowRankPlusDiagonal, SingularModelError
+from factorfit._analysis.parameters import Parameters, SingularModelError
 
 METHODS = ["regression", "bartlett", "ten_berge"]
 
@@ -48,7 +48,7 @@ def test_against_rational_arithmetic(small, twins, share):
     H, D = rng.standard_normal((8, 3)), np.concatenate([small, rng.uniform(0.2, 1, 8 - len(small))])
     H[:twins] = H[0]
     rows = draws(rng, H, D, 12, share)
-    matrix = LowRankPlusDiagonal(H, D)
+    matrix = Parameters.of(H, D)
     densities, scores = (
         matrix.measure(rows, as_log_density=True),
         matrix.scores(rows, "regression", np.eye(3)),
@@ -73,7 +73,7 @@ def test_gaps_that_take_nearly_all_the_information_lose_no_digits():
 
 def test_a_singular_model_has_regular_marginals():
     H, D = np.array([[1.0], [2.0], [1.0]]), np.array([0, 0, 1.0])
-    matrix = LowRankPlusDiagonal(H, D)
+    matrix = Parameters.of(H, D)
     assert_allclose(matrix.measure(np.array([[np.nan, 4, 3.0]]), as_log_density=False), 4 + 1)
     with pytest.raises(SingularModelError):
         matrix.measure(np.array([[2, 4, np.nan]]), as_log_density=False)
@@ -86,7 +86,7 @@ def test_scores_and_their_variances_against_dense_formulas(method, small):
     H, D = rng.standard_normal((30, 4)), np.concatenate([small, rng.uniform(0.3, 1, 30 - len(small))])
     T = np.eye(4) + 0.3 * rng.standard_normal((4, 4))
     rows = np.vstack([draws(rng, H, D, 30), draws(rng, H, D, 20, 0.1), draws(rng, H, D, 20, 0.55)])
-    matrix = LowRankPlusDiagonal(H, D)
+    matrix = Parameters.of(H, D)
     scores, variances = matrix.scores(rows, method, T), matrix.score_variances(rows, method, T)
     for row, score, variance in zip(rows, scores, variances, strict=True):
         weights, errors = dense_weights(H, D, ~np.isnan(row), method, T)
@@ -141,8 +141,8 @@ def test_layouts_types_and_threads_give_the_same_bits():
         density = matrix.measure(rows, as_log_density=True)
         return density, matrix.scores(rows, "bartlett", np.eye(6)), matrix.solve(block), matrix.matvec(block)
 
-    expected = everything(LowRankPlusDiagonal(H, D, n_threads=1), lambda X: X.astype(np.float64))
-    shared = LowRankPlusDiagonal(H, D, n_threads=3)
+    expected = everything(Parameters.of(H, D, n_threads=1), lambda X: X.astype(np.float64))
+    shared = Parameters.of(H, D, n_threads=3)
     layouts = [np.asarray, np.asfortranarray, lambda X: np.repeat(X[::-1], 2, axis=1)[::-1, ::2]]
     with ThreadPoolExecutor(3) as pool:
         for results in pool.map(lambda arrange: everything(shared, arrange), layouts):

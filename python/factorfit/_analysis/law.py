@@ -25,15 +25,15 @@ if TYPE_CHECKING:
 
 
 def matvec(parameters: Parameters, v: Any) -> Any:
-    return _apply(parameters.matrix.matvec, parameters, v, "v")
+    return _apply(parameters.matvec, parameters, v, "v")
 
 
 def solve(parameters: Parameters, b: Any) -> Any:
-    return _apply(parameters.matrix.solve, parameters, b, "b")
+    return _apply(parameters.solve, parameters, b, "b")
 
 
 def logdet(parameters: Parameters) -> float:
-    return parameters.matrix.logdet()
+    return parameters.logdet()
 
 
 def mahalanobis(parameters: Parameters, X: Any) -> Any:
@@ -79,14 +79,14 @@ def as_operator(parameters: Parameters) -> Any:
 
 def covariance(parameters: Parameters) -> Floats:
     _require_room(parameters, "covariance", copies=1)
-    return parameters.matrix.dense()
+    return parameters.dense()
 
 
 def precision(parameters: Parameters) -> Floats:
     n = _require_room(parameters, "precision", copies=2)
     inverse = np.empty((n, n))
     for rows in row_blocks(inverse.shape):
-        inverse[rows] = parameters.matrix.solve(np.eye(n, rows.stop - rows.start, -rows.start)).T
+        inverse[rows] = parameters.solve(np.eye(n, rows.stop - rows.start, -rows.start)).T
     inverse += inverse.T
     inverse /= 2
     return inverse
@@ -114,7 +114,7 @@ def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any
 def _measure(parameters: Parameters, X: Any, *, as_log_density: bool) -> Any:
     """A row with gaps gets the figure of the marginal law of its other entries."""
     rows = rows_for(parameters, X, may_lie_far=True)
-    result = on_dense_rows(partial(parameters.law.measure, as_log_density=as_log_density), rows.values)
+    result = on_dense_rows(partial(parameters.measure, as_log_density=as_log_density), rows.values)
     return float(result[0]) if rows.single else rows.label(result)
 
 

@@ -1,27 +1,50 @@
-"""A model as plain numbers and labels, which is all that an analysis sees of it."""
+"""A set of parameters, with the core's algebra on it. It is all that an analysis sees of a model."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from .._ground import _core
 from .copies import slopes_of
 
 if TYPE_CHECKING:
     from .._ground.types import Floats, Positions
     from .._input.labels import Names
-    from .matrix import LowRankPlusDiagonal
+
+_Result = TypeVar("_Result")
 
 # A standardised loading below this is what the solver's tolerance leaves of a zero.
 NEGLIGIBLE_LOADING = 1e-6
 
 
+class SingularModelError(ValueError):
+    """A variable without noise is a combination of others without noise."""
+
+    def __init__(self, position: int) -> None:
+        super().__init__(position)
+        self.position = position
+
+    def __str__(self) -> str:
+        return (
+            f"The model's covariance is singular: the variable at position {self.position} has no noise and "
+            "is a combination of other such variables. Drop it, or fit with min_uniqueness above 0."
+        )
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parameters:
-    """The covariance is ``unrotated @ unrotated.T + diag(noise_variance)``. The arrays are trusted."""
+    """The law of x = mean + Hf + e: H is `unrotated`, f ~ N(0, I) and e ~ N(0, diag(noise_variance)).
+
+    The arrays are trusted, and must not change. The noise may have zeros.
+    Blocks are (n, b): one vector a column. Rows are (b, n), with NaN for gaps. Both are float32 or float64,
+    and are read where they lie. A constant variable (zero row, zero noise) is left out: `solve` applies the
+    pseudo-inverse, and `logdet` is that of the others. Any other singularity raises `SingularModelError`.
+    """
 
     unrotated: Floats
     noise_variance: Floats
@@ -38,29 +61,34 @@ class Parameters:
     copies: Positions | None = None
     n_threads: int = 0
 
+    @classmethod
+    def of(
+        cls,
+        loadings: Floats,
+        noise_variance: Floats,
+        mean: Floats | None = None,
+        *,
+        names: Names = None,
+        copies: Positions | None = None,
+        n_threads: int = 0,
+    ) -> Parameters:
+        """Unrotated, and on the scale that they imply."""
+        return cls(
+            unrotated=loadings,
+            noise_variance=noise_variance,
+            mean=mean,
+            names=names,
+            scale=np.sqrt(_variances(loadings, noise_variance)),
+            loadings=loadings,
+            phi=np.eye(loadings.shape[1]),
+            rotation=None,
+            rotation_matrix=None,
+            copies=copies,
+            n_threads=n_threads,
+        )
+
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-    @cached_property
-    def matrix(self) -> LowRankPlusDiagonal:
-        """Kept, so that its factorisation is reused."""
-        from .matrix import LowRankPlusDiagonal
-
-        return LowRankPlusDiagonal(self.unrotated, self.noise_variance, self.mean, self.n_threads)
-
-    @cached_property
-    def law(self) -> LowRankPlusDiagonal:
-        """For densities and scores, which count a group of duplicates once."""
-        if self.copies is None:
-            return self.matrix
-        from .matrix import LowRankPlusDiagonal
-
-        pairs, slopes = self.copies[:, :2].tolist(), slopes_of(self.copies, self.scale).tolist()
-        duplicates = [(copy, original, slope) for (copy, original), slope in zip(pairs, slopes, strict=True)]
-        distinct = self.distinct
-        return LowRankPlusDiagonal(
-            distinct.unrotated, distinct.noise_variance, self.mean, self.n_threads, duplicates
-        )
 
     @property
     def distinct(self) -> Parameters:
@@ -101,6 +129,76 @@ class Parameters:
         return loadings / self._unit[:, np.newaxis]
 
     @property
+    def variances(self) -> Floats:
+        """The model's own. They are the squares of `scale` only at an optimum."""
+        return _variances(self.unrotated, self.noise_variance)
+
+    def dense(self) -> Floats:
+        matrix = self.unrotated @ self.unrotated.T
+        np.fill_diagonal(matrix, self.variances)
+        return matrix
+
+    def matvec(self, block: Floats) -> Floats:
+        return self._matrix.multiply(block)
+
+    def logdet(self) -> float:
+        """Minus infinity if the matrix is singular."""
+        return self._matrix.log_det()
+
+    def solve(self, block: Floats) -> Floats:
+        return _if_regular(self._matrix.solve, block)
+
+    def inverse_diagonal(self) -> Floats:
+        return _if_regular(self._matrix.inverse_diagonal)
+
+    def posterior_mean(self, block: Floats) -> Floats:
+        """H' inv(HH' + D) x for each column x, shape (k, b)."""
+        return _if_regular(self._law.posterior_mean, block)
+
+    def posterior_covariance(self) -> Floats:
+        """Cov[f | x] = I - H' inv(HH' + D) H, shape (k, k), without that subtraction."""
+        return _if_regular(self._law.posterior_covariance)
+
+    def mahalanobis(self, block: Floats) -> Floats:
+        """The squared distance of each column from the mean."""
+        return self.measure(block.T, as_log_density=False)
+
+    def measure(self, rows: Floats, *, as_log_density: bool) -> Floats:
+        """Each row's squared distance from the mean, or its log-density."""
+        return _if_regular(self._law.measure, rows, as_log_density)
+
+    def fill(self, rows: Floats) -> None:
+        """Set each gap of float64 rows to its expectation."""
+        _if_regular(self._law.fill, rows)
+
+    def scores(self, rows: Floats, method: str, rotation: Floats) -> Floats:
+        """Scores of the factors whose loadings are ``unrotated @ rotation``, shape (b, k)."""
+        return _if_regular(self._law.scores, rows, method, rotation, False)
+
+    def score_variances(self, rows: Floats, method: str, rotation: Floats) -> Floats:
+        """The expected squared error of each of those scores, given the row's gaps."""
+        return _if_regular(self._law.scores, rows, method, rotation, True)
+
+    def score_weights(self, method: str, rotation: Floats) -> Floats:
+        """The (n, k) map from a complete centred row to its scores."""
+        return _if_regular(self._law.score_weights, method, rotation)
+
+    @cached_property
+    def _matrix(self) -> _core.Model:
+        """Kept, so that its factorisation is reused."""
+        return _core.Model(self.unrotated, self.noise_variance, self.mean, self.n_threads)
+
+    @cached_property
+    def _law(self) -> _core.Model:
+        """For densities and scores: a group of duplicates counts once, by whichever member a row has."""
+        if self.copies is None:
+            return self._matrix
+        pairs, slopes = self.copies[:, :2].tolist(), slopes_of(self.copies, self.scale).tolist()
+        duplicates = [(copy, original, slope) for (copy, original), slope in zip(pairs, slopes, strict=True)]
+        distinct = self.distinct
+        return _core.Model(distinct.unrotated, distinct.noise_variance, self.mean, self.n_threads, duplicates)
+
+    @property
     def _unit(self) -> Floats:
         return np.where(self.scale > 0, self.scale, 1.0)
 
@@ -118,3 +216,18 @@ def explained_variance(pattern: Floats, phi: Floats) -> Floats:
 def read_only(array: Floats) -> Floats:
     array.setflags(write=False)
     return array
+
+
+def _variances(loadings: Floats, noise_variance: Floats) -> Floats:
+    with np.errstate(over="ignore", under="ignore"):  # Whoever reads parameters checks their range.
+        return np.einsum("ij,ij->i", loadings, loadings) + noise_variance
+
+
+def _if_regular(operation: Callable[..., _Result], *arguments: Any) -> _Result:
+    try:
+        return operation(*arguments)
+    except _core.InputError as error:
+        _, kind, position, *_ = error.args
+        if kind == "dependent_zeros":
+            raise SingularModelError(position) from None
+        raise

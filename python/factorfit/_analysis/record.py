@@ -67,6 +67,8 @@ def plain_objective(parameters: Parameters, record: FitRecord) -> float:
         return record.objective
     distinct = parameters.distinct
     keep = distinct.varying
-    matrix, variances = distinct.matrix, distinct.scale[keep] ** 2
-    penalty = (matrix.logdet() - np.log(variances).sum() + matrix.inverse_diagonal()[keep] @ variances) / 2
+    variances = distinct.scale[keep] ** 2
+    penalty = (
+        distinct.logdet() - np.log(variances).sum() + distinct.inverse_diagonal()[keep] @ variances
+    ) / 2
     return float(record.objective - record.shrinkage * penalty) / (1 - record.shrinkage)

@@ -36,7 +36,7 @@ def score_errors(parameters: Parameters, X: Any, method: str = "regression") -> 
     """
     method = one_of("method", method, _METHODS)
     rows = rows_for(parameters, X)
-    variances = partial(parameters.law.score_variances, method=method, rotation=_rotation(parameters))
+    variances = partial(parameters.score_variances, method=method, rotation=_rotation(parameters))
     result = np.sqrt(np.maximum(on_dense_rows(variances, rows.values), 0.0))
     return result[0] if rows.single else rows.label(result, parameters.factor_names)
 
@@ -48,7 +48,7 @@ def impute(parameters: Parameters, X: Any) -> Any:
     if is_sparse(filled):
         _fill_sparse(parameters, filled)
     else:
-        parameters.law.fill(filled)
+        parameters.fill(filled)
     return rows.replaced(filled)
 
 
@@ -58,16 +58,16 @@ def _fill_sparse(parameters: Parameters, matrix: Any) -> None:
     rows, places = np.unique(np.searchsorted(matrix.indptr, gaps, side="right") - 1, return_inverse=True)
     for part in row_blocks((len(rows), matrix.shape[1])):
         block = matrix[rows[part]].toarray()
-        parameters.law.fill(block)
+        parameters.fill(block)
         own = slice(*np.searchsorted(places, [part.start, part.stop]))
         matrix.data[gaps[own]] = block[places[own] - part.start, matrix.indices[gaps[own]]]
 
 
 def _scores(parameters: Parameters, values: Any, method: str, rotation: Floats) -> Floats:
     if is_sparse(values) and not np.isnan(values.data).any():
-        weights = parameters.law.score_weights(method, rotation)
+        weights = parameters.score_weights(method, rotation)
         return values @ weights - _mean(parameters) @ weights
-    return on_dense_rows(partial(parameters.law.scores, method=method, rotation=rotation), values)
+    return on_dense_rows(partial(parameters.scores, method=method, rotation=rotation), values)
 
 
 def _rotation(parameters: Parameters) -> Floats:

@@ -155,19 +155,22 @@ class _Fold:
 
 def _loss(model: Parameters, rows: Any, weights: Floats) -> float:
     """Minus the log-likelihood, up to a constant."""
-    law = model.law
     if not kinds.is_sparse(rows) or np.isnan(rows.data).any():
-        densities = on_dense_rows(lambda block: law.measure(as_native(block), as_log_density=True), rows)
+        densities = on_dense_rows(lambda block: model.measure(as_native(block), as_log_density=True), rows)
         return -float(weights @ densities)
     # By Woodbury's identity, so that sparse rows stay sparse.
     assert model.mean is not None
     rows, mean, total = rows.astype(np.float64), model.mean, weights.sum()
     squares = weights @ rows.power(2) - mean * (2 * (weights @ rows) - total * mean)
-    projection = law.score_weights("regression", np.eye(law.factors.shape[1]))
+    projection = model.score_weights("regression", np.eye(model.unrotated.shape[1]))
     scores = rows @ projection - mean @ projection
-    explained = np.trace(np.linalg.solve(law.posterior_covariance(), (weights * scores.T) @ scores))
-    keep = law.noise > 0
-    return float(total * law.logdet() + (squares[keep] / law.noise[keep]).sum() - explained) / 2
+    explained = np.trace(np.linalg.solve(model.posterior_covariance(), (weights * scores.T) @ scores))
+    distinct = model.distinct
+    keep = distinct.noise_variance > 0
+    return (
+        float(total * distinct.logdet() + (squares[keep] / distinct.noise_variance[keep]).sum() - explained)
+        / 2
+    )
 
 
 def _only_witnesses(values: Any, others: Floats, test: Positions) -> Positions:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._analysis.parameters import Parameters
 from .._ground import _core
 from .._ground.extras import require
 from .._ground.memory import require_memory
@@ -20,7 +21,7 @@ from .._input.variables import locate
 from .._model import FactorModel
 from .options import Options
 from .report import report
-from .start import Start, read_start
+from .start import read_start
 
 Observer = Callable[[int, float], bool]
 
@@ -41,7 +42,7 @@ def fit_or_repair(source: Source, options: Options, full_check: bool, what: str 
     return fit_source(repaired(source, options.n_threads, what), options)
 
 
-def prepare(scale: Floats, names: Names, options: Options) -> tuple[Start | None, list[int]]:
+def prepare(scale: Floats, names: Names, options: Options) -> tuple[Parameters | None, list[int]]:
     """Check the options against the variables, and return the warm start and the pinned positions."""
     k, n, varying = options.k, len(scale), np.count_nonzero(scale)
     if not varying:
@@ -67,7 +68,7 @@ def prepare(scale: Floats, names: Names, options: Options) -> tuple[Start | None
 
 
 def run_watched(
-    covariance: _core.Covariance, names: Names, options: Options, start: Start | None, zeros: list[int]
+    covariance: _core.Covariance, names: Names, options: Options, start: Parameters | None, zeros: list[int]
 ) -> _core.Result:
     if options.callback is None and not options.progress:
         return run_core(covariance, names, options, start, zeros, None)
@@ -79,11 +80,11 @@ def run_core(
     covariance: _core.Covariance,
     names: Names,
     options: Options,
-    start: Start | None,
+    start: Parameters | None,
     zeros: list[int],
     observer: Observer | None,
 ) -> _core.Result:
-    loadings, noise = start or (None, None)
+    loadings, noise = (None, None) if start is None else (start.unrotated, start.noise_variance)
     try:
         return _core.solve(
             covariance,

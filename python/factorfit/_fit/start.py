@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.parameters import Parameters
 from .._ground.types import Floats
 from .._input.arrays import read_vector
 from .._input.frames import computed, read_table
@@ -13,10 +14,8 @@ from .._input.labels import Names, label, match_common
 from .._input.variables import row_labels
 from .._model import FactorModel
 
-Start = tuple[Floats, Floats]
 
-
-def read_start(init: Any, n: int, names: Names) -> Start:
+def read_start(init: Any, n: int, names: Names) -> Parameters:
     loadings, noise = _arrays(init, names)
     if len(loadings) != n or len(noise) != n:
         raise ValueError(
@@ -30,10 +29,10 @@ def read_start(init: Any, n: int, names: Names) -> Start:
             f"init has a negative noise variance, or a value that is not finite, for variable "
             f"{label(int(faulty.argmax()), names)}. Correct it."
         )
-    return loadings, noise
+    return Parameters.of(loadings, noise, names=names)
 
 
-def _arrays(init: Any, names: Names) -> Start:
+def _arrays(init: Any, names: Names) -> tuple[Floats, Floats]:
     if isinstance(init, FactorModel):
         parts = init.unrotated_loadings, init.noise_variance
         labels = init.names, init.names

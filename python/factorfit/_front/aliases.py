@@ -4,10 +4,11 @@ import sys
 from types import ModuleType
 
 _HOMES = {
+    "_analysis.matrix": "_analysis.parameters",
     "_analysis.selection": "_front.selection.select",
     "_analysis.selection_result": "_front.selection.result",
     "_divergence": "_model.divergence",
-    "_lowrank": "_analysis.matrix",
+    "_lowrank": "_analysis.parameters",
     "_moments": "_fit.moments",
     "_sample": "_input.sample",
     "_storage": "_model.load",

@@ -125,7 +125,7 @@ def iterate(
     """Steps of "aml", "em" or "lpd" from (L, P, D), in the input's units. Only "lpd" takes P other than I."""
 
 class Model:
-    """HH' + D on the arrays given, which it trusts. `_analysis/matrix.py` describes each operation."""
+    """HH' + D on the arrays given, which it trusts. `_analysis/parameters.py` describes each operation."""
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._analysis.definite import cholesky, read_symmetric, require_finite
-from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.parameters import Parameters
 from .._input.arrays import read_vector
 from .._input.frames import computed
 from .._input.labels import Names, describe, match
@@ -68,27 +68,27 @@ def divergence(
     left, right = first.covariance(kept_a), second.covariance(kept_b)
 
     gap = first.mean[kept_a] - second.mean[kept_b]
-    trace = right.mahalanobis(left.factors).sum() + right.mahalanobis(gap[:, None])[0]
-    if isinstance(left, LowRankPlusDiagonal):
-        trace += left.noise @ right.inverse_diagonal()
+    trace = right.mahalanobis(left.loadings).sum() + right.mahalanobis(gap[:, None])[0]
+    if isinstance(left, Parameters):
+        trace += left.noise_variance @ right.inverse_diagonal()
     return max(float(right.logdet() - left.logdet() - len(gap) + trace) / 2, 0.0)
 
 
 class _Dense:
-    """A covariance by its Cholesky factor, with the methods of `LowRankPlusDiagonal` that are needed here."""
+    """A covariance by its Cholesky factor, with the methods of `Parameters` that are needed here."""
 
-    def __init__(self, factors: Floats) -> None:
-        self.factors = factors
+    def __init__(self, loadings: Floats) -> None:
+        self.loadings = loadings
 
     def logdet(self) -> float:
-        return 2 * float(np.log(self.factors.diagonal()).sum())
+        return 2 * float(np.log(self.loadings.diagonal()).sum())
 
     def mahalanobis(self, block: Floats) -> Floats:
-        scale = np.linalg.norm(self.factors, axis=1, keepdims=True)
-        return (np.linalg.solve(self.factors / scale, block / scale) ** 2).sum(axis=0)
+        scale = np.linalg.norm(self.loadings, axis=1, keepdims=True)
+        return (np.linalg.solve(self.loadings / scale, block / scale) ** 2).sum(axis=0)
 
     def inverse_diagonal(self) -> Floats:
-        return self.mahalanobis(np.eye(len(self.factors)))
+        return self.mahalanobis(np.eye(len(self.loadings)))
 
 
 class _Law:
@@ -116,12 +116,12 @@ class _Law:
         require_finite(values, what)
         return in_variable_order(values, mean, self.names, what)
 
-    def covariance(self, kept: Positions) -> LowRankPlusDiagonal | _Dense:
+    def covariance(self, kept: Positions) -> Parameters | _Dense:
         if not isinstance(self.source, FactorModel):
             names = tuple(kept.tolist() if self.names is None else (self.names[i] for i in kept))
             return _Dense(cholesky(self.source[np.ix_(kept, kept)], self.what, names))
         own = self.source._parameters
-        matrix = LowRankPlusDiagonal(own.unrotated[kept], own.noise_variance[kept], None, own.n_threads)
+        matrix = Parameters.of(own.unrotated[kept], own.noise_variance[kept], n_threads=own.n_threads)
         if matrix.logdet() == -np.inf:
             raise ValueError(
                 f"{self.what} is not positive definite: its variables without noise are linearly dependent. "

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._analysis.parameters import Parameters
 from .._input.arrays import read_vector
 from .._input.faults import find_not_finite, require_in_range
 from .._input.frames import computed, read_numbers
@@ -17,17 +18,8 @@ if TYPE_CHECKING:
     from .._ground.types import Floats
 
 
-class Given(NamedTuple):
-    """Private float64 copies. `scale` holds the standard deviations that they imply."""
-
-    loadings: Floats
-    noise_variance: Floats
-    mean: Floats | None
-    names: Names
-    scale: Floats
-
-
-def read_parameters(loadings: Any, noise_variance: Any, mean: Any, names: Any) -> Given:
+def read_parameters(loadings: Any, noise_variance: Any, mean: Any, names: Any) -> Parameters:
+    """On private float64 copies."""
     loadings, noise_variance, mean = map(computed, (loadings, noise_variance, mean))
     values = np.array(read_numbers(loadings, "loadings").values, dtype=np.float64, order="C")
     n = len(values)
@@ -51,11 +43,10 @@ def read_parameters(loadings: Any, noise_variance: Any, mean: Any, names: Any) -
             f"noise_variance is negative ({noise.min():g}) for variable {label(int(noise.argmin()), known)}. "
             "It must be at least 0."
         )
-    with np.errstate(over="ignore", under="ignore"):
-        variances = np.einsum("ij,ij->i", values, values) + noise
-    require_in_range(variances, values.any(axis=1) | (noise > 0), known)
     centre = None if mean is None else _per_variable(mean, "mean", n, known)
-    return Given(values, noise, centre, known, np.sqrt(variances))
+    given = Parameters.of(values, noise, centre, names=known)
+    require_in_range(given.variances, values.any(axis=1) | (noise > 0), known)
+    return given
 
 
 def _read_names(names: Any, n: int) -> Names:

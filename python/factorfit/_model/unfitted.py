@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._analysis.copies import copies_among
-from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.parameters import Parameters
 from .._analysis.record import NOT_FITTED
 from .._input.labels import describe, label
 from .._input.sample import Sample
@@ -16,7 +16,6 @@ from .._input.variables import positions_of
 from .given import read_parameters
 
 if TYPE_CHECKING:
-    from .._analysis.parameters import Parameters
     from .._ground.types import Floats
 
 
@@ -24,7 +23,7 @@ def given_fields(loadings: Any, noise_variance: Any, mean: Any, names: Any) -> d
     given = read_parameters(loadings, noise_variance, mean, names)
     fields = _common_fields(given.noise_variance, given.scale)
     zeros = fields["heywood"]
-    if len(zeros) and LowRankPlusDiagonal(given.loadings[zeros], np.zeros(len(zeros))).logdet() == -np.inf:
+    if len(zeros) and Parameters.of(given.loadings[zeros], np.zeros(len(zeros))).logdet() == -np.inf:
         raise ValueError(
             f"The covariance would be singular: noise_variance is 0 for {describe(zeros, given.names)}, "
             "whose loadings are linearly dependent. Give them a little noise, or drop the redundant ones."

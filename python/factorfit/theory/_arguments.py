@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._analysis.definite import cholesky, read_symmetric, require_finite
-from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.parameters import Parameters
 from .._input.arrays import as_array, read_vector
 from .._input.frames import read_numbers
 
@@ -62,7 +62,7 @@ def read_start(H: Any, D: Any, n: int, what: str = "H") -> tuple[Floats, Floats]
     loadings, noise = read_parameters(H, D, n, what)
     if loadings.shape[1] >= n:
         raise ValueError(f"{what} must have fewer columns than rows, but its shape is {loadings.shape}.")
-    matrix = LowRankPlusDiagonal(loadings, noise)
+    matrix = Parameters.of(loadings, noise)
     if matrix.logdet() == -np.inf or not matrix.variances.all():
         raise ValueError(
             f"The model is not positive definite: the rows of {what} where D is zero, "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._analysis.definite import read_symmetric, scale_of, standardise
-from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.parameters import Parameters
 from .._input.labels import match
 from .._model import FactorModel
 from ._arguments import read_parameters, require_shape
@@ -63,7 +63,7 @@ def likelihood_residuals(S: ArrayLike, model: FactorModel | tuple[ArrayLike, Arr
             f"S is not positive semidefinite: it has the eigenvalue {values[0]:.3g} on the correlation scale."
         )
 
-    matrix = LowRankPlusDiagonal(loadings, noise)
+    matrix = Parameters.of(loadings, noise)
     misfit = matrix.dense() - target
     return Residuals(
         loadings=loadings - matrix.posterior_mean(target).T,

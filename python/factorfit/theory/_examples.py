@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.parameters import Parameters
 from .._fit import fit_cov
 from .._ground.warnings import collected
 from .._model.divergence import divergence
@@ -34,7 +34,7 @@ class Problem(NamedTuple):
 
     def errors(self, H: Floats, D: Floats) -> Floats:
         """The divergence and the L2 error of a model."""
-        model = LowRankPlusDiagonal(H, D).dense()
+        model = Parameters.of(H, D).dense()
         return np.maximum([divergence(self.S, model), float(np.linalg.norm(self.S - model))], FLOOR)
 
     def curve(self, method: Literal["aml", "em"], steps: list[int]) -> Floats:
@@ -78,9 +78,7 @@ class Example(NamedTuple):
         if self.m is None:
             S = rubin_thayer().matrix
         else:
-            S = LowRankPlusDiagonal(
-                generator.random((self.n, self.m)), self.c * generator.random(self.n)
-            ).dense()
+            S = Parameters.of(generator.random((self.n, self.m)), self.c * generator.random(self.n)).dense()
         if start == "uniform":
             return Problem(S, generator.random((self.n, self.k)), generator.random(self.n))
         values, vectors = np.linalg.eigh(S)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._analysis.definite import cholesky
-from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.parameters import Parameters
 from .._ground.arguments import whole_number
 from .._model.divergence import divergence
 from ._arguments import read_definite, read_parameters, read_root
@@ -35,9 +35,7 @@ def lift(H: ArrayLike, D: ArrayLike, Q: ArrayLike | None = None) -> Floats:
     """
     loadings, noise = read_parameters(H, D)
     k = loadings.shape[1]
-    return LowRankPlusDiagonal(
-        np.vstack([loadings, read_root(Q, k).T]), np.append(noise, np.zeros(k))
-    ).dense()
+    return Parameters.of(np.vstack([loadings, read_root(Q, k).T]), np.append(noise, np.zeros(k))).dense()
 
 
 def first_minimisation(S: ArrayLike, joint: ArrayLike) -> Floats:

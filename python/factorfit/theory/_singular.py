@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._analysis.definite import cholesky, read_symmetric, scale_of, standardise
-from .._analysis.matrix import LowRankPlusDiagonal
+from .._analysis.parameters import Parameters
 from .._ground.arguments import non_negative, whole_number
 from .._input.labels import describe
 from .._input.variables import locate
@@ -122,7 +122,7 @@ class ReducedProblem:
             The cost of a wrong regression of the free variables on those.
         """
         own, shared, pinned, noise = self._blocks(H, D)
-        reduced = LowRankPlusDiagonal(own, noise)
+        reduced = Parameters.of(own, noise)
         scale = np.linalg.norm(pinned, axis=1, keepdims=True)
         implied = shared @ np.linalg.solve(pinned / scale, self._pinned_root / scale)
         return DivergenceTerms(
