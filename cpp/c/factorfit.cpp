@@ -7,6 +7,7 @@
 
 #include <cstdio>
 
+#include "extras.hpp"
 #include "factorfit/factorfit.hpp"
 
 struct factorfit_model {
@@ -87,27 +88,6 @@ factorfit::Options convert(const factorfit_options* given, int64_t n) {
   return options;
 }
 
-factorfit::Options with_extras(factorfit::Options options, const factorfit_extras* extras) {
-  if (!extras) return options;
-  require(extras->size == sizeof *extras, "extras must start from factorfit_default_extras");
-  options.shrinkage = extras->shrinkage;
-  options.center = extras->center != 0;
-  options.duplicates = static_cast<factorfit::Duplicates>(extras->duplicates);
-  return options;
-}
-
-void write_extras(const factorfit::Result& result, const factorfit_extras& extras) {
-  for (int64_t i = 0; i < result.noise_variance.size(); ++i) {
-    if (extras.mean) extras.mean[i] = result.mean.size() > 0 ? result.mean[i] : 0;
-    if (extras.originals) extras.originals[i] = i;
-    if (extras.slopes) extras.slopes[i] = 1;
-  }
-  for (const auto& [copy, original, slope] : result.duplicates) {
-    if (extras.originals) extras.originals[copy] = original;
-    if (extras.slopes) extras.slopes[copy] = slope;
-  }
-}
-
 /// Runs `work`, and reports what it throws.
 template <class Work>
 int guarded(factorfit_report* report, Work&& work) noexcept {
@@ -144,8 +124,11 @@ int guarded_fit(int64_t n, const factorfit_options* options, const factorfit_ext
   out.stop_reason = FACTORFIT_STALLED;
   return guarded(report, [&] {
     require(n > 0, "n must be positive");
-    const factorfit::Result result = fit(with_extras(convert(options, n), extras));
-    if (extras) write_extras(result, *extras);
+    const factorfit_extras known = factorfit::c::read_extras(extras);
+    factorfit::Options converted = convert(options, n);
+    factorfit::c::set_options(known, converted);
+    const factorfit::Result result = fit(converted);
+    factorfit::c::write_results(result, known);
     out.objective = result.objective;
     out.n_iter = result.n_iter();
     out.n_products = result.n_products;
@@ -182,12 +165,7 @@ void factorfit_default_options(factorfit_options* options) {
   options->tol = factorfit::Options().tol;
 }
 
-void factorfit_default_extras(factorfit_extras* extras, size_t size) {
-  if (!extras || size < sizeof *extras) return;
-  *extras = {};
-  extras->size = sizeof *extras;
-  extras->center = 1;
-}
+void factorfit_default_extras(factorfit_extras* extras, size_t size) { factorfit::c::reset(extras, size); }
 
 int factorfit_fit_cov_with(int64_t n, const double* covariance, int64_t leading, int64_t k,
                            const factorfit_options* options, const factorfit_extras* extras, double* loadings,

@@ -3,7 +3,7 @@ include(CMakePackageConfigHelpers)
 set(package_dir ${CMAKE_INSTALL_DATADIR}/cmake/factorfit)
 
 install(DIRECTORY cpp/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(FILES cpp/c/factorfit.cpp cpp/c/isolation.hpp DESTINATION ${CMAKE_INSTALL_DATADIR}/factorfit)
+install(DIRECTORY cpp/c/ DESTINATION ${CMAKE_INSTALL_DATADIR}/factorfit)
 install(TARGETS factorfit EXPORT factorfit-targets)
 if(FACTORFIT_C)
   install(TARGETS factorfit_c EXPORT factorfit-targets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})

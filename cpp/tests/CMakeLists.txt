@@ -11,4 +11,15 @@ set_source_files_properties(kernels.cpp thread_pool.cpp PROPERTIES UNITY_GROUP i
 target_link_libraries(core_tests PRIVATE factorfit::compiled doctest::doctest)
 factorfit_tune(core_tests)
 factorfit_warn_on(core_tests)
+
+# One C caller for each release, compiled against a copy of that release's header.
+enable_language(C)
+foreach(release 1 2)
+  add_library(caller_${release} OBJECT released/caller.c)
+  target_include_directories(caller_${release} PRIVATE released/${release})
+  target_compile_definitions(caller_${release} PRIVATE RELEASE=${release} CALLER=caller_of_release_${release})
+  factorfit_warn_on(caller_${release})
+  target_link_libraries(core_tests PRIVATE caller_${release})
+endforeach()
+
 add_test(NAME core_tests COMMAND core_tests)

@@ -2,6 +2,9 @@
 
 #include "support.hpp"
 
+extern "C" int caller_of_release_1(void);
+extern "C" int caller_of_release_2(void);
+
 namespace c_tests {
 
 using namespace support;
@@ -86,6 +89,47 @@ TEST_CASE("the C extras reach the fit, and bring back the mean and the groups") 
   CHECK(fit() == FACTORFIT_BAD_INPUT);
   extras = {};
   CHECK(fit() == FACTORFIT_BAD_INPUT);
+}
+
+TEST_CASE("callers that were compiled against a released header still work") {
+  CHECK(caller_of_release_1() == 0);
+  CHECK(caller_of_release_2() == 0);
+}
+
+TEST_CASE("the C extras may be shorter or longer than the library's") {
+  const MatrixXd data = planted_data(70, 9, 2).array() + 3;
+  MatrixXd loadings(9, 2), noise(9, 1);
+  factorfit_report report;
+  const auto fit = [&](const void* extras) {
+    return factorfit_fit_with(70, 9, data.data(), 70, 2, nullptr,
+                              static_cast<const factorfit_extras*>(extras), loadings.data(), noise.data(),
+                              &report);
+  };
+  factorfit::Options same;
+  same.shrinkage = 0.2;
+  const MatrixXd expected = factorfit::fit(data, 2, same).loadings;
+
+  struct {
+    size_t size;
+    double shrinkage;
+  } shorter;
+  factorfit_default_extras(static_cast<factorfit_extras*>(static_cast<void*>(&shorter)), sizeof shorter);
+  shorter.shrinkage = 0.2;
+  REQUIRE(fit(&shorter) == FACTORFIT_OK);
+  CHECK(gap(loadings, expected) == 0);
+
+  struct {
+    factorfit_extras known;
+    double future;
+  } longer = {{}, 7};
+  factorfit_default_extras(&longer.known, sizeof longer);
+  longer.known.shrinkage = 0.2;
+  loadings.setZero();
+  REQUIRE(fit(&longer) == FACTORFIT_OK);
+  CHECK(gap(loadings, expected) == 0);
+  longer.future = 1;
+  CHECK(fit(&longer) == FACTORFIT_BAD_INPUT);
+  CHECK(std::string(report.message).find("newer") != std::string::npos);
 }
 
 TEST_CASE("a C model gives the results of the C++ one") {

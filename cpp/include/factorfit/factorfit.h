@@ -58,7 +58,9 @@ typedef struct {
 enum { FACTORFIT_MERGE = 0, FACTORFIT_KEEP = 1 };
 
 /* More options and results, for the functions whose names end in _with. Start from factorfit_default_extras.
- * Fields are only ever added at the end, and `size` tells the library which ones the caller knows. */
+ * Fields are only ever added at the end, and `size` tells the library which ones the caller knows. A shorter
+ * struct gets the defaults for the rest. A longer one works too, unless it sets a field that the library
+ * lacks: that is an error, so that no option is ignored. */
 typedef struct {
   size_t size;
   double shrinkage;
