@@ -3,22 +3,13 @@
 
 #include <cstring>
 
+#include "float_bits.hpp"
 #include "kernels.hpp"
 
 namespace factorfit::detail {
 
 using Word = std::uint64_t;
 constexpr Index kWordBits = 64;
-
-/// NaN is told by its bits, which a caller's -ffast-math cannot reason away.
-constexpr std::int64_t kMagnitudeBits = 0x7fffffffffffffff, kInfinityBits = 0x7ff0000000000000;
-
-inline bool is_gap(double value) {
-  std::int64_t bits;
-  std::memcpy(&bits, &value, sizeof bits);
-  const volatile std::int64_t opaque = bits;
-  return (opaque & kMagnitudeBits) > kInfinityBits;
-}
 
 // Each path has keep(v, bits), which zeroes the lanes whose bits are clear, and gap_lanes(v).
 

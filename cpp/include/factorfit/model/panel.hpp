@@ -3,11 +3,12 @@
 #pragma once
 
 #include <cstdlib>
-#include <cstring>
 
 #include "../errors.hpp"
+#include "../kernel/float_bits.hpp"
 #include "../kernel/tall.hpp"
 #include "arguments.hpp"
+#include "tuning.hpp"
 
 namespace factorfit::detail::model {
 
@@ -23,30 +24,10 @@ struct Target {
   }
 };
 
-/// The bits of a number, read as an integer: -ffast-math has no licence to fold tests on those.
-inline std::uint64_t bits_at(const double* value) {
-  std::uint64_t bits;
-  std::memcpy(&bits, value, sizeof bits);
-  return bits;
-}
-
-/// These have their top bit set if the number is NaN or infinite.
-inline std::uint64_t overflow_bit(const double* value) {
-  return (bits_at(value) & 0x7ffULL << 52) + (1ULL << 52);
-}
-
-inline std::uint64_t overflow_bit(const float* value) {
-  std::uint32_t bits;
-  std::memcpy(&bits, value, sizeof bits);
-  return (std::uint64_t{bits & 0xffU << 23} + (1U << 23)) << 32;
-}
-
-inline bool is_gap_at(const double* value) { return bits_at(value) << 1 > 0x7ffULL << 53; }
-
 /// Calls body(entry, begin, end) on runs of a panel's columns, in the order of the other side's memory.
 template <class Body>
 void in_memory_order(In panel, Index entry_stride, Index vector_stride, Body&& body) {
-  const Index run = std::abs(entry_stride) < std::abs(vector_stride) ? 8 : panel.cols;
+  const Index run = std::abs(entry_stride) < std::abs(vector_stride) ? tuning::kTransposedRun : panel.cols;
   for (Index begin = 0; begin < panel.cols; begin += run)
     for (Index i = 0, end = std::min(begin + run, panel.cols); i < panel.rows; ++i) body(i, begin, end);
 }
@@ -59,8 +40,6 @@ void prefetch_run([[maybe_unused]] const T* run, [[maybe_unused]] Index count) {
 #endif
 }
 
-constexpr Index kRowsAhead = 12;
-
 template <class Source>
 bool load_as(const Vectors& input, Index first, const double* mean, Out panel) {
   const Index down = input.entry_stride, across = input.vector_stride;
@@ -69,7 +48,8 @@ bool load_as(const Vectors& input, Index first, const double* mean, Out panel) {
   in_memory_order(panel, down, across, [&](Index i, Index begin, Index end) {
     const double centre = mean ? mean[i] : 0;
     const Source* const from = source + i * down;
-    if (across == 1 && end > 8 && i + kRowsAhead < panel.rows) prefetch_run(from + kRowsAhead * down, end);
+    if (across == 1 && end > tuning::kTransposedRun && i + tuning::kRowsAhead < panel.rows)
+      prefetch_run(from + tuning::kRowsAhead * down, end);
     double* const to = panel.row(i);
     std::uint64_t here = 0;
     for (Index j = begin; j < end; ++j) {
@@ -89,8 +69,8 @@ inline bool load_panel(const Vectors& input, Index first, const double* mean, Ou
 
 inline void store_panel(In panel, Target target, Index first) {
   in_memory_order(panel, target.entry_stride, target.vector_stride, [&](Index i, Index begin, Index end) {
-    if (target.vector_stride == 1 && end > 8 && i + kRowsAhead < panel.rows)
-      prefetch_run(&target(i + kRowsAhead, first), end);
+    if (target.vector_stride == 1 && end > tuning::kTransposedRun && i + tuning::kRowsAhead < panel.rows)
+      prefetch_run(&target(i + tuning::kRowsAhead, first), end);
     for (Index j = begin; j < end; ++j) target(i, first + j) = panel.row(i)[j];
   });
 }
@@ -144,10 +124,10 @@ inline void add_squares(In panel, double* sums) {
 class PanelPlan {
  public:
   PanelPlan(const Vectors& input, Index factors) : size_(input.size), count_(input.count) {
-    constexpr Index kUnit = 24, kCachedEntries = 1 << 15, kTaskCost = 1'000'000;
-    const Index units = std::clamp<Index>(kCachedEntries / (kUnit * size_), 2, 10);
-    width_ = kUnit * std::clamp<Index>(count_ / (4 * kUnit), 1, units);
-    per_task_ = ceil_div(kTaskCost, width_ * size_ * (factors + 16));
+    using namespace tuning;
+    const Index units = std::clamp(kCachedEntries / (kPanelUnit * size_), kLeastUnits, kMostUnits);
+    width_ = kPanelUnit * std::clamp<Index>(count_ / (kLeastPanels * kPanelUnit), 1, units);
+    per_task_ = ceil_div(kTaskCost, width_ * size_ * (factors + kCopyCost));
   }
 
   Index tasks() const { return ceil_div(count_, width_ * per_task_); }

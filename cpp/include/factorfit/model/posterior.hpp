@@ -1,14 +1,18 @@
-// The factors given the part of a row that is there, in k x k work for each pattern of gaps.
+// The posterior of the factors given the part of a row that is there, in k x k work for each pattern of gaps.
+//
+// This is the E-step of factor analysis (Rubin and Thayer 1982) in information form, followed by a Kalman
+// update in covariance form for the few variables with low noise.
 //
 //     const Evidence evidence({loadings, noise.data()});      // once for a model; threads share it
 //     Posterior posterior(evidence);                          // once for a thread
 //     if (posterior.observe(gaps, count, Listed::gaps))       // once for a pattern
-//       posterior.update(factors, low_noise_values);              // once for a row
+//       posterior.update(factors, low_noise_values);          // once for a row
 #pragma once
 
+#include "../kernel/cholesky.hpp"
 #include "../kernel/tall.hpp"
 #include "parameters.hpp"
-#include "triangle.hpp"
+#include "tuning.hpp"
 
 namespace factorfit::detail::model {
 
@@ -23,20 +27,19 @@ struct Evidence {
         log_noise(Vector::Zero(model.size())),
         whitened(Block::Zero(model.size(), round_up(model.factors(), 4))),
         information(Block::Zero(whitened.cols(), whitened.cols())) {
-    constexpr double kLowNoise = 1e-3, kAsGoodAsZero = 1e-12;
     const Index n = model.size(), k = model.factors();
     const Vector variances = model.variances();
     const auto uniqueness = [&](Index i) { return model.noise[i] / variances[i]; };
     for (Index i = 0; i < n; ++i) {
       if (variances[i] == 0) continue;
-      if (uniqueness(i) < kLowNoise) low_noise.push_back(i);
+      if (uniqueness(i) < tuning::kLowNoise) low_noise.push_back(i);
       if (model.noise[i] == 0) continue;
       inverse_root[i] = 1 / std::sqrt(model.noise[i]);
       log_noise[i] = std::log(model.noise[i]);
     }
     std::stable_sort(low_noise.begin(), low_noise.end(),
                      [&](Index a, Index b) { return uniqueness(a) < uniqueness(b); });
-    while (static_cast<Index>(low_noise.size()) > k && uniqueness(low_noise.back()) > kAsGoodAsZero)
+    while (static_cast<Index>(low_noise.size()) > k && uniqueness(low_noise.back()) > tuning::kAsGoodAsZero)
       low_noise.pop_back();
     for (const Index i : low_noise) inverse_root[i] = log_noise[i] = 0;
     all_log_noise = log_noise.sum();
@@ -75,26 +78,25 @@ class Posterior {
         gathered_(kPanel, information_.cols()),
         gain_(k_, k_),
         diagonal_(k_),
-        surprise_(k_) {}
+        innovation_(k_) {}
 
   /// Prepares for rows with one pattern, given by rising positions. False if the covariance of what they have
-  /// is singular, or so nearly that more than five digits would be lost.
+  /// is singular, or so nearly that too many digits would be lost.
   bool observe(const Index* positions, Index count, Listed listed) {
-    constexpr double kAfterSubtraction = 1e-4;
     const Index n = evidence_.parameters.size();
     const auto add_up = [&](Listed side) {
       if (side == listed) return sum_over(positions, count, side);
       list_others(positions, count);
       sum_over(others_.data(), n - count, side);
     };
-    bool sound = false;
+    bool is_accurate = false;
     if (2 * (listed == Listed::gaps ? count : n - count) < n) {
       add_up(Listed::gaps);
-      sound = factorise(evidence_.information, kAfterSubtraction);
+      is_accurate = factorise(evidence_.information, tuning::kLeastPivotAfterSubtraction);
     }
-    if (!sound) {
+    if (!is_accurate) {
       add_up(Listed::seen);
-      if (!factorise(information_, kLeastPivot)) return false;
+      if (!factorise(information_, tuning::kLeastPivot)) return false;
     }
     log_det_ += ordinary_.log_det();
     seen_slots_.clear();
@@ -106,7 +108,7 @@ class Posterior {
   }
 
   /// For a centred row x with zeros in its gaps. `factors` arrives as H'D^-1 x over the ordinary variables,
-  /// and leaves as E[f | x]. `low_noise_values` has x at each of `Evidence::low-noise`.
+  /// and leaves as E[f | x]. `low_noise_values` has x at each of `Evidence::low_noise`.
   ///
   /// Returns x' Sigma^-1 x less the sum of (x - Hg)^2 / d over the ordinary variables that are there, where
   /// g, left in `ordinary_mean` if that is given, is the factors' mean given only those. Nothing cancels in
@@ -119,12 +121,12 @@ class Posterior {
     double squares = mean.squaredNorm();
     if (seen_slots_.empty()) return squares;
     for (Index s = 0; s < low_noise_count(); ++s)
-      surprise_[s] = low_noise_values[seen_slots_[s]] -
-                     mean.dot(evidence_.parameters.loadings.eigen().row(low_noise(s)));
-    low_noise_.forward(surprise_.data());
+      innovation_[s] = low_noise_values[seen_slots_[s]] -
+                       mean.dot(evidence_.parameters.loadings.eigen().row(low_noise(s)));
+    low_noise_.forward(innovation_.data());
     for (Index s = 0; s < low_noise_count(); ++s) {
-      mean += surprise_[s] * gain_.row(s);
-      squares += surprise_[s] * surprise_[s];
+      mean += innovation_[s] * gain_.row(s);
+      squares += innovation_[s] * innovation_[s];
     }
     return squares;
   }
@@ -149,16 +151,12 @@ class Posterior {
   double log_det() const { return log_det_; }
   Index dimension() const { return ordinary_count_ + low_noise_count(); }
 
+ private:
   /// The low-noise variables that are there.
   Index low_noise_count() const { return static_cast<Index>(seen_slots_.size()); }
   Index low_noise(Index s) const { return evidence_.low_noise[seen_slots_[s]]; }
-  /// Their covariance given the ordinary variables, as KK'.
-  Triangle& low_noise_root() { return low_noise_; }
-  /// K' times their rows of Sigma^-1 H.
+  /// What each of their whitened innovations adds to the factors' mean.
   In gain() const { return In(gain_).row_range(0, low_noise_count()); }
-
- private:
-  static constexpr double kLeastPivot = 1e-5;
 
   void list_others(const Index* positions, Index count) {
     const Index n = evidence_.parameters.size();
@@ -191,30 +189,27 @@ class Posterior {
 
   /// M = I + H'D^-1 H. Its rounding errors are those of the largest sum that went into it.
   bool factorise(const Block& largest_sum, double least_pivot) {
-    const Out matrix = ordinary_.matrix(k_);
-    for (Index i = 0; i < k_; ++i) {
-      std::copy_n(&information_(i, 0), k_, matrix.row(i));
-      matrix.row(i)[i] += 1;
-      diagonal_[i] = largest_sum(i, i) + 1;
-    }
-    return ordinary_.factorise() && ordinary_.keeps(least_pivot, diagonal_.data());
+    diagonal_ = largest_sum.diagonal().head(k_).array() + 1;
+    return ordinary_.compute(In(information_).block(0, 0, k_, k_), 1) &&
+           ordinary_.keeps(least_pivot, diagonal_.data());
   }
 
   bool condition_on_low_noise() {
     const Index count = low_noise_count();
     if (count > k_) return false;
-    const Out matrix = low_noise_.matrix(count);
+    const Out matrix = spare_.view<double>(count, count);
     for (Index s = 0; s < count; ++s) {
       gain_.row(s) = evidence_.parameters.loadings.eigen().row(low_noise(s));
       ordinary_.forward(&gain_(s, 0));
-      for (Index t = 0; t <= s; ++t) matrix.row(s)[t] = matrix.row(t)[s] = gain_.row(s).dot(gain_.row(t));
+      for (Index t = 0; t <= s; ++t) matrix.row(s)[t] = gain_.row(s).dot(gain_.row(t));
       diagonal_[s] = matrix.row(s)[s] += evidence_.parameters.noise[low_noise(s)];
     }
-    if (!low_noise_.factorise() || !low_noise_.keeps(kLeastPivot, diagonal_.data())) return false;
+    if (!low_noise_.compute(matrix) || !low_noise_.keeps(tuning::kLeastPivot, diagonal_.data())) return false;
+    const In root = low_noise_.upper();
     for (Index s = 0; s < count; ++s) {
       ordinary_.backward(&gain_(s, 0));
-      for (Index t = 0; t < s; ++t) gain_.row(s) -= matrix.row(s)[t] * gain_.row(t);
-      gain_.row(s) /= matrix.row(s)[s];
+      for (Index t = 0; t < s; ++t) gain_.row(s) -= root.row(t)[s] * gain_.row(t);
+      gain_.row(s) /= root.row(s)[s];
     }
     log_det_ += low_noise_.log_det();
     return true;
@@ -223,8 +218,8 @@ class Posterior {
   const Evidence& evidence_;
   Index k_;
   Block information_, gathered_, gain_;
-  Vector diagonal_, surprise_;
-  Triangle ordinary_, low_noise_;
+  Vector diagonal_, innovation_;
+  Cholesky ordinary_, low_noise_;
   Buffer spare_;
   Positions others_, seen_slots_;
   double log_det_ = 0;

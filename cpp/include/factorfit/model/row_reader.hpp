@@ -80,10 +80,11 @@ class RowReader {
     mean_.resize(k_), ordinary_mean_.resize(k_), squares_.resize(count), normalisers_.resize(count);
     pending_.clear();
     const std::uint8_t* pattern = nullptr;
-    bool sound = false;
+    bool is_accurate = false;
     for (const Index j : by_pattern(count)) {
-      if (!pattern || std::memcmp(pattern, marks_.row(j), n_) != 0) sound = observe(pattern = marks_.row(j));
-      if (!sound) {
+      if (!pattern || std::memcmp(pattern, marks_.row(j), n_) != 0)
+        is_accurate = observe(pattern = marks_.row(j));
+      if (!is_accurate) {
         read_by_own_split(first + j, pattern);
         continue;
       }

@@ -1,16 +1,16 @@
+// Factor scores: by regression (Thurstone 1935), unbiased (Bartlett 1937), or with the factors' own
+// correlations (ten Berge, Krijnen, Wansbeek and Shapiro 1999). Each is a k x k map of the posterior mean.
 #pragma once
 
 #include <limits>
 
+#include "../kernel/cholesky.hpp"
 #include "../kernel/tall.hpp"
 #include "arguments.hpp"
 #include "parameters.hpp"
-#include "triangle.hpp"
+#include "tuning.hpp"
 
 namespace factorfit::detail::model {
-
-/// G lies between 0 and I. Below this eigenvalue a row says nothing of a direction.
-constexpr double kUninformed = 1e-13;
 
 /// What the scores of all rows share: the method, the rotation, and when a row leaves a factor undetermined.
 struct ScoreRule {
@@ -53,10 +53,10 @@ struct ScoreRule {
 
  private:
   void find_empty(const Parameters& model, const Vector& scale) {
-    constexpr double kNegligible = 1e-6;  // What a solver's tolerance leaves of a zero.
     for (Index j = 0; j < model.factors(); ++j) {
       Index i = 0;
-      while (i < model.size() && std::abs(model.loadings.row(i)[j]) <= kNegligible * scale[i]) ++i;
+      while (i < model.size() && std::abs(model.loadings.row(i)[j]) <= tuning::kNegligibleLoading * scale[i])
+        ++i;
       if (i < model.size()) continue;
       empty.push_back(j);
       unscored += turn.col(j).cwiseAbs2();
@@ -64,7 +64,7 @@ struct ScoreRule {
     }
   }
 
-  /// A factor's items load over half as much as its best variable, or over 0.1 and more than on any other.
+  /// A factor's items load on it more than on any other, or nearly as much as its best variable does.
   void find_items(ThreadPool& pool, const Parameters& model, const Vector& scale, In rotation) {
     Block sizes(model.size(), model.factors());
     times(pool, model.loadings, rotation, sizes);
@@ -75,22 +75,24 @@ struct ScoreRule {
     }
     items.resize(sizes.cols());
     for (Index i = 0; i < sizes.rows(); ++i) {
-      const double largest = std::max(sizes.row(i).maxCoeff(), 0.1);
+      const double largest = std::max(sizes.row(i).maxCoeff(), tuning::kLeastItemLoading);
       for (Index j = 0; j < sizes.cols(); ++j)
-        if (sizes(i, j) == largest || 2 * sizes(i, j) > peaks[j]) items[j].push_back(i);
+        if (sizes(i, j) == largest || sizes(i, j) > tuning::kItemShareOfPeak * peaks[j])
+          items[j].push_back(i);
     }
   }
 
-  /// A standard error may be ten times the factor's own deviation, or ten times that of a complete row.
+  /// The largest error variance of a score that is not NaN.
   void set_limits(Block explained) {
     fill_empty(explained);
     SymmetricEigen eigen;
     eigen.compute(explained);
     const Block turned = product(turn, eigen.vectors);
-    const Vector errors = eigen.values.unaryExpr([](double g) { return g > kUninformed ? 1 / g - 1 : 0.0; });
+    const Vector errors =
+        eigen.values.unaryExpr([](double g) { return g > tuning::kUninformed ? 1 / g - 1 : 0.0; });
     limits.resize(turn.rows());
     kernel::row_dots(turned, turned, limits.data(), errors.data());
-    limits = 100 * limits.cwiseMax(1.0);
+    limits = tuning::kLargestErrorVariance * limits.cwiseMax(1.0);
   }
 };
 
@@ -128,10 +130,10 @@ class Scorer {
 
   /// The quick way to Bartlett's scores. False unless the row plainly determines every factor.
   bool by_inverse(In explained, const std::uint8_t* gaps) {
-    copy(explained, triangle_.matrix(k_));
     weights_.setOnes();
-    if (!triangle_.factorise() || !triangle_.keeps(1e-8, weights_.data())) return false;
-    triangle_.invert(turned_);
+    if (!cholesky_.compute(explained) || !cholesky_.keeps(tuning::kLeastPivotOfScores, weights_.data()))
+      return false;
+    cholesky_.invert(turned_);
     kernel::times(rule_.turn, turned_, map);
     set_variances_by_difference(map, rule_.turn);
     for (Index j = 0; j < k_; ++j)
@@ -165,7 +167,7 @@ class Scorer {
 
   void decompose(In explained) {
     eigen_.compute(explained);
-    eigen_.values = eigen_.values.cwiseMax(kUninformed).cwiseMin(1.0);
+    eigen_.values = eigen_.values.cwiseMax(tuning::kUninformed).cwiseMin(1.0);
   }
 
   /// `turned` has the rotated factors in terms of the eigenvectors, which are the rows of `directions_`.
@@ -185,7 +187,7 @@ class Scorer {
   Block turned_, directions_;
   Vector weights_;
   Positions determined_;
-  Triangle triangle_;
+  Cholesky cholesky_;
   SymmetricEigen eigen_;
 };
 

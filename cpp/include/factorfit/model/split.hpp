@@ -1,18 +1,20 @@
+// A square-root factorisation of HH' + D in O(nk^2), accurate for any D >= 0.
+//
+// Woodbury's identity loses the digits of a variable's ratio of signal to noise. So this splits off the few
+// variables with low noise, the pivots, and conditions on them by Householder reflections. Given those,
+// f = gain white + root u with u ~ N(0, I). The others then have a modest signal for their noise, and u is a
+// ridge regression on them. That is solved by shifted Cholesky QR (Fukaya, Kannan, Nakatsukasa, Yamamoto and
+// Yanagisawa 2020).
 #pragma once
 
 #include <Eigen/Householder>
 
+#include "../kernel/cholesky.hpp"
 #include "panel.hpp"
 #include "parameters.hpp"
-#include "triangle.hpp"
 
 namespace factorfit::detail::model {
 
-/// A factorisation of HH' + D in O(nk^2), accurate for any D >= 0.
-///
-/// Woodbury's identity loses the digits of a variable's ratio of signal to noise. So this conditions first on
-/// the few nearly noiseless variables, the pivots. Given those, f = gain white + spread u with u ~ N(0, I).
-/// The others then have a modest signal for their noise, and u is a ridge regression on them, solved by QR.
 class Split {
  public:
   /// A panel's whitened pivots and its coordinates in the QR basis, with room to work on them.
@@ -39,7 +41,7 @@ class Split {
     }
     regress_on_pivots(pool, model);
     orthonormalise(pool);
-    shift_to_factors_ = product(spread_, shift());
+    to_factors_ = product(root_, r_inverse());
   }
 
   bool is_singular() const { return dependent_ >= 0; }
@@ -74,7 +76,7 @@ class Split {
     take_apart(panel, parts);
     expand(basis(), parts.coordinates, panel, Update::subtract);
     const Out u = panel_in(parts.spare, k_, panel.cols);
-    kernel::times(shift(), parts.coordinates, u);
+    kernel::times(r_inverse(), parts.coordinates, u);
     std::fill_n(out, panel.cols, 0.0);
     for (const In part : {parts.white, panel, u}) add_squares(part, out);
   }
@@ -83,7 +85,7 @@ class Split {
   Out means(Out panel, Parts& parts) const {
     take_apart(panel, parts);
     const Out result = panel_in(parts.spare, k_, panel.cols);
-    kernel::times(shift_to_factors_, parts.coordinates, result);
+    kernel::times(to_factors_, parts.coordinates, result);
     kernel::times(gain_, parts.white, result, Update::add);
     return result;
   }
@@ -96,7 +98,7 @@ class Split {
   }
 
   /// Cov[f | x] = I - H' Sigma^-1 H, without that subtraction.
-  Block covariance() const { return product(shift_to_factors_, transpose(shift_to_factors_)); }
+  Block covariance() const { return product(to_factors_, transpose(to_factors_)); }
 
   Vector inverse_diagonal() const {
     Vector diagonal = Vector::Zero(n_), at_pivots(pivot_count());
@@ -113,9 +115,9 @@ class Split {
 
  private:
   Index pivot_count() const { return static_cast<Index>(pivots_.size()); }
-  /// The two parts of Q, where QR = [D^-1/2 H spread; I]. The lower one is R^-1.
+  /// The two parts of Q, where QR = [D^-1/2 H root; I]. The lower one is R^-1.
   In basis() const { return In(stacked_).row_range(0, n_); }
-  In shift() const { return In(stacked_).row_range(n_, n_ + k_); }
+  In r_inverse() const { return In(stacked_).row_range(n_, n_ + k_); }
 
   /// Leaves in the panel what the pivots do not explain of the others, in units of their noise.
   void take_apart(Out panel, Parts& parts) const {
@@ -129,12 +131,12 @@ class Split {
     project(basis(), panel, parts.coordinates);
   }
 
-  /// At most k variables: those without noise, then greedily those whose new signal dwarfs their noise.
+  /// At most k variables: those without noise, then greedily those whose noise is low beside what the
+  /// earlier pivots leave of their signal.
   void choose_pivots(ThreadPool& pool, const Parameters& model, const Vector& scale) {
-    constexpr double kLargestRatio = 10;  // Of standard deviations.
     Positions left;
     for (Index i = 0; i < n_; ++i)
-      if (scale[i] * scale[i] > kLargestRatio * kLargestRatio * model.noise[i]) left.push_back(i);
+      if (scale[i] > 0 && model.noise[i] / scale[i] < tuning::kLowNoise * scale[i]) left.push_back(i);
     Block rows = rows_at(model.loadings, left);
     Vector noise_root(rows.rows()), signal(rows.rows());
     for (Index r = 0; r < rows.rows(); ++r) {
@@ -150,9 +152,10 @@ class Split {
       Index best = 0;
       for (Index r = 1; r < count; ++r)
         if (merit(r) > merit(best)) best = r;
-      const bool exhausted = pivot_count() == k_ || signal[best] <= 8 * static_cast<double>(k_) * kEpsilon;
+      const bool exhausted =
+          pivot_count() == k_ || signal[best] <= static_cast<double>(k_) * tuning::kRoundingPerFactor;
       if (exhausted && noise_root[best] == 0) dependent_ = left[best];
-      if (exhausted || signal[best] <= kLargestRatio * noise_root[best]) return;
+      if (exhausted || noise_root[best] >= std::sqrt(tuning::kLowNoise) * signal[best]) return;
       pivots_.push_back(left[best]);
       const Eigen::RowVectorXd direction = rows.row(best) / signal[best];
       --count;
@@ -180,9 +183,10 @@ class Split {
       log_det_ += 2 * (std::log(std::abs(length)) + std::log(scale[pivots_[p]]));
     }
     gain_ = table.bottomLeftCorner(k_, count);
-    spread_ = table.bottomRightCorner(k_, k_);
+    root_ = table.bottomRightCorner(k_, k_);
     whitener_.resize(count, count);
-    invert_lower(In(table).block(0, 0, count, count), whitener_);
+    invert_upper(transpose(In(table).block(0, 0, count, count)), whitener_);
+    whitener_.transposeInPlace();
     for (Index p = 0; p < count; ++p) whitener_.col(p) /= scale[pivots_[p]];
   }
 
@@ -194,31 +198,28 @@ class Split {
     if (k_ > 0) scale_rows(pool, model.loadings, weights_.data(), top);
     if (pivot_count() == 0) return;
     times(pool, top, gain_, on_pivots_);
-    transform(pool, top, spread_);
+    transform(pool, top, root_);
   }
 
   /// Cholesky QR, repeated until it meets columns that are nearly orthogonal. That is as accurate as
   /// Householder's QR, and all products. The pivots bound the condition, so two passes are the rule.
   void orthonormalise(ThreadPool& pool) {
-    constexpr int kMostPasses = 64;
-    constexpr double kLargestInflation = 8;
     Block gram(k_, k_);
-    Triangle triangle;
-    for (int pass = 0; pass < kMostPasses && k_ > 0; ++pass) {
+    Cholesky triangle;
+    for (int pass = 0; pass < tuning::kMostPasses && k_ > 0; ++pass) {
       sum_panels(pool, n_ + k_, k_ * k_, gram, [&](Index begin, Index end, int, Out sum) {
         const In rows = In(stacked_).row_range(begin, end);
         kernel::add_lower_cross(rows, rows, sum);
       });
       // Any triangle will do for a pass but the last, so one that rounding has spoilt is shifted.
-      copy(gram, triangle.matrix(k_));
-      for (double shift = 1e-14; !triangle.factorise() && shift < 1; shift *= 100) {
+      for (double shift = tuning::kFirstShift; !triangle.compute(gram) && shift < 1;
+           shift *= tuning::kShiftGrowth)
         gram.diagonal() *= 1 + shift;
-        copy(gram, triangle.matrix(k_));
-      }
-      const Block inverse = transpose(triangle.inverse_root());
+      const Block inverse = triangle.inverse_root().eigen();
       transform(pool, stacked_, inverse);
       log_det_ += triangle.log_det();
-      if (inverse.rowwise().squaredNorm().cwiseProduct(gram.diagonal()).maxCoeff() <= kLargestInflation)
+      if (inverse.rowwise().squaredNorm().cwiseProduct(gram.diagonal()).maxCoeff() <=
+          tuning::kLargestInflation)
         return;
     }
   }
@@ -229,7 +230,7 @@ class Split {
   Vector weights_;   // d^-1/2, and 0 for a pivot or a variable that is left out
   Block whitener_;   // white = whitener x[pivots]
   Block on_pivots_;  // D^-1/2 H gain
-  Block gain_, spread_, stacked_, shift_to_factors_;
+  Block gain_, root_, stacked_, to_factors_;
 };
 
 }  // namespace factorfit::detail::model

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "../data/weights.hpp"
+#include "../kernel/float_bits.hpp"
 #include "../kernel/thread_pool.hpp"
 #include "bundle.hpp"
 #include "pairs.hpp"
@@ -70,14 +71,6 @@ class PolychoricEstimator {
       if (auto item = code_item(j, values, weights, PolychoricOptions::kUsualLevels))
         return {std::move(item), {}};
     return {std::nullopt, standardise_column(j, values, weights)};
-  }
-
-  /// Of a value that is not finite: NaN has bits in its fraction, and infinity has none.
-  static bool is_gap(double value) {
-    std::uint64_t bits;
-    std::memcpy(&bits, &value, sizeof bits);
-    const volatile std::uint64_t opaque = bits;
-    return opaque << 12 != 0;
   }
 
   void correlate_items() {

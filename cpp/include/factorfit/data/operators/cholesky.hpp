@@ -1,32 +1,10 @@
 // An exact root of a small correlation matrix, which also shows whether it is semidefinite.
 #pragma once
 
+#include "../../kernel/cholesky.hpp"
 #include "covariance.hpp"
 
 namespace factorfit::detail {
-
-/// Replaces `matrix` by the upper triangular U with U'U equal to it. False if a pivot is all but zero.
-inline bool plain_cholesky(Block& matrix) {
-  constexpr Index kRows = 24;
-  constexpr double kSafePivot = 1e-12;
-  const Out u = matrix;
-  const Index n = u.rows;
-  for (Index top = 0; top < n; top += kRows) {
-    const Index rows = std::min(kRows, n - top);
-    if (top > 0)
-      kernel::cross(u.block(0, top, top, rows), u.block(0, top, top, n - top),
-                    u.block(top, top, rows, n - top), Update::subtract);
-    for (Index i = top; i < top + rows; ++i) {
-      auto row = matrix.row(i).tail(n - i);
-      for (Index earlier = top; earlier < i; ++earlier)
-        row -= matrix(earlier, i) * matrix.row(earlier).tail(n - i);
-      if (!(row[0] > kSafePivot)) return false;
-      row *= 1 / std::sqrt(row[0]);
-      std::fill_n(u.row(i), i, 0.0);
-    }
-  }
-  return true;
-}
 
 /// U with U'U equal to `matrix` but for `noise`, and as many rows as its rank.
 inline Block pivoted_cholesky(const Block& matrix, double noise) {
