@@ -117,10 +117,6 @@ class Lookout final : public Covariance {
     if (!repeated_rows(source_, block, out).empty()) throw Suspicion{};
   }
 
-  double product_cost() const override { return source_.product_cost(); }
-  bool may_be_float() const override { return source_.may_be_float(); }
-  bool is_gram() const override { return source_.is_gram(); }
-
  private:
   const Covariance& source_;
   mutable bool has_looked_ = false;

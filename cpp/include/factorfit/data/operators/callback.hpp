@@ -15,6 +15,8 @@ class CallbackCovariance final : public Covariance {
 
   CallbackCovariance(Multiply multiply, const Vector& variances) : multiply_(std::move(multiply)) {
     set_variances(variances);
+    // The caller's arithmetic is unknown.
+    traits_.may_be_float = true;
   }
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy) const override {
@@ -26,9 +28,6 @@ class CallbackCovariance final : public Covariance {
     scale_rows(pool, product, inverse_scale_.data(), out);
     require(is_finite(out.eigen().sum()), "the operator's product has an entry that is not finite");
   }
-
-  /// The caller's arithmetic is unknown.
-  bool may_be_float() const override { return true; }
 
  private:
   Multiply multiply_;

@@ -1,32 +1,40 @@
 #pragma once
 
+#include <optional>
+
 #include "../../kernel/small.hpp"
 #include "../../kernel/tall.hpp"
 #include "../variables.hpp"
+#include "data_matrix.hpp"
 
 namespace factorfit::detail {
 
-/// Standardised data in float, laid out as the input is, and the roots of the observations' shares.
-class FloatData {
- public:
-  FloatData() = default;
-  FloatData(Index rows, Index cols, bool row_per_variable, Vector roots)
-      // An odd number of lines in a row spreads a column over the cache sets.
-      : row_per_variable(row_per_variable),
-        roots(std::move(roots)),
-        memory_(rows, round_up(cols, 16) | 16),
-        cols_(cols) {
-    prefer_huge_pages(memory_.data(), memory_.size() * Index{sizeof(float)});
+/// What an operator costs, and what can be relied on. A wrapper starts from its source's, and changes what
+/// differs. The defaults are those of a black box.
+struct Traits {
+  /// Multiply-adds for one column of a product, if not n^2, and to form the matrix, if not n products.
+  std::optional<double> product_cost, forming_cost;
+  /// The width of `Covariance::root`, or 0 if there is none.
+  Index root_width = 0;
+  /// Whether even an exact product may be off by a float's rounding.
+  bool may_be_float = false;
+  /// Whether a single-precision product is cheaper than an exact one.
+  bool has_float_product = false;
+  /// Whether the matrix is semidefinite by construction.
+  bool is_gram = false;
+  /// Whether the entries lie in memory, so that reading them is no product.
+  bool is_stored = false;
+
+  /// Those of dense data, of which only a triangle is summed to form the matrix.
+  static Traits of_data(Index observations, Index variables) {
+    constexpr Index kTile = 48;
+    Traits traits;
+    traits.product_cost = 2.0 * static_cast<double>(observations) * static_cast<double>(variables);
+    traits.forming_cost = *traits.product_cost * static_cast<double>(variables + kTile) / 3;
+    traits.root_width = observations;
+    traits.has_float_product = traits.is_gram = true;
+    return traits;
   }
-
-  View<float> values() { return View<float>(memory_).col_range(0, cols_); }
-
-  bool row_per_variable = false;
-  Vector roots;
-
- private:
-  BlockOf<float> memory_;
-  Index cols_ = 0;
 };
 
 /// What a solver sees of its input: the correlation matrix, as an operator. A constant variable has a
@@ -40,32 +48,23 @@ class Covariance : public Variables {
   /// How far rounding of the stored entries may have moved a correlation.
   double precision() const { return precision_; }
 
+  const Traits& traits() const { return traits_; }
+  double product_cost() const { return traits_.product_cost.value_or(static_cast<double>(size() * size())); }
+  double forming_cost() const {
+    return traits_.forming_cost.value_or(product_cost() * static_cast<double>(size()));
+  }
+  Index root_width() const { return traits_.root_width; }
+  bool may_be_float() const { return traits_.may_be_float; }
+  bool has_float_product() const { return traits_.has_float_product; }
+  bool is_gram() const { return traits_.is_gram; }
+  bool is_stored() const { return traits_.is_stored; }
+
   virtual void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const = 0;
 
-  /// Multiply-adds for one column of a product.
-  virtual double product_cost() const { return static_cast<double>(size()) * static_cast<double>(size()); }
-  /// Multiply-adds to form the whole matrix.
-  virtual double forming_cost() const { return product_cost() * static_cast<double>(size()); }
-  /// Whether even an exact product may be off by a float's rounding.
-  virtual bool may_be_float() const { return precision_ > kEpsilon; }
-  virtual bool has_float_product() const { return false; }
-  /// Whether the matrix is semidefinite by construction.
-  virtual bool is_gram() const { return false; }
-  /// Whether the entries lie in memory, so that reading them is no product.
-  virtual bool is_stored() const { return false; }
-
-  /// The width of `root`, or 0 if the operator has none.
-  virtual Index root_width() const { return 0; }
   /// A matrix A with AA' equal to the operator.
   virtual Block root(ThreadPool&) const { return {}; }
-  /// Whether `multiply_root` works, and costs half a product.
-  virtual bool has_half_products() const { return false; }
-  /// out = A block, or A' block, for the A of `root`.
-  virtual void multiply_root(ThreadPool&, In /*block*/, Out /*out*/, bool /*transposed*/, Accuracy) const {}
-
-  /// These work where `multiply_root` does.
-  virtual FloatData float_data(ThreadPool&) const { return {}; }
-  virtual Block root_rows(const Positions& /*variables*/) const { return {}; }
+  /// The same A, if it can be multiplied where it lies.
+  virtual const DataMatrix* data() const { return nullptr; }
 
   /// Whether standardised variable i is `sign` times variable j. An operator with signatures needs it.
   virtual bool are_copies(Index /*i*/, Index /*j*/, double /*sign*/) const { return false; }
@@ -94,6 +93,7 @@ class Covariance : public Variables {
   }
 
  protected:
+  Traits traits_;
   double fingerprint_ = 0, precision_ = kEpsilon;
 };
 

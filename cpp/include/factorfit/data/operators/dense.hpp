@@ -17,6 +17,9 @@ class DenseCovariance final : public Covariance {
     set_variances(matrix.eigen().diagonal().template cast<double>());
     scan(pool);
     precision_ = std::max<double>(std::numeric_limits<Scalar>::epsilon(), asymmetry_);
+    traits_.may_be_float = precision_ > kEpsilon;
+    traits_.has_float_product = std::is_same_v<Scalar, float>;
+    traits_.is_stored = true;
   }
 
   /// The largest gap between mirrored correlations, or 0 if it is mere rounding in double.
@@ -29,9 +32,6 @@ class DenseCovariance final : public Covariance {
       multiply_in<double>(pool, block, out);
     }
   }
-
-  bool has_float_product() const override { return std::is_same_v<Scalar, float>; }
-  bool is_stored() const override { return true; }
 
   Block columns(ThreadPool&, const Positions& which) const override {
     Block result(size(), static_cast<Index>(which.size()));

@@ -11,10 +11,10 @@ inline bool fits_the_cache(const Covariance& data) { return data.product_cost() 
 /// Small data, whose single-precision products come from a standardised copy in float. That is half the bytes
 /// to read, and fits the last-level cache. The copy waits for the third product, as many fits need no more.
 /// So unlike other operators, this one serves one descent at a time.
-class FloatCopyCovariance final : public Covariance {
+class FloatCopyCovariance final : public Covariance, public DataMatrix {
  public:
   static bool suits(const Covariance& source) {
-    return source.has_half_products() && !source.is_stored() && fits_the_cache(source);
+    return source.data() && !source.is_stored() && fits_the_cache(source);
   }
 
   explicit FloatCopyCovariance(const Covariance& source) : Covariance(source), source_(source) {}
@@ -27,23 +27,20 @@ class FloatCopyCovariance final : public Covariance {
   }
 
   void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
-    if (!is_ready(pool, accuracy, 1)) return source_.multiply_root(pool, block, out, transposed, accuracy);
+    if (!is_ready(pool, accuracy, 1))
+      return source_.data()->multiply_root(pool, block, out, transposed, accuracy);
     multiply_half(pool, block, transposed ? diagonal_ : data_.roots, transposed, out);
     if (transposed) scale_rows(pool, out, data_.roots.data(), out);
   }
 
-  double product_cost() const override { return source_.product_cost(); }
-  bool may_be_float() const override { return source_.may_be_float(); }
-  bool has_float_product() const override { return true; }
-  Block root_rows(const Positions& variables) const override { return source_.root_rows(variables); }
-  bool is_gram() const override { return true; }
-  Index root_width() const override { return source_.root_width(); }
-  bool has_half_products() const override { return true; }
+  const DataMatrix* data() const override { return this; }
+  Block root_rows(const Positions& variables) const override { return source_.data()->root_rows(variables); }
+  FloatData float_data(ThreadPool& pool) const override { return source_.data()->float_data(pool); }
 
  private:
   bool is_ready(ThreadPool& pool, Accuracy accuracy, int halves) const {
     if (accuracy == Accuracy::exact || (halves_ += halves) <= 4) return false;
-    if (data_.roots.size() == 0) data_ = source_.float_data(pool);
+    if (data_.roots.size() == 0) data_ = float_data(pool);
     return true;
   }
 

@@ -15,6 +15,8 @@ class FormedCovariance final : public Covariance {
     });
     if (source.may_be_float())
       precision_ = std::max<double>(precision_, std::numeric_limits<float>::epsilon());
+    traits_.product_cost = traits_.forming_cost = std::nullopt;
+    traits_.has_float_product = traits_.is_stored = true;
   }
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
@@ -25,15 +27,7 @@ class FormedCovariance final : public Covariance {
     }
   }
 
-  bool has_float_product() const override { return true; }
-  Block root_rows(const Positions& variables) const override { return source_.root_rows(variables); }
-  bool is_gram() const override { return source_.is_gram(); }
-  Index root_width() const override { return source_.root_width(); }
-  bool has_half_products() const override { return source_.has_half_products(); }
-  void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
-    source_.multiply_root(pool, block, out, transposed, accuracy);
-  }
-  bool is_stored() const override { return true; }
+  const DataMatrix* data() const override { return source_.data(); }
   Block columns(ThreadPool&, const Positions& which) const override { return columns_at(matrix_, which); }
   Block correlation(ThreadPool&) const override { return matrix_; }
 

@@ -10,7 +10,7 @@ namespace factorfit::detail {
 /// The covariance of data in the caller's memory. Each tile is centred and scaled as it is read, so a
 /// mean of 1e8 with a spread of 1 loses nothing, and no copy of the data is ever held.
 template <class Scalar>
-class Samples final : public Covariance {
+class Samples final : public Covariance, public DataMatrix {
  public:
   /// `memory` has a row for each observation, or with `column_major` one for each variable.
   Samples(ThreadPool& pool, View<const Scalar> memory, bool column_major, const Vector& weights,
@@ -18,6 +18,7 @@ class Samples final : public Covariance {
       : memory_(memory), column_major_(column_major), shares_(row_shares(weights, observations())) {
     require(variables() > 0, "the input has no variables");
     center ? measure(pool) : measure_about_zero(pool);
+    traits_ = Traits::of_data(observations(), size());
   }
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
@@ -28,13 +29,7 @@ class Samples final : public Covariance {
     }
   }
 
-  double product_cost() const override {
-    return 2.0 * static_cast<double>(observations()) * static_cast<double>(size());
-  }
-  double forming_cost() const override { return product_cost() * static_cast<double>(size() + kStrip) / 3; }
-  bool has_float_product() const override { return true; }
-  bool is_gram() const override { return true; }
-  Index root_width() const override { return observations(); }
+  const DataMatrix* data() const override { return this; }
 
   Block root(ThreadPool& pool) const override {
     Block result(size(), observations());
@@ -56,7 +51,6 @@ class Samples final : public Covariance {
     return result;
   }
 
-  bool has_half_products() const override { return true; }
   void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
     const Vector roots = shares_.cwiseSqrt();
     const double* const weights = transposed ? diagonal_.data() : roots.data();

@@ -10,6 +10,8 @@ class ShrunkCovariance final : public Covariance {
   ShrunkCovariance(const Covariance& source, double shrinkage)
       : Covariance(source), source_(source), shrinkage_(shrinkage) {
     signatures_ = {};
+    // The matrix has full rank. So its root is wider than it is, and only shows that it may be formed.
+    traits_.root_width = source.root_width() < size() ? 0 : source.root_width() + size();
   }
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
@@ -19,25 +21,6 @@ class ShrunkCovariance final : public Covariance {
         out.eigen().row(i) =
             (1 - shrinkage_) * out.eigen().row(i) + shrinkage_ * diagonal_[i] * block.eigen().row(i);
     });
-  }
-
-  double product_cost() const override { return source_.product_cost(); }
-  double forming_cost() const override { return source_.forming_cost(); }
-  bool may_be_float() const override { return source_.may_be_float(); }
-  bool has_float_product() const override { return source_.has_float_product(); }
-  bool is_gram() const override { return source_.is_gram(); }
-  bool is_stored() const override { return source_.is_stored(); }
-
-  /// The matrix has full rank, so it offers a root only where the source's is n x n already.
-  Index root_width() const override {
-    return source_.root_width() < size() ? 0 : source_.root_width() + size();
-  }
-
-  Block root(ThreadPool& pool) const override {
-    Block result = Block::Zero(size(), root_width());
-    result.leftCols(source_.root_width()) = std::sqrt(1 - shrinkage_) * source_.root(pool);
-    result.rightCols(size()).diagonal() = std::sqrt(shrinkage_) * diagonal_;
-    return result;
   }
 
   Block columns(ThreadPool& pool, const Positions& which) const override {

@@ -23,6 +23,8 @@ class SparseSamples final : public Covariance {
     (data.by_rows ? by_variable_ : by_observation_) = transpose(given, inner);
     pool.poll();
     standardise(pool, data.cols, center);
+    traits_.product_cost = 8.0 * static_cast<double>(by_variable_.starts.back() + shares_.size() + size());
+    traits_.is_gram = true;
   }
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy) const override {
@@ -53,11 +55,6 @@ class SparseSamples final : public Covariance {
       out.row_range(begin, end).eigen() = part.col_range(0, block.cols).eigen();
     });
   }
-
-  double product_cost() const override {
-    return 8.0 * static_cast<double>(by_variable_.starts.back() + shares_.size() + size());
-  }
-  bool is_gram() const override { return true; }
 
   bool are_copies(Index i, Index j, double sign) const override {
     constexpr double kLimit = kCopyDistance * kCopyDistance;

@@ -13,7 +13,7 @@ inline Vector entries_at(const Vector& values, const Positions& which) {
 }
 
 /// Some of another operator's variables.
-class SubsetCovariance final : public Covariance {
+class SubsetCovariance final : public Covariance, public DataMatrix {
  public:
   SubsetCovariance(const Covariance& source, Positions kept) : source_(source), kept_(std::move(kept)) {
     scale_ = entries_at(source.scale(), kept_);
@@ -22,6 +22,9 @@ class SubsetCovariance final : public Covariance {
     if (source.mean().size() > 0) mean_ = entries_at(source.mean(), kept_);
     fingerprint_ = source.fingerprint();
     precision_ = source.precision();
+    traits_ = source.traits();
+    traits_.product_cost = source.product_cost();
+    traits_.forming_cost = is_most() ? std::optional(source.forming_cost()) : std::nullopt;
   }
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
@@ -30,16 +33,17 @@ class SubsetCovariance final : public Covariance {
     pick(whole, out);
   }
 
-  bool has_half_products() const override { return source_.has_half_products(); }
+  const DataMatrix* data() const override { return source_.data() ? this : nullptr; }
+
   void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
-    if (transposed) return source_.multiply_root(pool, padded(block), out, true, accuracy);
+    if (transposed) return source_.data()->multiply_root(pool, padded(block), out, true, accuracy);
     Block whole(source_.size(), block.cols);
-    source_.multiply_root(pool, block, whole, false, accuracy);
+    source_.data()->multiply_root(pool, block, whole, false, accuracy);
     pick(whole, out);
   }
 
   FloatData float_data(ThreadPool& pool) const override {
-    FloatData all = source_.float_data(pool);
+    FloatData all = source_.data()->float_data(pool);
     const bool by_rows = all.row_per_variable;
     FloatData data(by_rows ? size() : root_width(), by_rows ? root_width() : size(), by_rows, all.roots);
     const View<float> from = all.values(), to = data.values();
@@ -49,20 +53,10 @@ class SubsetCovariance final : public Covariance {
     return data;
   }
 
-  double product_cost() const override { return source_.product_cost(); }
-  double forming_cost() const override {
-    return is_most() ? source_.forming_cost() : product_cost() * static_cast<double>(size());
-  }
-  bool may_be_float() const override { return source_.may_be_float(); }
-  bool has_float_product() const override { return source_.has_float_product(); }
-  bool is_gram() const override { return source_.is_gram(); }
-  bool is_stored() const override { return source_.is_stored(); }
-
-  Index root_width() const override { return source_.root_width(); }
   Block root(ThreadPool& pool) const override { return rows_at(source_.root(pool), kept_); }
 
   Block root_rows(const Positions& variables) const override {
-    return source_.root_rows(in_source(variables));
+    return source_.data()->root_rows(in_source(variables));
   }
 
   Block columns(ThreadPool& pool, const Positions& which) const override {

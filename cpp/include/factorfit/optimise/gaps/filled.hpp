@@ -56,12 +56,6 @@ class Filled final : public Covariance {
     for (Index i = 0; i < unknown_.size(); ++i) out.eigen().row(i) += unknown_[i] * block.eigen().row(i);
   }
 
-  double product_cost() const override { return 2.0 * static_cast<double>(table_.rows() * size()); }
-  double forming_cost() const override { return product_cost() * static_cast<double>(size() + 48) / 3; }
-  bool has_float_product() const override { return true; }
-  bool is_gram() const override { return true; }
-  Index root_width() const override { return unknown_.size() > 0 ? 0 : table_.rows(); }
-
   Block root(ThreadPool& pool) const override {
     Block result(size(), table_.rows());
     pool.run(ceil_div(table_.rows(), kSlab), [&](Index task, int thread) {
@@ -93,6 +87,8 @@ class Filled final : public Covariance {
 
   void prepare(const Vector& variances) {
     set_variances(variances);
+    traits_ = Traits::of_data(table_.rows(), size());
+    if (unknown_.size() > 0) traits_.root_width = 0;
     reading_scale_ = inverse_scale_.cwiseProduct(table_.margins.inverse_scale());
     reading_offset_ = inverse_scale_.cwiseProduct(offset_);
   }

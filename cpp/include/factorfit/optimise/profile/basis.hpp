@@ -1,8 +1,11 @@
+// The Nystrom approximation of S in a subspace (Halko, Martinsson and Tropp, 2011, section 5.4), with zeros
+// deflated by Householder reflections (Golub and Van Loan, "Matrix Computations", section 5.1).
 #pragma once
 
 #include <utility>
 
 #include "../../data/operators/schur.hpp"
+#include "tuning.hpp"
 
 namespace factorfit::detail {
 
@@ -75,13 +78,15 @@ class Basis {
   /// Whether the zeros leave more of a variable than rounding, which its regression on them magnifies.
   bool is_independent(Index i) const {
     if (variances_[i] <= kSmallestPivot || pins() == 0) return variances_[i] > kSmallestPivot;
-    return variances_[i] > 1e-12 * product(pinned().row_range(i, i + 1), inverse_corner()).squaredNorm();
+    return variances_[i] > tuning::kRoundingOfVariance *
+                               product(pinned().row_range(i, i + 1), inverse_corner()).squaredNorm();
   }
 
   /// The basis must hold the variable, but for what is nothing beside its variance and the usual `noise`.
   bool can_pin(Index i, double noise) const {
     return is_independent(i) && size_ > pins() &&
-           unexplained(i, free_row(i).squaredNorm()) <= std::min(1e-7 * variances_[i], 1e-3 * noise);
+           unexplained(i, free_row(i).squaredNorm()) <=
+               std::min(tuning::kMissOfVariance * variances_[i], tuning::kMissOfNoise * noise);
   }
 
   void pin(ThreadPool& pool, Index i) {
@@ -119,7 +124,7 @@ class Basis {
   /// Whether a float's rounding of the components does no lasting harm.
   bool may_round = false;
   /// What rounding may leave unexplained of a variable that the basis holds.
-  double resolution = 1e-11;
+  double resolution = tuning::kResolution;
 
  private:
   Eigen::Map<const Eigen::RowVectorXd> free_row(Index i) const { return {free().row(i), size_ - pins()}; }

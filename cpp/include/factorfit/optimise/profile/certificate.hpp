@@ -1,3 +1,4 @@
+// The first-order (Karush-Kuhn-Tucker) conditions of a finished descent, by a step of Finesso and Spreij.
 #pragma once
 
 #include "../estimate.hpp"
@@ -23,12 +24,12 @@ class Certificate {
   /// Ends with a step of Algorithm 1, after which the model's diagonal is that of S. Near an optimum
   /// the step gains about the square of the residual, so its objective needs no further product.
   Estimate conclude() {
-    constexpr double kNegligible = 1e-5, kSmallMove = 1e-4;
     const Vector before = step_.noise;
     step_.advance(Method::aml);
     // The residual of the noise comes from the basis, whose errors can outweigh a tiny variance.
-    const bool moved = ((step_.noise - before).array().abs() > kSmallMove * before.array()).any();
-    if (residual > kNegligible || moved) {
+    const bool moved =
+        ((step_.noise - before).array().abs() > tuning::kNegligibleMove * before.array()).any();
+    if (residual > tuning::kNegligibleResidual || moved) {
       objective = step_.evaluate();
       products += step_.factors() > 0;
     }
@@ -47,9 +48,8 @@ class Certificate {
   Block escapes;
 
  private:
-  /// A factor this weak changes the objective by less than 1e-10, and is reported as empty.
   static Index filled_factors(const Profile& at) {
-    return (at.eigen.values.head(at.active).array() > 1 + 1e-5).count();
+    return (at.eigen.values.head(at.active).array() > 1 + tuning::kEmptyFactor).count();
   }
 
   void find_wrong_zeros(ThreadPool& pool) {
@@ -61,7 +61,7 @@ class Certificate {
     for (Index slot = 0; slot < directions.cols(); ++slot) {
       const double curvature = directions.col(slot).dot(regressions.col(slot));
       if (problem_.is_forced(schur_.zeros()[slot]) || curvature < kEpsilon) continue;
-      if (1 - directions.col(slot).dot(images.col(slot)) / curvature < -2 * kZeroGradient)
+      if (1 - directions.col(slot).dot(images.col(slot)) / curvature < -2 * tuning::kZeroGradient)
         wrong.push_back(slot);
     }
     escapes = columns_at(directions, wrong);

@@ -1,3 +1,4 @@
+// The two forms of a subspace iteration: on S itself, or on its root as in Golub and Kahan (1965).
 #pragma once
 
 #include "../../data/operators/float_copy.hpp"
@@ -16,8 +17,9 @@ class Coordinates {
 
   /// Half products read the data twice, which costs where they are large and the block is narrow.
   static bool rows_pay(const Covariance& covariance, Index width) {
-    const bool reading_costs = width < 32 && covariance.root_width() >= 400 && !fits_the_cache(covariance);
-    return covariance.has_half_products() && !covariance.is_stored() && !reading_costs &&
+    const bool reading_costs = width < tuning::kNarrowBlock && covariance.root_width() >= tuning::kManyRows &&
+                               !fits_the_cache(covariance);
+    return covariance.data() && !covariance.is_stored() && !reading_costs &&
            covariance.root_width() < 2 * covariance.size();
   }
 
@@ -28,14 +30,14 @@ class Coordinates {
   In lift(ThreadPool& pool, In directions, Accuracy accuracy) {
     if (!are_rows_) return directions;
     lifted_.resize(size(), directions.cols);
-    covariance_->multiply_root(pool, directions, lifted_, true, accuracy);
+    covariance_->data()->multiply_root(pool, directions, lifted_, true, accuracy);
     return lifted_;
   }
 
   /// Fills these columns of Y from those of V.
   void fill_image(ThreadPool& pool, Basis& basis, Index begin, Index end, Accuracy accuracy) const {
     if (are_rows_) {
-      covariance_->multiply_root(pool, basis.v(begin, end), basis.y(begin, end), false, accuracy);
+      covariance_->data()->multiply_root(pool, basis.v(begin, end), basis.y(begin, end), false, accuracy);
     } else {
       covariance_->multiply(pool, basis.v(begin, end), basis.y(begin, end), accuracy);
     }

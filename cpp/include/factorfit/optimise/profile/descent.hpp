@@ -1,3 +1,5 @@
+// Minimises the profile likelihood over the noise (Joreskog, 1967, "Some contributions to maximum likelihood
+// factor analysis"). Large problems interleave that with a subspace iteration for the loadings.
 #pragma once
 
 #include <functional>
@@ -5,6 +7,7 @@
 #include "../../result.hpp"
 #include "../monitor.hpp"
 #include "noise_descent.hpp"
+#include "safeguard.hpp"
 #include "subspace.hpp"
 
 namespace factorfit::detail {
@@ -30,7 +33,7 @@ class Descent {
         subspace_(problem.covariance, problem.block_width(), seed),
         inner_(problem, first_basis(pool, root, start)) {
     settle(pool, start.zeros, start.noise);
-    is_informed_ = start.directions.cols() >= problem.k;
+    has_directions_ = start.directions.cols() >= problem.k;
   }
 
   /// Goes on from `noise` in a copy of another descent's basis.
@@ -58,18 +61,19 @@ class Descent {
   double gain() const { return gain_; }
   bool is_at_floor() const { return problem_->is_at_floor(at().noise); }
 
-  /// Whether rounding has spoilt the basis too often for more rounds to help.
-  bool has_broken_down() const { return drifts_ >= kMostDrifts; }
+  bool has_broken_down() const { return safeguard_.has_broken_down(); }
 
   /// How far floats may have taken `at().objective` below a true bound.
   double rounding_error() const {
     if (!at().is_single() && (basis().is_exact() || !is_single())) return at().rounding;
     return at().rounding +
-           4 * std::numeric_limits<float>::epsilon() * at().weights.cwiseMin(Subspace::kSingleLimit).sum();
+           4 * tuning::kFloatEpsilon * at().weights.cwiseMin(tuning::kLargestMagnification).sum();
   }
 
   /// The residual below which rounding in the eigenvectors takes over.
-  double attainable() const { return std::min(1e-4, 100 * at().least_rounding); }
+  double attainable() const {
+    return std::min(tuning::kWorstAttainable, tuning::kRoundingsInResidual * at().least_rounding);
+  }
 
   /// Steps until the first-order conditions seem to hold. A `watch` that fires counts as a callback.
   StopReason run(ThreadPool& pool, double tol, Monitor& monitor, const Watch& watch = {}) {
@@ -78,10 +82,9 @@ class Descent {
       if (monitor.stopped()) return StopReason::callback;
       const double residual = inner_.residual();
       const bool settled = finished || (residual <= tol && loadings_residual() <= tol);
-      constexpr double kNearlySettled = 1e-2;
       const bool may_step = monitor.steps() < problem_->max_steps;
       const double before = at().objective;
-      if (may_step && (settled || residual < kNearlySettled) && inner_.release_zero(pool)) {
+      if (may_step && (settled || residual < tuning::kNearlySettled) && inner_.release_zero(pool)) {
         finished = false;
         residuals_ = {};
       } else if (settled) {
@@ -89,20 +92,19 @@ class Descent {
       } else if (!may_step) {
         return StopReason::max_iter;
       } else if (needs_products() &&
-                 (loadings_residual() > tol || residual > 10 * tol || std::exchange(polished, true))) {
+                 (loadings_residual() > tol || residual > tuning::kCatchUpTolerances * tol ||
+                  std::exchange(polished, true))) {
         // Once, the noise may catch up with settled loadings at no product.
         finished = !round(pool, tol);
-      } else if (!inner_.improve(pool,
-                                 std::min(0.1, std::max(0.3 * std::sqrt(residual), tol / residual / 4)))) {
+      } else if (!inner_.improve(pool, forcing_term(residual, tol))) {
         finished = !needs_products();
         continue;
       }
       gain_ = before - at().objective;
-      // A round may overshoot, and then the step lasts until that is made good. If a few more rounds do
-      // not, the earlier low was one of rounding.
-      setbacks = is_cautious_ ? setbacks + 1 : 0;
-      if (setbacks > 4) is_cautious_ = false, ++drifts_;
-      if (!is_cautious_ || finished)
+      // A round may overshoot, and then the step lasts until that is made good.
+      setbacks = safeguard_.is_recovering() ? setbacks + 1 : 0;
+      if (setbacks > tuning::kMostRoundsToRecover) safeguard_.abandon_recovery();
+      if (!safeguard_.is_recovering() || finished)
         monitor.record(std::min(at().objective + rounding_error(), monitor.last()));
       pool.poll();
       if (watch && watch()) return StopReason::callback;
@@ -148,10 +150,16 @@ class Descent {
     double last = HUGE_VAL, earlier = HUGE_VAL;
   };
 
+  /// How far a Newton step should cut the gradient.
+  static double forcing_term(double residual, double tol) {
+    return std::min(tuning::kLoosestForcing, std::max(tuning::kForcingPerRootResidual * std::sqrt(residual),
+                                                      tuning::kShareOfTolerance * tol / residual));
+  }
+
   Basis first_basis(ThreadPool& pool, const Block* root, const Start& start) {
     const Vector& diagonal = problem_->covariance.diagonal();
     if (root) return Basis::of_columns(*root, diagonal, true);
-    const Vector weights = diagonal.cwiseQuotient(start.noise.cwiseMax(1e-3));
+    const Vector weights = diagonal.cwiseQuotient(start.noise.cwiseMax(tuning::kLeastStartNoise));
     return subspace_.open(pool, start.zeros, start.directions,
                           problem_->block_width(static_cast<Index>(start.zeros.size())), weights);
   }
@@ -161,9 +169,8 @@ class Descent {
       if (noise[zeros()[slot]] > 0) inner_.basis.release(pool, slot);
     inner_.pose(*problem_);
     settle(pool, {}, noise);
-    is_cautious_ = false;
-    idle_rounds_ = 0;
-    is_informed_ = true;
+    safeguard_.restart();
+    has_directions_ = true;
   }
 
   void settle(ThreadPool& pool, const Positions& pinned, Vector noise) {
@@ -176,7 +183,7 @@ class Descent {
       }
     }
     inner_.start(pool, noise);
-    is_new_ = true;
+    is_basis_new_ = true;
     residuals_ = {};
   }
 
@@ -186,60 +193,68 @@ class Descent {
   double loadings_residual() const {
     if (!needs_products()) return 0;
     if (residuals_.earlier >= HUGE_VAL || residuals_.last >= residuals_.earlier) return residuals_.last;
-    // The fall from a random start is never repeated, and a certificate that fails costs more than a round.
-    constexpr double kFastestFall = 0.01;
-    return residuals_.last * std::clamp(2 * residuals_.last / residuals_.earlier, kFastestFall, 1.0);
+    return residuals_.last *
+           std::clamp(tuning::kSlowerFall * residuals_.last / residuals_.earlier, tuning::kFastestFall, 1.0);
   }
 
   /// Returns false if more rounds would be in vain.
   bool round(ThreadPool& pool, double tol) {
-    const double before = at().objective, residual_before = at().residual;
+    const double objective = at().objective, residual = at().residual;
     const Positions pinned = zeros();
-    const bool magnifies = subspace_.magnifies(at().weights.cwiseQuotient(at().own_share), pinned);
-    if (magnifies || subspace_.is_spoilt() || subspace_.is_too_coarse(at())) {
-      rebuild(pool, magnifies ? Accuracy::exact : subspace_.accuracy);
-    } else {
-      const bool is_bold = !is_cautious_ && !is_circling_;
-      // A basis that has only met random directions would mislead the noise.
-      for (int step = 0; step < 2 && is_informed_ && !inner_.is_waiting(); ++step) {
-        const double enough = std::max(tol / 4, step * 3 * std::min(1.0, loadings_residual()));
-        if (inner_.residual() <= enough || !inner_.improve(pool, 0.1, is_bold)) break;
-      }
-      grow(pool, is_bold && is_informed_);
-      is_informed_ = true;
-      if (at().overshoot > 1e-2 && needs_products()) {
-        ++drifts_;
+    if (!mend_basis(pool)) {
+      const bool is_bold = safeguard_.allows_bold_round();
+      if (has_directions_) step_noise(pool, tol, is_bold);
+      grow(pool, is_bold && has_directions_);
+      has_directions_ = true;
+      if (at().overshoot > tuning::kLargestDrift && needs_products()) {
+        safeguard_.count_drift();
         rebuild(pool);
       }
     }
-    lowest_ = is_cautious_ ? lowest_ : before;
-    is_cautious_ =
-        at().objective > lowest_ + at().rounding + rounding_error() / 100 && pinned == zeros() && !is_new_;
-    is_new_ = false;
-    // An overshoot that rounding hides in the objective still shows in the residuals.
-    is_circling_ = before - at().objective < at().rounding &&
-                   (at().residual > residual_before || residuals_.last > residuals_.earlier);
-    if (is_circling_) inner_.allows_floats = false;
-    if (pinned != zeros()) residuals_ = {};
-    // Within the reach of rounding, only a new low of the residuals is progress.
-    const double worst = std::max(at().residual, residuals_.last);
-    const bool advanced = worst < attainable() ? worst < 0.9 * least_residual_
-                                               : before - at().objective > at().rounding ||
-                                                     residuals_.last < 0.9 * residuals_.earlier;
-    least_residual_ = worst < attainable() ? std::min(worst, least_residual_) : HUGE_VAL;
-    idle_rounds_ = advanced ? 0 : idle_rounds_ + 1;
-    return idle_rounds_ < 3 && !has_broken_down();
+    RoundReport report{{objective, at().objective},
+                       {residual, at().residual},
+                       {residuals_.earlier, residuals_.last},
+                       at().rounding,
+                       tuning::kChangeOfRounding * rounding_error(),
+                       attainable(),
+                       !std::exchange(is_basis_new_, false) && pinned == zeros()};
+    safeguard_.judge(report);
+    if (safeguard_.is_circling()) inner_.allows_floats = false;
+    if (pinned != zeros()) {
+      residuals_ = {};
+      report.loading_residual = {HUGE_VAL, HUGE_VAL};
+    }
+    safeguard_.count_progress(report);
+    return !safeguard_.is_stalled();
   }
 
-  static constexpr int kMostDrifts = 3;
+  /// Rebuilds the basis if rounding has spoilt it or is about to. Returns whether it did.
+  bool mend_basis(ThreadPool& pool) {
+    const bool needs_exact = subspace_.magnifies(at().weights.cwiseQuotient(at().own_share), zeros());
+    if (!needs_exact && !subspace_.is_spoilt() && !subspace_.is_too_coarse(at())) return false;
+    rebuild(pool, needs_exact ? Accuracy::exact : subspace_.accuracy);
+    return true;
+  }
+
+  /// One step, and a second if the noise still lags the loadings.
+  void step_noise(ThreadPool& pool, double tol, bool may_wait) {
+    for (int step = 0; step < 2 && !inner_.is_waiting(); ++step) {
+      const double lag = step * tuning::kNoiseLag * std::min(1.0, loadings_residual());
+      if (inner_.residual() <= std::max(tuning::kShareOfTolerance * tol, lag)) return;
+      if (!inner_.improve(pool, tuning::kLoosestForcing, may_wait)) return;
+    }
+  }
 
   const Problem* problem_;
   Subspace subspace_;
   NoiseDescent inner_;
   Residuals residuals_;
-  double gain_ = 0, lowest_ = 0, least_residual_ = HUGE_VAL;
-  bool is_informed_ = false, is_cautious_ = false, is_circling_ = false, is_new_ = true;
-  int idle_rounds_ = 0, drifts_ = 0;
+  Safeguard safeguard_;
+  double gain_ = 0;
+  /// A basis that has only met random directions would mislead the noise, so its first round leaves that.
+  bool has_directions_ = false;
+  /// Until a round has ended on it.
+  bool is_basis_new_ = true;
 };
 
 }  // namespace factorfit::detail

@@ -1,3 +1,6 @@
+// Products with the exact Hessian of the profile likelihood (Jennrich and Robinson, 1969, "A Newton-Raphson
+// algorithm for maximum likelihood factor analysis"; Clarke, 1970), from first-order perturbation of the
+// eigenvectors.
 #pragma once
 
 #include "profile.hpp"
@@ -18,7 +21,8 @@ class Couplings {
     for (Index l = 0; l < t.cols; ++l) {
       for (Index j = 0; j < std::min(l + 1, at.active); ++j)
         couplings_(l, j) = l < at.active ? (l == j ? -1 : -2) / (values[j] * values[l])
-                                         : 2 * (1 / values[j] - 1) / std::max(values[j] - values[l], 1e-10);
+                                         : 2 * (1 / values[j] - 1) /
+                                               std::max(values[j] - values[l], tuning::kLeastEigenvalueGap);
     }
     const Vector roots = at.weights.cwiseSqrt();
     const auto fill = [&](auto z) {

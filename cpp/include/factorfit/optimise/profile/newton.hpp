@@ -1,3 +1,5 @@
+// Truncated conjugate gradients (Steihaug, 1983, "The conjugate gradient method and trust regions in large
+// scale optimization"), in a box in place of his ball.
 #pragma once
 
 #include "hessian.hpp"
@@ -8,9 +10,6 @@ namespace factorfit::detail {
 /// it takes d to d (1 + x). The Hessian is a diagonal plus a sum over pairs of eigenvectors, never formed.
 class Newton {
  public:
-  /// One step leaves at least this much of a noise variance, unless it sets a zero.
-  static constexpr double kLeastRatio = 0.05;
-
   /// `radius` bounds each x_i (1 - leverage_i), the change against the variance given the others.
   /// Aims to cut the preconditioned gradient by `forcing`, which is at most 0.1. If the basis will `follow`
   /// the noise, the curvature allows for that. Returns whether the step is a minimum inside the box.
@@ -19,22 +18,18 @@ class Newton {
     residual_ = -at.gradient;
     direction_ = residual_.cwiseProduct(preconditioner_);
     double rho = residual_.dot(direction_);
-    // The closing step by scoring needs no product, and stands in for about this much of the cut.
-    constexpr double kClosingCut = 3;
-    const double target = rho * (kClosingCut * forcing) * (kClosingCut * forcing);
-    constexpr int kMostIterations = 40, kMostBlocks = 4;
-    constexpr double kStride = 0.3;
+    const double target = rho * (tuning::kClosingCut * forcing) * (tuning::kClosingCut * forcing);
     int blocks = 0;
-    for (int iteration = 0; iteration < kMostIterations && rho > target; ++iteration) {
+    for (int iteration = 0; iteration < tuning::kMostConjugateGradients && rho > target; ++iteration) {
       couplings_.multiply(pool, direction_, image_);
       image_ += diagonal_.cwiseProduct(direction_);
       const double curvature = direction_.dot(image_);
-      const bool convex = curvature > 1e-8 * rho;
+      const bool convex = curvature > tuning::kLeastCurvature * rho;
       const auto [room, blocking] = room_along_direction();
       if (!convex) {
         // The model has no minimum this way, and is only trusted for a modest stride.
-        const double stride =
-            kStride * std::min(radius, 1.0) / direction_.cwiseProduct(spread).cwiseAbs().maxCoeff();
+        const double stride = tuning::kStrideWithoutCurvature * std::min(radius, 1.0) /
+                              direction_.cwiseProduct(slack).cwiseAbs().maxCoeff();
         step += std::min(room, stride) * direction_;
         return false;
       }
@@ -43,8 +38,7 @@ class Newton {
       residual_ -= length * image_;
       const bool blocked = length == room;
       if (blocked) preconditioner_[blocking] = 0;
-      // When many variables meet the box, one iteration for each would cost more than the next step.
-      if (blocked && ++blocks > kMostBlocks) break;
+      if (blocked && ++blocks > tuning::kMostBlockedVariables) break;
       const double next = residual_.cwiseAbs2().dot(preconditioner_);
       direction_ = residual_.cwiseProduct(preconditioner_) + (blocked ? 0 : next / rho) * direction_;
       rho = next;
@@ -55,27 +49,27 @@ class Newton {
 
   Vector step;
   /// 1 - leverage, kept away from 0: the root of the Hessian's diagonal at an optimum.
-  Vector spread;
+  Vector slack;
 
  private:
   void prepare(ThreadPool& pool, const Profile& at, double floor, double radius, bool follow) {
     const Index n = at.noise.size();
-    for (Vector* const vector : {&spread, &preconditioner_, &diagonal_, &lower_, &upper_, &image_})
+    for (Vector* const vector : {&slack, &preconditioner_, &diagonal_, &lower_, &upper_, &image_})
       vector->resize(n);
     for (Index i = 0; i < n; ++i) {
-      spread[i] = std::max(1 - at.leverage[i], 0.01 * at.own_share[i]);
-      const double inverse = 1 / spread[i];
+      slack[i] = std::max(1 - at.leverage[i], tuning::kLeastSlack * at.own_share[i]);
+      const double inverse = 1 / slack[i];
       const bool held = at.noise[i] == 0 || (at.noise[i] <= floor && at.gradient[i] > 0);
       preconditioner_[i] = held ? 0 : inverse * inverse;
       upper_[i] = radius * inverse;
-      lower_[i] = std::max(-upper_[i], std::max(floor * at.weights[i], kLeastRatio) - 1);
+      lower_[i] = std::max(-upper_[i], std::max(floor * at.weights[i], tuning::kLeastNewtonRatio) - 1);
       // Exact as the leverage nears 1. At low leverage it gives the exact minimiser of log d + e / d instead.
       diagonal_[i] = 1 - 2 * at.gradient[i] * at.leverage[i];
-      if (follow) diagonal_[i] -= 2.0 * at.leverage[i] * std::clamp(at.outside[i], 0.0, spread[i]);
+      if (follow) diagonal_[i] -= 2.0 * at.leverage[i] * std::clamp(at.outside[i], 0.0, slack[i]);
     }
     step.setZero(n);
-    // The curvature of a variable is its spread squared, which a float must not lose.
-    couplings_.prepare(pool, at, spread.minCoeff() > 0.01);
+    // The curvature of a variable is its slack squared, which a float must not lose.
+    couplings_.prepare(pool, at, slack.minCoeff() > tuning::kLeastSlack);
   }
 
   /// How far the step can go before a variable leaves the box, and which one that is.

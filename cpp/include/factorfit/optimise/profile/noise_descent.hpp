@@ -1,3 +1,6 @@
+// A trust-region Newton method on the noise, with an active set for the variances that are exactly zero
+// (Nocedal and Wright, "Numerical Optimization", 2006, chapters 4 and 16). A zero reduces the problem as in
+// Joreskog (1967) and in Finesso and Spreij's section on singular D.
 #pragma once
 
 #include <utility>
@@ -6,9 +9,6 @@
 
 namespace factorfit::detail {
 
-/// A zero stays while its scaled derivative is above minus this: releasing it would gain its square.
-constexpr double kZeroGradient = 1e-5;
-
 /// Lowers the profile over the noise, zeros included, within a fixed basis. It never touches S.
 class NoiseDescent {
  public:
@@ -16,7 +16,7 @@ class NoiseDescent {
 
   void pose(const Problem& problem) {
     problem_ = &problem;
-    radius_ = kFirstRadius;
+    radius_ = tuning::kFirstRadius;
     allows_floats = true;
   }
 
@@ -32,7 +32,7 @@ class NoiseDescent {
   void refresh(ThreadPool& pool) {
     if (std::exchange(is_waiting_, false)) std::swap(at.noise, trial_.noise);
     at.evaluate(pool, basis, *problem_, allows_floats ? at.residual : 0);
-    may_rescale_ = true;
+    may_use_fixed_point_ = true;
   }
 
   /// Frees the memory that only a step needs.
@@ -50,27 +50,29 @@ class NoiseDescent {
   /// One step, which may set a zero. Returns false if nothing lowers the objective. If the basis is about
   /// to change, a tame step `may_wait` for that unchecked, which saves its eigenproblem.
   bool improve(ThreadPool& pool, double forcing, bool may_wait = false) {
-    if (try_floor_zero(pool) || try_rescaling(pool, may_wait)) return true;
-    for (int attempt = 0; attempt < 3; ++attempt) {
-      const bool follow = may_wait && attempt == 0 && at.gradient.cwiseAbs().maxCoeff() < 0.15;
+    if (try_floor_zero(pool) || try_fixed_point(pool, may_wait)) return true;
+    for (int attempt = 0; attempt < tuning::kMostNewtonAttempts; ++attempt) {
+      const bool follow =
+          may_wait && attempt == 0 && at.gradient.cwiseAbs().maxCoeff() < tuning::kTameGradient;
       const bool inside = newton_.solve(pool, at, problem_->floor, radius_, forcing, follow);
-      if (follow && inside && newton_.step.cwiseAbs().maxCoeff() < 0.5 && zero_candidates().empty())
+      if (follow && inside && newton_.step.cwiseAbs().maxCoeff() < tuning::kTameStep &&
+          zero_candidates().empty())
         return wait_with(newton_.step);
-      const double length = newton_.step.cwiseProduct(newton_.spread).cwiseAbs().maxCoeff();
+      const double length = newton_.step.cwiseProduct(newton_.slack).cwiseAbs().maxCoeff();
       if (length == 0) break;
       if (try_zero(pool)) return true;
       if (try_step(pool, newton_.step, 1)) {
-        radius_ = std::min(kLargestRadius, std::max(radius_, 3 * length));
+        radius_ = std::min(tuning::kLargestRadius, std::max(radius_, tuning::kRadiusGrowth * length));
         return true;
       }
-      radius_ = std::max(kShrink * length, 1e-3);
-      if (try_step(pool, newton_.step, kShrink)) return true;
-      radius_ = 0.1 * length;
+      radius_ = std::max(tuning::kBacktrack * length, tuning::kSmallestRadius);
+      if (try_step(pool, newton_.step, tuning::kBacktrack)) return true;
+      radius_ = tuning::kRadiusCollapse * length;
     }
-    radius_ = kFirstRadius;
+    radius_ = tuning::kFirstRadius;
     // Rounding hides the last steps of a released variable on its way back.
     for (const Index i : released_)
-      if (at.leverage[i] > 0.8 && at.gradient[i] > 0 && can_pin(i) &&
+      if (at.leverage[i] > tuning::kLeverageOfZero && at.gradient[i] > 0 && can_pin(i) &&
           try_pins(pool, {i}, Vector::Zero(at.noise.size())))
         return true;
     // The direction of the paper's own step, which always descends.
@@ -80,16 +82,17 @@ class NoiseDescent {
   /// Releases the zero whose derivative is most negative, if there is one.
   bool release_zero(ThreadPool& pool) {
     if (basis.pins() == static_cast<Index>(problem_->forced_zeros.size())) return false;
-    if (static_cast<Index>(released_.size()) > 2 * problem_->k + 4) return false;
-    const auto [slopes, curvatures] = zero_gradients(pool);
+    if (static_cast<Index>(released_.size()) > 2 * problem_->k + tuning::kSpareReleases) return false;
+    const auto [gradients, curvatures] = zero_gradients(pool);
     Index slot;
-    if (slopes.minCoeff(&slot) >= -kZeroGradient) return false;
+    if (gradients.minCoeff(&slot) >= -tuning::kZeroGradient) return false;
     const Index variable = basis.zeros()[slot];
     basis.release(pool, slot);
     released_.push_back(variable);
     trial_.noise = at.noise;
-    double noise = std::min(-slopes[slot] / curvatures[slot], basis.variances()[variable] / 2);
-    for (int attempt = 0; attempt < 4; ++attempt, noise /= 8) {
+    double noise = std::min(-gradients[slot] / curvatures[slot], basis.variances()[variable] / 2);
+    for (int attempt = 0; attempt < tuning::kMostReleaseAttempts;
+         ++attempt, noise /= tuning::kReleaseBacktrack) {
       trial_.noise[variable] = std::max(noise, problem_->floor);
       evaluate_trial(pool);
       if (trial_.objective < at.objective) break;
@@ -103,25 +106,26 @@ class NoiseDescent {
   bool allows_floats = true;
 
  private:
-  static constexpr double kFirstRadius = 1, kLargestRadius = 10, kShrink = 0.4;
-
   /// While most variances are so far off that a quadratic model would mislead, sets each to what the
   /// factors leave of it, allowing for the leverage. Once that gains little, it is not tried again.
-  bool try_rescaling(ThreadPool& pool, bool may_wait) {
-    if (!may_rescale_) return false;
+  bool try_fixed_point(ThreadPool& pool, bool may_wait) {
+    if (!may_use_fixed_point_) return false;
     Vector step(at.noise.size());
-    double squares = 0, room = 0;
+    double squares = 0, curvature = 0;
     for (Index i = 0; i < step.size(); ++i) {
-      const double spread = std::max(1 - at.leverage[i], at.own_share[i]);
+      const double slack = std::max(1 - at.leverage[i], at.own_share[i]);
       const bool held = at.noise[i] <= problem_->floor && at.gradient[i] >= 0;
-      step[i] = held ? 0 : std::max(-at.gradient[i] / spread, 1e-3 - 1);
+      step[i] = held ? 0 : std::max(-at.gradient[i] / slack, tuning::kLeastFixedPointRatio - 1);
       squares += held ? 0 : at.gradient[i] * at.gradient[i];
-      room += held ? 0 : spread * spread;
+      curvature += held ? 0 : slack * slack;
     }
-    if (squares > 0.1 * room && may_wait && at.leverage.maxCoeff() < 0.3) return wait_with(step);
+    if (squares > tuning::kFarFromQuadratic * curvature && may_wait &&
+        at.leverage.maxCoeff() < tuning::kHighLeverage)
+      return wait_with(step);
     const double before = at.objective;
-    const bool moved = squares > 0.1 * room && try_step(pool, step, 1);
-    may_rescale_ = moved && before - at.objective > 0.02 * std::min(squares, room);
+    const bool moved = squares > tuning::kFarFromQuadratic * curvature && try_step(pool, step, 1);
+    may_use_fixed_point_ =
+        moved && before - at.objective > tuning::kLeastFixedPointGain * std::min(squares, curvature);
     return moved;
   }
 
@@ -141,7 +145,8 @@ class NoiseDescent {
 
   void evaluate_trial(ThreadPool& pool) {
     trial_.float_error = at.float_error;
-    const double expected = basis.is_exact() ? at.residual * std::min(1.0, 10 * at.residual) : at.residual;
+    const double expected =
+        basis.is_exact() ? at.residual * std::min(1.0, at.residual / tuning::kLoosestForcing) : at.residual;
     trial_.evaluate(pool, basis, *problem_, allows_floats ? expected : 0);
   }
 
@@ -149,7 +154,8 @@ class NoiseDescent {
     move(step, length);
     evaluate_trial(pool);
     // The error of floats is only estimated, so they never have the last word against a step.
-    const bool is_close = trial_.objective < at.objective + 30 * std::max(at.rounding, trial_.rounding);
+    const bool is_close =
+        trial_.objective < at.objective + tuning::kExpectedOverError * std::max(at.rounding, trial_.rounding);
     if (!is_trial_better() && is_close)
       for (Profile* const profile : {&at, &trial_})
         if (profile->is_single()) profile->evaluate(pool, basis, *problem_);
@@ -161,7 +167,7 @@ class NoiseDescent {
   /// Where rounding hides the gain, the gradient still shows progress.
   bool is_trial_better() const {
     const double gain = at.objective - trial_.objective, rounding = std::max(at.rounding, trial_.rounding);
-    return gain > rounding || (gain > -rounding && trial_.residual < 0.9 * residual());
+    return gain > rounding || (gain > -rounding && trial_.residual < tuning::kResidualProgress * residual());
   }
 
   /// The variables that the step takes to zero, by falling leverage.
@@ -169,9 +175,9 @@ class NoiseDescent {
     Positions found;
     if (!problem_->allows_zeros() || at.active == 0) return found;
     for (Index i = 0; i < at.noise.size(); ++i) {
-      if (at.leverage[i] < 0.8 || at.gradient[i] <= 0) continue;
-      const bool headed = newton_.step[i] <= Newton::kLeastRatio - 1 + 1e-9 && !was_released(i);
-      if ((headed || at.own_share[i] < 1e-5) && can_pin(i)) found.push_back(i);
+      if (at.leverage[i] < tuning::kLeverageOfZero || at.gradient[i] <= 0) continue;
+      const bool headed = newton_.step[i] <= tuning::kLeastNewtonRatio - 1 + 1e-9 && !was_released(i);
+      if ((headed || at.own_share[i] < tuning::kShareAtZero) && can_pin(i)) found.push_back(i);
     }
     std::stable_sort(found.begin(), found.end(),
                      [&](Index a, Index b) { return at.leverage[a] > at.leverage[b]; });
@@ -184,7 +190,8 @@ class NoiseDescent {
     // Small problems have cheap steps, and one zero at a time leads them to better optima.
     if (found.size() > 1 && !basis.is_exact() && try_pins(pool, found, newton_.step)) return true;
     return try_pins(pool, {found[0]}, newton_.step) ||
-           (at.own_share[found[0]] < 1e-2 && try_pins(pool, {found[0]}, Vector::Zero(at.noise.size())));
+           (at.own_share[found[0]] < tuning::kShareNearZero &&
+            try_pins(pool, {found[0]}, Vector::Zero(at.noise.size())));
   }
 
   bool try_floor_zero(ThreadPool& pool) {
@@ -223,26 +230,26 @@ class NoiseDescent {
     times(pool, basis.pinned(), basis.inverse_corner(), regressions);
     cross(pool, at.components(), at.weights.data(), regressions, rotated);
     cross(pool, regressions, at.weights.data(), regressions, own);
-    Vector slopes(count), curvatures = own.diagonal();
+    Vector gradients(count), curvatures = own.diagonal();
     for (Index slot = 0; slot < count; ++slot) {
-      double spread = 0;
+      double variance = 0;
       for (Index j = 0; j < m; ++j) {
         const double square = rotated(j, slot) * rotated(j, slot),
                      inverse = j < at.active ? 1 / at.eigen.values[j] : 1;
         curvatures[slot] -= square * inverse * (1 - inverse);
-        spread += square * inverse * inverse;
+        variance += square * inverse * inverse;
       }
       const bool held = problem_->is_forced(basis.zeros()[slot]) || curvatures[slot] < kEpsilon;
-      slopes[slot] = held ? 0 : 1 - spread / curvatures[slot];
+      gradients[slot] = held ? 0 : 1 - variance / curvatures[slot];
     }
-    return {slopes, curvatures};
+    return {gradients, curvatures};
   }
 
   const Problem* problem_;
   Profile trial_;
   Newton newton_;
-  double radius_ = kFirstRadius;
-  bool may_rescale_ = true, is_waiting_ = false;
+  double radius_ = tuning::kFirstRadius;
+  bool may_use_fixed_point_ = true, is_waiting_ = false;
   /// A zero that was released is not set again on the strength of a step alone.
   Positions released_;
 };

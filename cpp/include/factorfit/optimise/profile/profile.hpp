@@ -1,3 +1,5 @@
+// The profile likelihood of Lawley (1940) and Joreskog (1967), in which the loadings are eigenvectors. Here
+// they are Ritz vectors: the best within a basis (Parlett, "The Symmetric Eigenvalue Problem", chapter 11).
 #pragma once
 
 #include "../problem.hpp"
@@ -16,9 +18,10 @@ class Profile {
   /// Evaluates at `noise`, which is 0 for the zeros and the constant variables.
   /// Floats do the work if the basis allows, and their error is small beside the `expected` residual.
   void evaluate(ThreadPool& pool, const Basis& basis, const Problem& problem, double expected = 0) {
-    const bool single = basis.rows() > kPanel && expected > 30 * float_error;
+    const bool single = basis.rows() > kPanel && expected > tuning::kExpectedOverError * float_error;
     evaluate_in(pool, basis, problem, single ? Accuracy::single : Accuracy::exact);
-    if (single && !(residual > 3 * float_error)) evaluate_in(pool, basis, problem, Accuracy::exact);
+    if (single && !(residual > tuning::kResidualOverError * float_error))
+      evaluate_in(pool, basis, problem, Accuracy::exact);
   }
 
   bool is_single() const { return rounding != least_rounding; }
@@ -46,11 +49,10 @@ class Profile {
   /// Of the variables that an unbounded objective has taken to the floor, the one with the most leverage,
   /// or -1. Pinning it frees the eigenproblem of their huge eigenvalue.
   Index deepest_on_floor(const Problem& problem) const {
-    constexpr double kLeastLeverage = 1e-5;
     Index deepest = -1;
     for (Index i = 0; i < noise.size() && problem.allows_zeros(); ++i)
       if (noise[i] == kLowestNoise && gradient[i] > 0 &&
-          leverage[i] > (deepest < 0 ? kLeastLeverage : leverage[deepest]))
+          leverage[i] > (deepest < 0 ? tuning::kLeastLeverageOnFloor : leverage[deepest]))
         deepest = i;
     return deepest;
   }
@@ -98,11 +100,11 @@ class Profile {
         basis.pinned_objective() + (sum_of_logs(noise) + errors_.sum() + (leading.log() + 1).sum()) / 2;
     rounding = least_rounding =
         8 * kEpsilon * (static_cast<double>(y.rows) + (active > 0 ? eigen.values[0] : 0));
-    constexpr double kFloat = std::numeric_limits<float>::epsilon();
     // A root is not turned to its eigenvectors, so that the largest value blurs the least.
     const double blur = active > 0 && basis.is_exact() ? eigen.values[0] / eigen.values[active - 1] / 8 : 0;
-    float_error = kFloat * (std::sqrt(weights.maxCoeff()) + blur) / own_share.minCoeff();
-    if (accuracy == Accuracy::single) rounding = kFloat * (std::sqrt(weights.sum()) + blur * active);
+    float_error = tuning::kFloatEpsilon * (std::sqrt(weights.maxCoeff()) + blur) / own_share.minCoeff();
+    if (accuracy == Accuracy::single)
+      rounding = tuning::kFloatEpsilon * (std::sqrt(weights.sum()) + blur * active);
   }
 
   /// Each e is a sum of squares and what the basis leaves, so that tiny noise magnifies no cancellation.
@@ -129,7 +131,7 @@ class Profile {
       kernel::row_dots(rest, rest, errors_.data() + begin, In(powers_).at(2, first_rest));
       kernel::row_dots(rows, rows, outside.data() + begin);
       for (Index i = begin; i < end; ++i) {
-        overshoots[i] = (outside[i] - basis.variances()[i] - 1e-12) * weights[i];
+        overshoots[i] = (outside[i] - basis.variances()[i] - tuning::kRoundingOfVariance) * weights[i];
         outside[i] = basis.unexplained(i, outside[i]) * weights[i];
         leverage[i] *= weights[i];
         own_share[i] = std::max(1 - own_share[i] * weights[i], kEpsilon);

@@ -1,3 +1,5 @@
+// Backward elimination of factors, as of regressors (Efroymson, 1960). The method is this library's own:
+// docs/method.md derives its estimate of what a factor is worth.
 #pragma once
 
 #include "profile.hpp"
@@ -15,7 +17,8 @@ class Pruning {
       : pool_(pool),
         factors_(factors_of(basis, from)),
         basis_(Basis::of_columns(factors_, problem.covariance.diagonal())) {
-    const double small = (from.noise.array() > 0).select(from.noise, 1).minCoeff() / 10;
+    const double small =
+        (from.noise.array() > 0).select(from.noise, 1).minCoeff() * tuning::kNoiseOfCompetingZero;
     at_.noise = from.noise;
     for (const Index zero : basis.zeros()) {
       if (problem.is_forced(zero)) {
@@ -27,7 +30,7 @@ class Pruning {
     Problem rest = problem;
     rest.k = std::max(problem.k, factors_.cols());
     at_.float_error = trial_.float_error = from.float_error;
-    at_.evaluate(pool, basis_, rest, 0.1);
+    at_.evaluate(pool, basis_, rest, tuning::kResidualOfPruning);
     while (rest.k > problem.k) {
       const bool is_full = at_.active + basis_.pins() == rest.k--;
       if (is_full) drop_one(rest);
@@ -35,7 +38,7 @@ class Pruning {
     noise = at_.noise;
     Index room = problem.k - basis_.pins();
     for (const Index zero : basis.zeros())
-      if (noise[zero] > 0 && at_.leverage[zero] > 0.8 && room-- > 0) noise[zero] = 0;
+      if (noise[zero] > 0 && at_.leverage[zero] > tuning::kLeverageOfZero && room-- > 0) noise[zero] = 0;
   }
 
   /// The components of a model, with those of its zeros first.
@@ -57,21 +60,21 @@ class Pruning {
 
   void drop_one(const Problem& rest) {
     Block directions = candidates(), ratios;
-    for (int turn = 0; turn < 2; ++turn) relax(directions);
+    for (Index turn = 0; turn < tuning::kInverseIterations; ++turn) relax(directions);
     Vector rises = predict(directions, ratios);
     const Vector from = at_.noise;
     const double before = at_.objective;
     // A prediction is too low where leverage is high, so the next is tried while it could do better.
     double to_beat = HUGE_VAL;
-    for (Index j, tried = 0; tried < 3 && rises.minCoeff(&j) < to_beat; ++tried) {
+    for (Index j, tried = 0; tried < tuning::kMostPruningTrials && rises.minCoeff(&j) < to_beat; ++tried) {
       trial_.noise =
           (from.array() > 0).select(from.cwiseProduct(ratios.col(j)).cwiseMin(1).cwiseMax(rest.floor), 0);
-      trial_.evaluate(pool_, basis_, rest, 0.1);
+      trial_.evaluate(pool_, basis_, rest, tuning::kResidualOfPruning);
       if (tried == 0 || trial_.objective < at_.objective) std::swap(at_, trial_);
-      to_beat = at_.objective - before - 0.02 * std::abs(at_.objective - before);
+      to_beat = at_.objective - before - tuning::kLeastPruningSaving * std::abs(at_.objective - before);
       // Candidates often relax to one direction.
       const double rise = rises[j];
-      rises = ((rises.array() - rise).abs() <= 1e-3 * std::abs(rise)).select(HUGE_VAL, rises);
+      rises = ((rises.array() - rise).abs() <= tuning::kSameRise * std::abs(rise)).select(HUGE_VAL, rises);
     }
   }
 
@@ -81,7 +84,7 @@ class Pruning {
 
   /// Unit columns: the weakest eigenvectors, and the own factors of the variables with most leverage.
   Block candidates() const {
-    const Index q = at_.active, each = std::min<Index>(q, 4);
+    const Index q = at_.active, each = std::min<Index>(q, tuning::kPruningCandidates);
     Block directions = Block::Zero(q, 2 * each);
     Vector leverage = at_.leverage;
     for (Index j = 0, i; j < each; ++j, leverage[i] = -1) {
@@ -103,11 +106,11 @@ class Pruning {
           const Out loadings = pool_.scratch<double>(thread, rows.rows, count);
           kernel::times(rows, directions, loadings);
           for (Index i = begin; i < end; ++i) {
-            const double spread = std::max(1 - at_.leverage[i], at_.own_share[i]), weight = at_.weights[i];
+            const double slack = std::max(1 - at_.leverage[i], at_.own_share[i]), weight = at_.weights[i];
             for (Index j = 0; j < count; j += 2) {
               Eigen::Map<Eigen::Array2d> loading(loadings.row(i - begin) + j), value(sum.row(q) + j);
-              const Eigen::Array2d share = weight * loading.square(), kept = share / (spread + share);
-              value += spread * kept;
+              const Eigen::Array2d share = weight * loading.square(), kept = share / (slack + share);
+              value += slack * kept;
               loading *= weight * kept;
             }
           }
@@ -135,14 +138,14 @@ class Pruning {
                  const Out images = pool_.scratch<double>(thread, end - begin, 2 * count);
                  kernel::times(active().row_range(begin, end), both, images);
                  for (Index i = begin; i < end; ++i) {
-                   const double spread = std::max(1 - at_.leverage[i], kEpsilon), weight = at_.weights[i];
+                   const double slack = std::max(1 - at_.leverage[i], kEpsilon), weight = at_.weights[i];
                    for (Index j = 0; j < count; j += 2) {
                      const Eigen::Map<Eigen::Array2d> loading(images.row(i - begin) + j),
                          dual(images.row(i - begin) + count + j);
-                     const Eigen::Array2d room = spread + weight * dual.square(),
-                                          ratio = (spread + weight * loading.square()) / room;
+                     const Eigen::Array2d room = slack + weight * dual.square(),
+                                          ratio = (slack + weight * loading.square()) / room;
                      Eigen::Map<Eigen::Array2d>(&ratios(i, j)) = ratio;
-                     Eigen::Map<Eigen::Array2d>(sum.row(0) + j) += room * quick_log(ratio);
+                     Eigen::Map<Eigen::Array2d>(sum.row(0) + j) += room * ratio.log();
                    }
                  }
                });
@@ -151,13 +154,6 @@ class Pruning {
       rises[j] =
           inverse[j] > 1e-300 ? (costs(0, j) + std::log(inverse[j])) / 2 : std::numeric_limits<double>::max();
     return rises;
-  }
-
-  /// Most ratios are near 1, where a few terms of the series in (x - 1) / (x + 1) are good to 1e-9.
-  static Eigen::Array2d quick_log(const Eigen::Array2d& x) {
-    const Eigen::Array2d t = (x - 1) / (x + 1), square = t.square();
-    if (square.maxCoeff() > 0.01) return {std::log(x[0]), std::log(x[1])};
-    return t * (2 + square * (2.0 / 3 + square * (2.0 / 5 + square * (2.0 / 7))));
   }
 
   ThreadPool& pool_;

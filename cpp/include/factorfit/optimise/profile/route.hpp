@@ -1,3 +1,5 @@
+// Chooses between the direct method and the iterative ones by a count of operations, and gives the start of
+// Joreskog (1967).
 #pragma once
 
 #include <memory>
@@ -6,10 +8,12 @@
 #include "../../data/operators/float_copy.hpp"
 #include "../../data/operators/formed.hpp"
 #include "../problem.hpp"
+#include "tuning.hpp"
 
 namespace factorfit::detail {
 
-/// Multiply-adds at the kernels' rate that one Newton step takes, in a basis of n x m.
+/// Multiply-adds at the kernels' rate that one Newton step takes, in a basis of n x m. The coefficients are
+/// fitted to timings.
 inline double newton_cost(Index n, Index m, Index k) {
   const double rows = static_cast<double>(n), columns = static_cast<double>(m);
   const double eigenproblem = 8 * columns * columns * (columns + 50);
@@ -29,21 +33,25 @@ class Route {
   Route(ThreadPool& pool, const Covariance& input, Index k, bool accelerated)
       : input_(input), covariance_(&input) {
     const Index n = input.size(), width = accelerated ? block_width_for(k) : round_up(k, 4);
-    const double columns = static_cast<double>(width) * (accelerated ? kRounds : 200);
+    const double columns =
+        static_cast<double>(width) * (accelerated ? tuning::kUsualRounds : tuning::kUsualPaperSteps);
     const double square = static_cast<double>(n) * static_cast<double>(n);
-    const double direct = columns * input.product_cost() * (accelerated ? 1.1 : 1.8);
-    const double formed = columns * square * (accelerated ? 0.7 : 1);
+    const double direct =
+        columns * input.product_cost() * (accelerated ? tuning::kSingleDataRate : tuning::kExactDataRate);
+    const double formed = columns * square * (accelerated ? tuning::kSingleMatrixRate : 1);
     const double forming = input.is_stored() ? 0 : input.forming_cost();
     // Forming must not take more memory than the data do.
     const bool forms = !input.is_stored() && input.root_width() >= n && forming + formed < direct;
-    const double subspace = (forms ? forming + formed : direct) + kRounds * round_cost(n, width, k);
+    const double subspace =
+        (forms ? forming + formed : direct) + tuning::kUsualRounds * round_cost(n, width, k);
 
     const Index rows = input.root_width();
-    const bool wide = rows > 0 && rows < n && n > kTiny;
-    const bool small =
-        n <= std::max({kTiny, width + 48, 7 * k / 2}) || forming + kSteps * newton_cost(n, n, k) < subspace;
-    const bool thin = wide && kSteps * newton_cost(n, rows, k) < subspace &&
-                      (rows <= 6 * width || n * rows <= kLargestRoot);
+    const bool wide = rows > 0 && rows < n && n > tuning::kFewVariables;
+    const bool small = n <= width + tuning::kFewVariables ||
+                       static_cast<double>(n) <= tuning::kFewVariablesPerFactor * static_cast<double>(k) ||
+                       forming + tuning::kUsualNewtonSteps * newton_cost(n, n, k) < subspace;
+    const bool thin = wide && tuning::kUsualNewtonSteps * newton_cost(n, rows, k) < subspace &&
+                      (rows <= tuning::kBlocksInSubspace * width || n * rows <= tuning::kLargestRoot);
     if (small || thin) {
       take_root(pool);
       return;
@@ -54,19 +62,21 @@ class Route {
       wrapper_ = std::make_unique<FloatCopyCovariance>(input);
       covariance_ = wrapper_.get();
     }
-    if (covariance_->is_stored() && n <= (input.is_gram() ? kClassicStart : kAlwaysChecked))
-      factorise(pool, n <= kClassicStart);
+    if (covariance_->is_stored() &&
+        n <= (input.is_gram() ? tuning::kLargestClassicStart : tuning::kLargestChecked))
+      factorise(pool, n <= tuning::kLargestClassicStart);
   }
 
   /// Whether a root is affordable as a last resort, for an input too ill-conditioned for a subspace.
   bool can_take_root() const {
     const Index n = input_.size(), width = input_.root_width() > 0 ? std::min(n, input_.root_width()) : n;
-    return !exact_ && width <= 1000 && n * width <= 32 * kLargestRoot;
+    return !exact_ && width <= tuning::kWidestRescueRoot && n * width <= tuning::kLargestRescueRoot;
   }
 
   void take_root(ThreadPool& pool) {
     exact_ = true;
-    if (input_.root_width() > 0 && input_.root_width() < input_.size() && input_.size() > kTiny) {
+    if (input_.root_width() > 0 && input_.root_width() < input_.size() &&
+        input_.size() > tuning::kFewVariables) {
       root_ = input_.root(pool);
       ++products;
       return;
@@ -81,7 +91,7 @@ class Route {
   /// A float matrix that is singular has eigenvalues of about -1e-7. Those only matter to noise as small.
   void check_noise(const Vector& noise) const {
     if (is_approximate_ && input_.is_stored() &&
-        (noise.array() > 0 && noise.array() < 1e3 * input_.precision()).any())
+        (noise.array() > 0 && noise.array() < tuning::kRoundingsInNoise * input_.precision()).any())
       throw_indefinite();
   }
 
@@ -97,11 +107,6 @@ class Route {
   Index products = 0;
 
  private:
-  static constexpr double kRounds = 16, kSteps = 10;
-  static constexpr Index kTiny = 48, kClassicStart = 128, kAlwaysChecked = 500;
-  /// A root is a copy of the data. Past this many entries it may be no larger than a subspace would be.
-  static constexpr Index kLargestRoot = 1 << 20;
-
   Block factorise(ThreadPool& pool, bool for_start) {
     CholeskyRoot cholesky = cholesky_root(pool, *covariance_, for_start);
     partial_variances_ = std::move(cholesky.partial_variances);

@@ -1,3 +1,5 @@
+// A block eigensolver whose matrix changes as it runs: LOBPCG (Knyazev, 2001, "Toward the optimal
+// preconditioned eigensolver") at the edge of the block, and the heavy ball (Polyak, 1964) inside it.
 #pragma once
 
 #include "../../random.hpp"
@@ -20,7 +22,8 @@ class Subspace {
         random_(seed) {
     // Products with few rows cost little, and in a large null space V grows until a float cannot hold it.
     const bool pays =
-        coordinates_.are_rows() || covariance.product_cost() > 200 * static_cast<double>(covariance.size());
+        coordinates_.are_rows() ||
+        covariance.product_cost() > tuning::kCheapProduct * static_cast<double>(covariance.size());
     if (covariance.has_float_product() && pays) accuracy = Accuracy::single;
   }
 
@@ -30,8 +33,8 @@ class Subspace {
     const Index pins = static_cast<Index>(zeros.size()), count = pins + std::max(width, directions.cols);
     coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || needs_rows);
     Basis basis(covariance_->diagonal(), coordinates_.size());
-    if (coordinates_.are_rows()) basis.resolution = 3e-13;
-    basis.reserve(2 * count + std::min(count, kWidestEdge));
+    if (coordinates_.are_rows()) basis.resolution = tuning::kResolutionOfRows;
+    basis.reserve(2 * count + std::min(count, tuning::kWidestEdge));
     write_units(basis.y(0, pins), zeros);
     copy(directions, basis.y(pins, pins + directions.cols));
     const Out filler = basis.y(pins + directions.cols, count);
@@ -66,16 +69,17 @@ class Subspace {
     coordinates_.fill_image(pool, basis, layout.size(), layout.end(), accuracy);
     ++products;
     // Near the end, the rounding of each new column would shake the Ritz vectors more than they still move.
-    const bool ill_conditioned = accuracy == Accuracy::single && !coordinates_.are_rows() && residual_ < 3e-3;
+    const bool is_near_rounding =
+        accuracy == Accuracy::single && !coordinates_.are_rows() && residual_ < tuning::kResidualOfRounding;
     residual_ = take_images(pool, basis, at, layout, steps, weights);
     whitening_ = whiten_strong(pool, basis, layout);
     has_failed_ = whitening_.cols() < layout.strong;
     length_ = absorb(pool, *covariance_, coordinates_, basis, layout.added(), accuracy);
-    if (ill_conditioned) clean_images(pool, basis, layout.size());
+    if (is_near_rounding) clean_images(pool, basis, layout.size());
     recompute_rows(basis, ill_conditioned_variables(weights.cwiseQuotient(at.own_share), basis.zeros()));
     last_ = layout;
     last_zeros_ = basis.zeros();
-    if (++rounds_ <= 2) usual_length_ = std::max(usual_length_, length_);
+    if (++rounds_ <= tuning::kRoundsOfUsualLength) usual_length_ = std::max(usual_length_, length_);
     return residual_;
   }
 
@@ -89,33 +93,32 @@ class Subspace {
   /// Whether rounding has spoilt V. Where S is singular, nothing checks the part of V in its null space, and
   /// that part multiplies the rounding of every product.
   bool is_spoilt() const {
-    const bool swollen = rounds_ > 4 && length_ > (accuracy == Accuracy::single ? 20 : 200) * usual_length_;
+    const bool swollen =
+        rounds_ > tuning::kRoundsBeforeSwelling &&
+        length_ > (accuracy == Accuracy::single ? tuning::kSwellingInSingle : tuning::kSwellingInExact) *
+                      usual_length_;
     return has_failed_ || (swollen && !coordinates_.are_rows());
   }
 
   /// Whether a basis in the space of the rows would keep digits that this one loses, because the others leave
   /// little of some variable. Tiny noise alone is no such sign: it may be on its way to zero.
   bool is_too_coarse(const Profile& at) const {
-    return !coordinates_.are_rows() && covariance_->has_half_products() &&
-           at.weights.cwiseProduct(at.own_share).maxCoeff() > 1e4;
+    return !coordinates_.are_rows() && covariance_->data() &&
+           at.weights.cwiseProduct(at.own_share).maxCoeff() > tuning::kLargestPrecision;
   }
 
   /// Whether single-precision products will no longer do, because more variables magnify their rounding than
   /// `recompute_rows` can see to.
   bool magnifies(const Vector& magnifications, const Positions& zeros) const {
-    const Index most = coordinates_.are_rows() ? magnifications.size() / 8 : 0;
+    const Index most =
+        coordinates_.are_rows() ? magnifications.size() / tuning::kVariablesPerIllConditioned : 0;
     return static_cast<Index>(ill_conditioned_variables(magnifications, zeros).size()) > most;
   }
-
-  /// How much a float's rounding may be magnified.
-  static constexpr double kSingleLimit = 300;
 
   Accuracy accuracy = Accuracy::exact;
   Index products = 0;
 
  private:
-  static constexpr Index kWidestEdge = 16;
-
   /// The columns during a round: pins | strong | edge | kept, which are the basis, and past it what is
   /// multiplied: units | steps of the edge | steps of the strong.
   struct Layout {
@@ -142,14 +145,14 @@ class Subspace {
   Positions ill_conditioned_variables(const Vector& magnifications, Positions zeros) const {
     if (accuracy == Accuracy::exact) return {};
     for (Index i = 0; i < magnifications.size(); ++i)
-      if (magnifications[i] > kSingleLimit) zeros.push_back(i);
+      if (magnifications[i] > tuning::kLargestMagnification) zeros.push_back(i);
     return zeros;
   }
 
   /// In the space of the rows V is exact, so single rows of Y can be made exact at little cost.
   void recompute_rows(Basis& basis, const Positions& variables) const {
     if (variables.empty() || !coordinates_.are_rows()) return;
-    const Block rows = product(covariance_->root_rows(variables), basis.v(0, basis.size()));
+    const Block rows = product(covariance_->data()->root_rows(variables), basis.v(0, basis.size()));
     for (Index j = 0; j < rows.rows(); ++j) basis.correct_row(variables[j], In(rows).row(j));
   }
 
@@ -171,38 +174,41 @@ class Subspace {
 
   /// The noise of such a variable can only move as fast as the loadings can follow it.
   static Positions wanted_units(const Profile& at, const Problem& problem) {
-    constexpr double kHighLeverage = 0.3;
     const Index at_floor = at.deepest_on_floor(problem);
     Positions units;
     for (Index i = 0; i < at.leverage.size(); ++i)
-      if (at.leverage[i] > kHighLeverage || i == at_floor) units.push_back(i);
+      if (at.leverage[i] > tuning::kHighLeverage || i == at_floor) units.push_back(i);
     return units;
   }
 
   /// The derivative at a zero only shows in a basis that holds D^-1 times its column. That is added now and
   /// then, so that a wrong zero is not first found by the certificate, after a whole descent.
   bool wants_probes(const Basis& basis, const Profile& at, const Problem& problem) {
-    if (last_zeros_ != basis.zeros()) probe_below_ = 1e-2;
+    if (last_zeros_ != basis.zeros()) probe_below_ = tuning::kFirstProbe;
     if (basis.pins() == static_cast<Index>(problem.forced_zeros.size()) || at.residual >= probe_below_)
       return false;
-    probe_below_ = at.residual / 30;
+    probe_below_ = at.residual / tuning::kFallBetweenProbes;
     return true;
   }
 
   static Layout lay_out(const Basis& basis, const Profile& at, Index width, Index units) {
     const Index m = basis.free().cols, block = std::min(width, m);
     const auto values = at.eigen.values.head(block).array();
-    const Index clear = block > 0 ? (values > 3.0 * std::max(values[block - 1], 1e-8)).count() : 0;
-    const Index strong = std::max(std::min(clear, at.active), block - kWidestEdge) / 4 * 4;
+    const Index clear =
+        block > 0
+            ? (values > tuning::kStrongRatio * std::max(values[block - 1], tuning::kLeastRitzValue)).count()
+            : 0;
+    const Index strong = std::max(std::min(clear, at.active), block - tuning::kWidestEdge) / 4 * 4;
     return {basis.pins(), strong, block - strong, std::min(block - strong, m - block), units};
   }
 
   /// The best heavy ball for eigenvalues between 0 and the first one past the block.
   static Steps step_lengths(const Profile& at, const Layout& layout, bool momentum) {
-    const Vector values = at.eigen.values.cwiseMax(1e-8);
+    const Vector values = at.eigen.values.cwiseMax(tuning::kLeastRitzValue);
     Steps steps{Vector::Ones(layout.block()), Vector::Zero(layout.block()), {}};
     for (Index j = 0; j < layout.strong && momentum; ++j) {
-      const double root = std::sqrt(std::max(1 - values[layout.block() - 1] / values[j], 0.02));
+      const double root =
+          std::sqrt(std::max(1 - values[layout.block() - 1] / values[j], tuning::kLeastRelativeGap));
       steps.length[j] = 4 / ((1 + root) * (1 + root));
       steps.momentum[j] = (1 - root) * (1 - root) * steps.length[j] / 4;
     }
@@ -288,7 +294,7 @@ class Subspace {
   void project(ThreadPool& pool, Basis& basis, const Layout& layout, Block overlap) const {
     const Out all = basis.v(0, layout.end());
     // One pass would leave the basis's own errors, times the overlap.
-    if (overlap.size() > 0 && overlap.cwiseAbs().maxCoeff() > 10.0) {
+    if (overlap.size() > 0 && overlap.cwiseAbs().maxCoeff() > tuning::kLargestOverlap) {
       const Out steps = all.col_range(layout.size(), layout.end());
       times(pool, all.col_range(0, layout.size()), overlap, steps, Update::subtract);
       cross(pool, coordinates_.dual(basis, 0, layout.size()), nullptr, steps, overlap);
@@ -340,7 +346,7 @@ class Subspace {
     fill_gram(by_steps ? layout.strong_steps() : layout.pins);
     if (by_steps) gram.diagonal().array() += 1;
     // Long steps leave errors that a second pass has to remove.
-    const bool long_steps = gram.diagonal().maxCoeff() > 100;
+    const bool long_steps = gram.diagonal().maxCoeff() > tuning::kLongestSquaredStep;
     Block whitening = whiten_in_order(pool, basis, layout.pins, gram);
     if (!long_steps || whitening.size() == 0) return whitening;
     fill_gram(layout.pins);

@@ -1,4 +1,5 @@
-// Making new columns of a basis orthonormal, in the inner product of its coordinates.
+// Makes new columns of a basis orthonormal, in the inner product of its coordinates: by SVQB (Stathopoulos
+// and Wu, 2002) where they may be dependent, and otherwise by Cholesky QR (Fukaya and others, 2014).
 #pragma once
 
 #include "../../data/operators/cholesky.hpp"
@@ -17,9 +18,10 @@ struct Whitening {
 /// `lengths`. Only a `fresh` Gram matrix, which owes nothing to the basis, can prove S indefinite.
 inline Whitening whiten(ThreadPool& pool, const Covariance& covariance, Block gram, const Vector& before,
                         const Vector& lengths, double rounding, bool fresh) {
-  // Data are multiplied by halves, which keeps the square root of a tiny S-length accurate.
   const double least_rayleigh =
-      covariance.is_gram() ? 1e3 * kEpsilon : std::max(1e5 * kEpsilon, 30 * covariance.precision());
+      covariance.is_gram()
+          ? tuning::kLeastRayleighOfData
+          : std::max(tuning::kLeastRayleigh, tuning::kRoundingsInRayleigh * covariance.precision());
   const Vector sizes = before.cwiseAbs() + least_rayleigh * lengths;
   const Vector scales = sizes.unaryExpr([](double size) { return size > 0 ? 1 / std::sqrt(size) : 0; });
   kernel::scale_rows(gram, scales.data(), gram);
@@ -33,8 +35,12 @@ inline Whitening whiten(ThreadPool& pool, const Covariance& covariance, Block gr
   Positions kept;
   for (Index j = 0; j < gram.cols(); ++j) {
     const double value = eigen.values[j];
-    if (fresh && value < -1e-3 - 1e-5 * spans(0, j) && !covariance.is_gram()) throw_indefinite();
-    if (value <= std::max({1e-11, 100 * rounding, least_rayleigh * spans(0, j)})) continue;
+    if (fresh && value < -tuning::kIndefiniteLength - tuning::kIndefiniteRayleigh * spans(0, j) &&
+        !covariance.is_gram())
+      throw_indefinite();
+    if (value <= std::max({tuning::kLeastSquaredLength, tuning::kRoundingsInLength * rounding,
+                           least_rayleigh * spans(0, j)}))
+      continue;
     kept.push_back(j);
     result.growth = 1 / value;
     result.longest = std::max(result.longest, std::sqrt(spans(0, j) / value));
@@ -49,7 +55,7 @@ inline Whitening whiten(ThreadPool& pool, const Covariance& covariance, Block gr
 inline double absorb(ThreadPool& pool, const Covariance& covariance, const Coordinates& coordinates,
                      Basis& basis, Index count, Accuracy accuracy, bool with_images = true) {
   const bool single = accuracy == Accuracy::single && !coordinates.are_rows();
-  const double rounding = single ? std::numeric_limits<float>::epsilon() : kEpsilon;
+  const double rounding = single ? tuning::kFloatEpsilon : kEpsilon;
   const Index size = basis.size();
   const Index images = with_images ? basis.rows() : 0;
   double longest = 0;
@@ -68,14 +74,16 @@ inline double absorb(ThreadPool& pool, const Covariance& covariance, const Coord
     const Vector before = gram.diagonal(), lengths = inner.row(size + count).transpose();
     const Block shared = cross_product(overlap, overlap);
     gram -= shared;
-    const bool projected = (shared.diagonal().array() <= 1e-12 * before.array().abs()).all();
+    const bool projected =
+        (shared.diagonal().array() <= tuning::kNegligibleOverlap * before.array().abs()).all();
     const Whitening whitening =
         whiten(pool, covariance, gram, before, lengths, rounding, pass == 0 && projected);
     const Block whitened_overlap = product(overlap, whitening.matrix);
     transform(pool, w, whitening.matrix);
     transform(pool, image, whitening.matrix);
     count = whitening.matrix.cols();
-    if (whitened_overlap.size() > 0 && whitened_overlap.cwiseAbs().maxCoeff() > 100 * rounding) {
+    if (whitened_overlap.size() > 0 &&
+        whitened_overlap.cwiseAbs().maxCoeff() > tuning::kRoundingsInLength * rounding) {
       times(pool, basis.v(0, size), whitened_overlap, w.col_range(0, count), Update::subtract);
       times(pool, basis.y(0, size).row_range(0, images), whitened_overlap, image.col_range(0, count),
             Update::subtract);
@@ -83,12 +91,12 @@ inline double absorb(ThreadPool& pool, const Covariance& covariance, const Coord
     if (pass == 0) longest = whitening.longest;
     // The whitening has magnified the rounding of a single-precision product, which would stay in the basis
     // for good.
-    if (accuracy == Accuracy::single && with_images && pass == 0 && whitening.growth > 1e3 && count > 0) {
+    if (accuracy == Accuracy::single && with_images && pass == 0 &&
+        whitening.growth > tuning::kLargestGrowthInSingle && count > 0) {
       coordinates.fill_image(pool, basis, size, size + count, accuracy);
       if (!coordinates.are_rows()) continue;
     }
-    // Up to this growth, what the pass has left is harmless.
-    if (whitening.growth < 1e4) break;
+    if (whitening.growth < tuning::kLargestGrowth) break;
   }
   basis.set_size(size + count);
   return longest;
