@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scorer
 
 import factorfit
 from factorfit import datasets
@@ -31,18 +32,18 @@ def test_a_floor_reproduces_factanal(k):
     np.testing.assert_allclose(model.uniquenesses, np.array(FACTANAL[k].split(), float), atol=1e-3)
 
 
-def test_every_published_matrix_reaches_its_best_known_optimum(cases, score):
+def test_every_published_matrix_reaches_its_best_known_optimum(cases):
     for name, kind, k, best in cases.optima():
         if kind == "cov":
             S = cases.load(name, kind)
             model = factorfit.fit_cov(S, k)
-            scored = score.objective(model.loadings, model.noise_variance, cov=S)
+            scored = scorer.of_model(model, S)
             assert model.converged, (name, k)
             assert scored < best + 1e-6, (name, k)
             assert model.objective == pytest.approx(scored, abs=1e-9), (name, k)
 
 
-def test_large_data_sets_reach_their_best_known_optima_in_few_products(cases, score):
+def test_large_data_sets_reach_their_best_known_optima_in_few_products(cases):
     gaps, products = [], []
     rows = [row for row in cases.optima() if row[1] == "data"]
     for name, group in itertools.groupby(rows, key=lambda row: row[0]):
@@ -51,7 +52,7 @@ def test_large_data_sets_reach_their_best_known_optima_in_few_products(cases, sc
             model = factorfit.fit(X, k)
             assert model.converged, (name, k)
             if X.shape[1] < 1100:
-                scored = score.objective(model.loadings, model.noise_variance, data=X)
+                scored = scorer.of_model(model, X)
                 # Both sides divide a variance's last bit by the noise, which spectra have at 1e-8.
                 rounding = np.finfo(float).eps * np.sum(1 / model.uniquenesses[model.uniquenesses > 0])
                 assert model.objective == pytest.approx(scored, abs=max(1e-6, rounding)), (name, k)
