@@ -42,6 +42,7 @@ void bind_covariances(py::module_& module);
 void bind_ordinal(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_gaps(py::module_& module);
+void bind_gap_moments(py::module_& module);
 void bind_model(py::module_& module);
 
 }  // namespace factorfit::bindings

@@ -7,7 +7,7 @@ namespace factorfit::bindings {
 
 /// Calls action(Type{}) with whichever of two types the array holds.
 template <class First, class Second, class Action>
-Input with_type(const py::array& array, Action&& action) {
+auto with_type(const py::array& array, Action&& action) {
   detail::require((array.flags() & py::detail::npy_api::NPY_ARRAY_ALIGNED_) != 0, "the array is not aligned");
   if (py::isinstance<py::array_t<First>>(array)) return action(First{});
   detail::require(py::isinstance<py::array_t<Second>>(array),
@@ -16,7 +16,7 @@ Input with_type(const py::array& array, Action&& action) {
 }
 
 template <class Action>
-Input with_memory(const py::array& matrix, Action&& action) {
+auto with_memory(const py::array& matrix, Action&& action) {
   detail::require(matrix.ndim() == 2, "the array must have two axes");
   return with_type<double, float>(matrix, [&](auto zero) {
     using Scalar = decltype(zero);

@@ -61,6 +61,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   bindings::bind_ordinal(module);
   bindings::bind_solvers(module);
   bindings::bind_gaps(module);
+  bindings::bind_gap_moments(module);
   bindings::bind_model(module);
   module.def("kernel_paths", bindings::kernel_paths);
   module.def("kernel_path",

@@ -69,6 +69,36 @@ def margins(
 def coverage(margins: Covariance) -> tuple[Floats, float, int]:
     """The share of the rows that have each variable; the weight and the count of the rows that have any."""
 
+def pairwise(
+    data: NDArray[Any], weights: Floats | None, center: bool, n_threads: int
+) -> tuple[Floats, Floats, float, int, tuple[int, int, bool] | None]:
+    """The covariance and the mean; the weight and the count of the rows that have any value; and the first
+    pair without a correlation, with whether that is because no row has both."""
+
+class Saturated:
+    """As `optimise/saturated.hpp` describes it."""
+
+    outcome: Literal["converged", "singular", "overfitted", "max_iter", "over_budget"]
+    steps: int
+    variables: list[int]
+    log_likelihood: float
+    mean: Floats
+    covariance: Floats
+    unseen: NDArray[Any]
+
+def saturated(
+    data: NDArray[Any],
+    weights: Floats | None,
+    center: bool,
+    n_threads: int,
+    mean: Floats | None,
+    loadings: Floats,
+    noise: Floats,
+    duplicates: Sequence[tuple[int, int, float]],
+    budget: float,
+) -> Saturated:
+    """A free mean and covariance for data with gaps, from a model of them, within `budget` multiply-adds."""
+
 class Gaps:
     """What the gaps leave undetermined, as `result.hpp` describes it."""
 

@@ -150,6 +150,14 @@ def require_no_empty_column(is_empty: NDArray[np.bool_], names: Names) -> None:
         raise ValueError(f"X has no value at all for {describe(np.flatnonzero(is_empty), names)}. Drop that.")
 
 
+def require_values(values: NDArray[Any], names: Names, weights: Floats | None) -> None:
+    """Refuse a column that has no value in any row that counts."""
+    empty = np.ones(values.shape[1], dtype=np.bool_)
+    for rows in row_blocks(values.shape):
+        empty &= np.isnan(values[rows] if weights is None else values[rows][weights[rows] > 0]).all(axis=0)
+    require_no_empty_column(empty, names)
+
+
 def require_rows(count: int, kind: str, remedy: str = "Pass one row for each observation.") -> None:
     if count < 2:
         rows = "only 1 row" if count else "no rows"

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._analysis.parameters import Parameters
 from ..._ground import _core
 from ..._input.arrays import as_native
-from ..._input.faults import explain, require_no_infinity, require_rows
+from ..._input.faults import explain, require_no_infinity, require_rows, require_values
 from ..._input.sample import Facts, Source, tidy_count
 from ..solve import finish, prepare, run_watched
 from .fitted import Fitted
-from .gapped import require_values
 from .report import report_gaps
 from .saturated import full_information_sample
 
@@ -55,7 +55,11 @@ def fit_full_information(
         baseline_log_likelihood=float(-n_obs * (coverage[varying].sum() / 2 + constant)),
         unobserved_pairs=result.gaps.unseen_pairs,
     )
-    sample = full_information_sample(values, weights, rows, varying, fitted, facts)
+    copies = fitted.duplicates if len(fitted.duplicates) else None
+    model = Parameters.of(
+        fitted.loadings, fitted.noise, fitted.mean, copies=copies, n_threads=options.n_threads
+    )
+    sample = full_information_sample(values, weights, rows, model, options.center, facts)
     filled = _filled_scale(fitted, result.heywood, options.min_uniqueness)
     report_gaps(result.gaps, names, options)
     return finish(Source(margins, filled, names, n_obs, sample, fitted.mean, "fiml"), result, options, zeros)

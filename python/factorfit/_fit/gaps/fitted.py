@@ -35,16 +35,6 @@ class Fitted(NamedTuple):
             columns[gaps, place] = self.mean[original] + slope * (values[gaps, copy] - self.mean[copy])
         return originals, columns
 
-    def merged(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The data with each group in its original's column. The copies are constant where it is seen."""
-        if not len(self.duplicates):
-            return values
-        originals, columns = self.pooled(values)
-        merged = values.astype(np.float64)
-        merged[:, originals] = columns
-        merged[:, self.duplicates[:, 0]] = 0 * merged[:, self.duplicates[:, 1]]
-        return merged
-
     def penalty(self, scale: Floats) -> float:
         """The objective against independent variables of this `scale`, without those where it is 0."""
         kept = scale > 0
