@@ -29,6 +29,8 @@ function(factorfit_add_parts target preamble)
   # These come after the host's own flags, and undo those that would change the library's results or errors.
   if(MSVC)
     target_compile_options(${target} PRIVATE /fp:precise /EHsc /GR)
+    # Otherwise a std::mutex crashes where the host has loaded an older msvcp140.dll first.
+    target_compile_definitions(${target} PRIVATE _DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR)
   elseif(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
     target_compile_options(${target} PRIVATE -fno-fast-math -fexceptions -frtti
       $<$<CXX_COMPILER_ID:GNU>:-fno-single-precision-constant>)

@@ -1,4 +1,5 @@
 # Sets FACTORFIT_PINNED_EIGEN to the Eigen that the build requirement eigency carries, and puts it in the wheel.
+# With Eigen3_DIR, or without eigency, it sets nothing: the system's Eigen is used, and stays out of the wheel.
 
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 execute_process(
@@ -6,8 +7,8 @@ execute_process(
           "import importlib.util as u; print(u.find_spec('eigency').submodule_search_locations[0])"
   OUTPUT_VARIABLE eigency OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 file(TO_CMAKE_PATH "${eigency}/eigen" carried_eigen)
-if(NOT EXISTS "${carried_eigen}/Eigen/Core")
-  message(FATAL_ERROR "Eigen is missing. Without build isolation, first install the build requirements of pyproject.toml.")
+if(Eigen3_DIR OR NOT EXISTS "${carried_eigen}/Eigen/Core")
+  return()
 endif()
 
 set(FACTORFIT_PINNED_EIGEN "${PROJECT_BINARY_DIR}/headers/eigen")
