@@ -218,6 +218,23 @@ def test_a_nested_memory_limit_counts_what_is_in_use(tmp_path, membership, mount
 
 
 @on_linux
+@pytest.mark.parametrize(
+    ("membership", "kind", "files"),
+    [
+        ("0::/", "cgroup2 cgroup2 rw", {"max": GB, "current": GB, "stat": f"slab_reclaimable {GB // 2}"}),
+        (
+            "4:memory:/",
+            "cgroup cgroup rw,memory",
+            {"limit_in_bytes": GB, "usage_in_bytes": GB, "kmem.usage_in_bytes": GB // 2},
+        ),
+    ],
+)
+def test_reclaimable_slab_counts_as_free(tmp_path, membership, kind, files):
+    files = {f"/cg/memory.{name}": text for name, text in files.items()}
+    assert available_memory(machine(tmp_path, membership, [("/", "/cg", kind)], files))[0] == GB / 2
+
+
+@on_linux
 def test_a_limit_on_the_address_space_is_seen():
     program = """
         import resource, numpy as np, factorfit as ff

@@ -55,10 +55,15 @@ def _of_groups(root: str) -> Iterator[float]:
     for folder in _core.control_groups("memory", root):
         for limit_file, use_file, prefix in _GROUP_FILES:
             if limit := _number(f"{folder}/{limit_file}"):
-                # Cached files count as use, but give way.
-                use = _figures(f"{folder}/memory.stat")
-                cached = sum(use.get(prefix + kind, 0) for kind in ("active_file", "inactive_file"))
-                yield limit - max(_number(f"{folder}/{use_file}") - cached, 0)
+                yield limit - max(_number(f"{folder}/{use_file}") - _reclaimable(folder, prefix), 0)
+
+
+def _reclaimable(folder: str, prefix: str) -> int:
+    """Cached files, and the kernel's caches of their names, count as use but give way."""
+    use = _figures(f"{folder}/memory.stat")
+    files = sum(use.get(prefix + kind, 0) for kind in ("active_file", "inactive_file"))
+    # Version 1 gives only the kernel's total, of which those caches are the part that grows large.
+    return files + use.get("slab_reclaimable", _number(f"{folder}/memory.kmem.usage_in_bytes"))
 
 
 def _of_process(root: str) -> Iterator[tuple[float, str]]:
