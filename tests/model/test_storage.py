@@ -19,6 +19,7 @@ from made_models import made_model
 from paper_formulas import close, parameters
 
 import factorfit
+from factorfit._model import stored_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::factorfit.FactorFitWarning")
 
@@ -267,3 +268,21 @@ def test_a_foreign_file_is_named(write, path):
         write(file)
     with pytest.raises(ValueError, match="model.npz' is not a factorfit model"):
         factorfit.load(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("A-DEC", "Y"),
+        ("2A-JUN", "2Y-JUN"),
+        ("H", "h"),
+        ("15T", "15min"),
+        ("S", "s"),
+        ("L", "ms"),
+        ("U", "us"),
+    ],
+)
+def test_periods_open_under_the_names_that_pandas_2_0_wrote(old, new):
+    expected = pytest.importorskip("pandas").Period("2020-03-04 05:06:07", new)
+    assert stored_labels.decode(["Period", expected.ordinal, old]) == expected

@@ -26,6 +26,8 @@ _SPELLINGS = {
     "Timestamp": (r"-?\d[\dT:.+-]{15,60}", _ZONE),
     "Period": (None, r"\d{0,15}[A-Za-z]{1,3}(-[A-Z]{3})?"),
 }
+# pandas 2.2 renamed these units, and 3.0 dropped the old names.
+_PERIOD_UNITS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def encode(label: Hashable) -> Any:
@@ -89,6 +91,15 @@ def _timestamp(text: str, zone: str | None, unit: str) -> Any:
     return moment.as_unit(unit) if hasattr(moment, "as_unit") else moment
 
 
+def _period(ordinal: int, frequency: str) -> Any:
+    """The file may be from a pandas that names the unit otherwise."""
+    pandas, units = _pandas(), _PERIOD_UNITS
+    if tuple(map(int, pandas.__version__.split(".")[:2])) < (2, 2):
+        units = {new: old for old, new in units.items()}
+    frequency = re.sub("[A-Za-z]+", lambda unit: units.get(unit[0], unit[0]), frequency, count=1)
+    return pandas.Period(ordinal=ordinal, freq=frequency)
+
+
 def _numpy_scalar(dtype: str, digits: str) -> Any:
     return np.frombuffer(bytes.fromhex(digits), dtype=np.dtype(dtype))[0]
 
@@ -120,7 +131,7 @@ _FORMS: dict[str, tuple[Callable[[Any], list[Any]], Callable[..., Any]]] = {
     ),
     "Period": (
         lambda label: [int(label.ordinal), label.freqstr],
-        lambda ordinal, frequency: _pandas().Period(ordinal=ordinal, freq=frequency),
+        _period,
     ),
     "Interval": (
         lambda label: [encode(label.left), encode(label.right), label.closed],
