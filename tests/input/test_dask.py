@@ -1,13 +1,14 @@
 """Dask arrays, on the local schedulers and on a cluster of two processes on loopback."""
 
 import os
+import pickle
 import signal
 from decimal import Decimal
 from unittest import mock
 
 import numpy as np
 import pytest
-from support import assert_same_fit, planted_data
+from support import assert_same_fit, planted_data, recorded_warnings
 
 from factorfit import Moments, fit
 
@@ -152,9 +153,9 @@ def table():
     return pytest.importorskip("pandas").DataFrame(ROWS, columns=NAMES).assign(key=range(600), w=WEIGHTS)
 
 
-@pytest.mark.parametrize("chunks", [(20, 150), (30, 75)])
+@pytest.mark.parametrize("chunks", [(20, 250), (30, 125)])
 def test_wide_data_with_weights_or_a_gap_on_a_cluster(client, chunks):
-    X, weights = WIDE[:60, :150].copy(), np.arange(60) % 3
+    X, weights = WIDE[:60, :250].copy(), np.arange(60) % 3
     with dask.config.set(scheduler=client):
         for given in (weights, da.from_array(weights, 25)):
             assert_in_memory_fit(fit(da.from_array(X, chunks), 3, weights=given), X, weights=weights)
@@ -214,8 +215,38 @@ def test_weights_that_cannot_follow_a_shuffle_are_refused(dd, table):
                 fit(frame.reset_index(drop=True)[NAMES], 3, weights=weights)
 
 
+@pytest.mark.parametrize("method", ["disk", "p2p"])
+def test_each_shuffle_that_reorders_rows_is_known(client, dd, table, method):
+    with dask.config.set(scheduler=client), pytest.raises(ValueError, match="would land on other rows"):
+        rows = dd.from_pandas(table, 4).shuffle("key", shuffle_method=method)[NAMES].to_dask_array()
+        fit(rows, 3, weights=da.from_array(WEIGHTS))
+
+
+def test_a_rechunk_is_no_shuffle(client):
+    with dask.config.set(scheduler=client):
+        X = da.from_array(ROWS, (600, 2)).rechunk((150, 8), method="p2p")
+        for weights in (da.from_array(WEIGHTS, 200), WEIGHTS):
+            with recorded_warnings() as caught:
+                assert_in_memory_fit(fit(X, 3, weights=weights), ROWS, weights=WEIGHTS)
+            assert not [each for each in caught if "shuffle" in str(each.message)]
+
+
+def test_models_outlive_their_client(client, tmp_path):
+    small, large = WIDE[:60, :150], WIDE[:60, :250]
+    with distributed.Client(client.scheduler.address):
+        lazy = [da.from_array(X, (20, -1)) for X in (small, large)]
+        models = [fit(X, 3) for X in (*lazy, *dask.persist(*lazy))]
+    for model, X in zip(models[:3], (small, large, small), strict=True):
+        assert model.statistics.srmr == pytest.approx(fit(X, 3).statistics.srmr, rel=1e-4)
+    assert "can no longer be read" in models[3].statistics.why_undefined("srmr")
+    for model in models:
+        assert "F3" in str(model.summary())
+        model.save(tmp_path / "model.npz")
+        assert pickle.loads(pickle.dumps(model)).objective == model.objective
+
+
 def test_a_wide_frame_with_weights_and_a_gap(client, dd):
-    table = pytest.importorskip("pandas").DataFrame(WIDE[:60, :150]).add_prefix("v")
+    table = pytest.importorskip("pandas").DataFrame(WIDE[:60, :250]).add_prefix("v")
     table.iloc[7, 9], weights = np.nan, np.arange(60) % 3
     frame = dd.from_pandas(table.assign(w=weights), 3).shuffle("v0")
     with dask.config.set(scheduler=client):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._ground import _core
 from .._ground.extras import require
 from .._ground.memory import require_memory
 from .._ground.types import Floats
-from .._input.covariance import repaired, require_semidefinite
+from .._input.covariance import is_semidefinite, repaired
 from .._input.faults import Indefinite, explain
 from .._input.labels import Names, describe
 from .._input.sample import Source
@@ -33,12 +33,9 @@ def fit_source(source: Source, options: Options) -> FactorModel:
 
 def fit_or_repair(source: Source, options: Options, full_check: bool, what: str = "S") -> FactorModel:
     """Fit a dense matrix; or, if it turns out to be indefinite, a repaired copy."""
-    try:
-        if full_check:
-            require_semidefinite(source, options.n_threads)
-        return fit_source(source, options)
-    except Indefinite:
-        pass
+    if not full_check or is_semidefinite(source, options.n_threads):
+        with suppress(Indefinite):  # The solver can still meet a negative eigenvalue, and gives up there.
+            return fit_source(source, options)
     return fit_source(repaired(source, options.n_threads, what), options)
 
 

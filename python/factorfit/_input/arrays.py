@@ -78,13 +78,25 @@ def densified(values: Any, what: str) -> Any:
     return values.toarray()
 
 
+def gathered(X: Any, what: str) -> Any:
+    """A Dask array in memory, where sparse chunks stay sparse; anything else as it is."""
+    if not is_dask_array(X):
+        return X
+    if X.ndim == 2 and is_sparse(X._meta):
+        from dask.base import compute
+        from scipy.sparse import bmat, coo_array
+
+        bands = compute(*X.to_delayed().tolist())
+        return bmat([list(map(coo_array, band)) for band in bands], "csr")
+    require_memory(X.nbytes, f"Computing {what}")
+    return X.compute()  # Unlike numpy's conversion, this keeps a mask.
+
+
 def as_array(X: Any, what: str) -> NDArray[Any]:
     """An array of any shape, with NaN for masked entries."""
     if is_sparse(X):
         raise TypeError(f"{what} is sparse, and must be dense here. Pass {what}.toarray().")
-    if is_dask_array(X):
-        require_memory(X.nbytes, f"Computing {what}")
-        X = X.compute()  # Unlike numpy's conversion, this keeps a mask.
+    X = densified(gathered(X, what), what) if is_dask_array(X) else X
     if is_masked(X) and X.dtype.kind in REAL_KINDS + "O" and np.ma.is_masked(X):
         return np.asarray(X.astype(object if X.dtype.kind == "O" else float_type(X.dtype)).filled(np.nan))
     if isinstance(X, list | tuple):

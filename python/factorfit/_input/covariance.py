@@ -63,7 +63,7 @@ def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_thr
     return Source(covariance, covariance.scale, names, n_obs, sample, None, None, single)
 
 
-def require_semidefinite(source: Source, n_threads: int) -> None:
+def is_semidefinite(source: Source, n_threads: int) -> bool:
     """The full check: a Cholesky factorisation, after a shift that forgives rounding."""
     n = len(source.scale)
     require_memory(24.0 * n * n, f"The full check of a {n} x {n} matrix")
@@ -72,7 +72,8 @@ def require_semidefinite(source: Source, n_threads: int) -> None:
     try:
         np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
-        raise Indefinite from None
+        return False
+    return True
 
 
 def repaired(source: Source, n_threads: int, what: str = "S") -> Source:
@@ -122,8 +123,8 @@ def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool
         position = np.isfinite(variances).argmin()
         raise ValueError(f"diagonal has {variances[position]} for variable {position}. It must be finite.")
     source = product_source(multiply, variances, None, n_obs)
-    if full_check:
-        require_semidefinite(source, request.n_threads)
+    if full_check and not is_semidefinite(source, request.n_threads):
+        raise Indefinite
     return source
 
 
@@ -137,7 +138,14 @@ def product_source(
         raise explain(error, names, "S") from None
 
     def reopen() -> _core.Covariance:
-        if product.has_changed():
+        try:
+            has_changed = product.has_changed()
+        except Exception as error:  # The products are the caller's, or those of a cluster that may be gone.
+            raise SampleUnavailable(
+                f"This needs the input, which can no longer be read ({type(error).__name__}). "
+                "Ask for it while it can, or refit with init=model."
+            ) from error
+        if has_changed:
             raise SampleUnavailable(CHANGED)
         return covariance
 
@@ -164,6 +172,7 @@ class _WatchedProduct:
 
     def has_changed(self) -> bool:
         if self._witness is None:  # A fit without products read only the diagonal.
+            self(1 / self._scale[:, np.newaxis])
             return False
         vector, before = self._witness
         difference = (self._checked(vector.copy()) - before)[:, 0] / self._scale

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -64,12 +64,10 @@ class _Chunks:
     remedy = 'Fill it in, pass missing="drop", or pass X.compute().'
 
     def read(self, request: Request) -> Source | Gap:
-        X, names, carried = self.X, self.names, self.weights is _CARRIED
-        n = X.shape[1] - carried
+        names, n = self.names, self.X.shape[1] - (self.weights is _CARRIED)
         check_k(request.k, n)
-        tall = is_tall(X.shape[0], n)
-        grid = Grid(X, keep=not tall)
-        weights = [_CARRIED] * X.numblocks[0] if carried else grid.beside(self.weights)
+        tall = is_tall(self.X.shape[0], n)
+        grid, weights = self._grid(keep=not tall)
         sums = _sums(grid, weights, names or range(n), full=tall)
         if isinstance(sums, Gap):
             return sums
@@ -77,7 +75,14 @@ class _Chunks:
             require_no_empty_column(da.isnan(self.with_gaps).all(axis=0).compute(), names)
         if tall or sums is None:
             return source_of(sums, names, request)
-        return source_of(sums, names, request, partial(_product, grid, weights, sums.mean))
+        mean = sums.mean
+
+        def product(block: Floats) -> Floats:
+            """The model asks for more after the fit, maybe on another scheduler."""
+            current = self._grid(keep=False) if grid.is_stale() else (grid, weights)
+            return _product(*current, mean, block)
+
+        return source_of(sums, names, request, product)
 
     def complete_rows(self) -> _Chunks:
         X, weights = self.X.map_blocks(_as_floats, meta=np.empty((0, 0))), self.weights
@@ -89,6 +94,13 @@ class _Chunks:
             weights = da.ones(len(X), chunks=X.chunks[:1])
         carrying = X if weights is _CARRIED else _carrying(X, weights)
         return _Chunks(carrying.map_blocks(_without_gaps, meta=np.empty((0, 0))), self.names, _CARRIED, X)
+
+    def _grid(self, keep: bool) -> tuple[Grid, list[Any]]:
+        """With the weights of each band of rows."""
+        grid = Grid(self.X, keep)
+        return grid, [_CARRIED] * self.X.numblocks[0] if self.weights is _CARRIED else grid.beside(
+            self.weights
+        )
 
 
 def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> Sums | Gap | None:

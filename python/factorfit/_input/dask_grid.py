@@ -24,8 +24,7 @@ class Grid:
     """The chunks of a matrix. With `keep`, a cluster that has the room holds them between passes."""
 
     def __init__(self, X: Any, keep: bool) -> None:
-        client: Any = getattr(get_scheduler(collections=[X]), "__self__", None)
-        self._cluster: Any = client if hasattr(client, "who_has") else None
+        self._cluster = client = _active_cluster(X)
         self._client: Any = None
         if keep and self._cluster is not None:
             memory = sum(worker["memory_limit"] or np.inf for worker in _workers(client).values())
@@ -35,6 +34,10 @@ class Grid:
         self._X = X
         self.row_starts, starts = (np.cumsum([0, *sizes]).tolist() for sizes in X.chunks)
         self.columns = [slice(*ends) for ends in zip(starts, starts[1:], strict=False)]
+
+    def is_stale(self) -> bool:
+        """Whether the cluster that it was made for has closed, or is no longer the scheduler."""
+        return _active_cluster(self._X) is not self._cluster
 
     def beside(self, vector: Any) -> list[Any]:
         """The pieces of a vector that is chunked like the rows, kept if the matrix is."""
@@ -92,6 +95,11 @@ class Grid:
             threads = min(workers[holder]["nthreads"], len(own)) if holder in workers else len(own)
             batches += [(holder, own[thread::threads]) for thread in range(threads)]
         return batches
+
+
+def _active_cluster(X: Any) -> Any:
+    client = getattr(get_scheduler(collections=[X]), "__self__", None)
+    return client if hasattr(client, "who_has") else None
 
 
 def _workers(client: Any) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Gap(NamedTuple):
 
 
 class Indefinite(ValueError):
-    """The covariance has a negative eigenvalue. Where it can be repaired, this asks for that."""
+    """The covariance has a negative eigenvalue."""
 
     def __str__(self) -> str:
         return (

@@ -46,7 +46,9 @@ def is_labelled_row(value: Any) -> bool:
     """A Series, a named tuple, a dict, or a DataArray of one axis that has an index."""
     if is_xarray(value):
         return getattr(value, "ndim", None) == 1 and value.dims[0] in value.indexes
-    return is_pandas_series(value) or isinstance(value, Mapping) or hasattr(type(value), "_fields")
+    if isinstance(value, Mapping):
+        return not is_sparse(value)  # A DOK matrix is a dict too.
+    return is_pandas_series(value) or hasattr(type(value), "_fields")
 
 
 def is_struct_series(value: Any) -> bool:

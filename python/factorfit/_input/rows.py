@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import array_numbers, as_array, as_native, densified, read_compressed
+from .arrays import array_numbers, as_array, as_native, densified, gathered, read_compressed
 from .faults import require_no_infinity
 from .frames import Frame, as_frame, computed
 from .kinds import is_dask_frame, is_frame, is_labelled_row, is_pandas_series, is_sparse, is_xarray
@@ -50,7 +50,7 @@ def read_observations(
         if (order := match(frame.names, names, what)) is not None:
             require_no_others(order, frame.names, what)
         values, found = frame.values(order, what, ranks), frame.names_at(order)
-    if sparse and is_sparse(values):
+    if sparse and is_sparse(values := gathered(values, what)):
         values = read_compressed(values, what).tocsr()
     else:
         values = array_numbers(values if frame is None else densified(values, what), found, what)
@@ -89,6 +89,7 @@ def read_rows(X: Any, names: Names, n: int) -> Rows:
     if frame := as_frame(X):
         order = match(frame.names, names, "X")
         X, found = frame.values(order, "X"), frame.names_at(order)
+    X = gathered(X, "X")
     values = read_compressed(X).tocsr() if is_sparse(X) else as_native(array_numbers(X, found, "X"))
     if values.shape[1] != n:
         raise ValueError(
@@ -111,6 +112,6 @@ def as_rows(X: Any) -> tuple[Any, bool]:
         return [X], True
     if is_frame(X):
         return X, is_record
-    if not is_sparse(X):
+    if not is_sparse(X := gathered(X, "X")):
         X = as_array(X, "X")
     return (X.reshape(1, -1), True) if len(X.shape) == 1 and not X.dtype.names else (X, False)

@@ -12,7 +12,7 @@ from .covariance import matrix_source, product_source
 from .faults import Gap, find_not_finite, gap_at, require_in_range, require_rows
 from .kinds import is_sparse
 from .labels import Names
-from .sample import Request, Source, note_rank, tidy_count
+from .sample import SMALL, Request, Source, note_rank, tidy_count
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from .._ground.types import Floats
 
 _MOST_VARIABLES_FOR_ONE_PASS = 2000
-_FEW_VARIABLES = 100
 # With fewer rows in a block, adding its n x n sums to the total would cost more than forming them.
 _ROWS_FOR_FULL_SUMS = 256
 
@@ -68,8 +67,8 @@ class Stream:
 
 
 def is_tall(rows: int, n: int) -> bool:
-    """Whether one pass for the n x n covariance beats some ten passes for products."""
-    return n <= _FEW_VARIABLES or n <= min(rows, _MOST_VARIABLES_FOR_ONE_PASS)
+    """Whether one pass for the n x n covariance beats some ten for products, or a model would keep it."""
+    return n <= SMALL or n <= min(rows, _MOST_VARIABLES_FOR_ONE_PASS)
 
 
 def sums_of(

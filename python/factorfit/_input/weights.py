@@ -16,6 +16,7 @@ from .sample import Facts, Sample
 
 _LARGEST = 1e100
 # The steps that gather a shuffle's pieces in the order of their arrival. There is one for each shuffle.
+# Dask has no public way to ask, so a test holds these names to each of its methods.
 _GATHERING = re.compile(r"(zpartd|shuffle-barrier|p2p-barrier)-")
 _REMEDY = "Make the weights a column of the frame and pass that column, or persist the frame first."
 
@@ -117,5 +118,10 @@ def _refuse() -> None:
 
 def _shuffles(collection: Any) -> set[str]:
     graph = (collection.optimize() if hasattr(collection, "optimize") else collection).__dask_graph__()
-    names = {str(key[0] if isinstance(key, tuple) else key) for key in graph}
-    return set(filter(_GATHERING.match, names))
+    names = {key: str(key[0] if isinstance(key, tuple) else key) for key in graph}
+    return {name for key, name in names.items() if _GATHERING.match(name) and not _rechunks(graph[key])}
+
+
+def _rechunks(task: Any) -> bool:
+    """An array that is rechunked peer to peer passes the same barrier, but each entry keeps its place."""
+    return "Rechunk" in type(getattr(task, "spec", None)).__name__

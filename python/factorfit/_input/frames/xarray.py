@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def cube_frame(X: Any, what: str) -> Frame | None:
     if isinstance(X, xr.DataArray):
         return _Array(X) if X.ndim == 2 else None
-    if len({variable.dims for variable in X.data_vars.values()}) != 1 or len(X.dims) != 1:
+    if len({variable.dims for variable in X.data_vars.values() if variable.ndim}) != 1 or len(X.dims) != 1:
         raise ValueError(
             f"The variables of {what} must lie along one dimension, but it has {tuple(X.dims)}. Pass one "
             "DataArray of rows by variables, or stack the dimensions."
@@ -62,7 +62,8 @@ class _Array(_Cube):
 class _Dataset(_Cube):
     def __init__(self, cube: Any) -> None:
         super().__init__(cube)
-        self.names = tuple(cube.data_vars)
+        # A scalar, such as a map's projection, describes the table and is no column of it.
+        self.names = tuple(name for name, variable in cube.data_vars.items() if variable.ndim)
 
     def values(self, order: Positions | None, what: str, ranks: bool = False) -> Any:
         names = self.names_at(order) or ()
@@ -71,7 +72,11 @@ class _Dataset(_Cube):
 
     def by_row(self, result: NDArray[Any], columns: Sequence[Hashable] | None) -> Any:
         array = super().by_row(result, columns)
-        return array if result.ndim == 1 else array.to_dataset(array.dims[1])
+        if result.ndim == 1:
+            return array
+        dataset = array.to_dataset(array.dims[1])
+        # Without variables, only a coordinate can hold the rows.
+        return dataset if dataset.dims else dataset.assign_coords({array.dims[0]: range(len(result))})
 
     def replaced(self, order: Positions | None, values: Floats) -> Any:
         new = zip(self.names_at(order) or (), values.T, strict=True)
