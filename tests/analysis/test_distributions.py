@@ -15,7 +15,7 @@ def test_tail_matches_scipy(df):
     assert [chi_square_tail(value, df) for value in (0, 1e-300, 1e300)] == [1, 1, 0]
 
 
-@pytest.mark.parametrize("noncentrality", [1e-6, 0.5, 40, 3000, 2e6, 1e8])
+@pytest.mark.parametrize("noncentrality", [1e-6, 0.5, 40, 3000, 1e5, 1.001e5, 2e6, 1e8])
 @pytest.mark.parametrize("df", DEGREES)
 def test_noncentral_matches_scipy(df, noncentrality):
     spread = np.sqrt(2 * df + 4 * noncentrality)

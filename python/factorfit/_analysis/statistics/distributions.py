@@ -12,6 +12,9 @@ import numpy as np
 
 from ..._ground.types import Floats
 
+# Beyond this noncentrality the mixture has thousands of terms, and Edgeworth's series is within 1e-8.
+_LARGEST_MIXTURE = 1e5
+
 
 def chi_square_tail(value: float, df: int) -> float:
     """The chance of exceeding `value`."""
@@ -28,6 +31,8 @@ def noncentral_cdf(value: float, df: int, noncentrality: float) -> float:
     """The chance of not exceeding `value`: a Poisson mixture of central distributions."""
     if value <= 0 or noncentrality <= 0:
         return 1 - chi_square_tail(value, df)
+    if noncentrality > _LARGEST_MIXTURE:
+        return _edgeworth(value, df, noncentrality)
     centre = noncentrality / 2
     first = max(0, int(centre) - _reach(centre))
     count = int(centre) + _reach(centre) - first
@@ -49,6 +54,20 @@ def noncentrality_at(value: float, df: int, probability: float) -> float:
         else:
             high = middle
     return (low + high) / 2
+
+
+def _edgeworth(value: float, df: int, noncentrality: float) -> float:
+    """The normal distribution, corrected for the skewness and the kurtosis."""
+    variance = 2 * (df + 2 * noncentrality)
+    skewness = 8 * (df + 3 * noncentrality) / variance / math.sqrt(variance)
+    kurtosis = 48 * (df + 4 * noncentrality) / variance / variance
+    z = max(-40.0, min((value - df - noncentrality) / math.sqrt(variance), 40.0))
+    correction = (
+        skewness / 6 * (z**2 - 1)
+        + kurtosis / 24 * (z**3 - 3 * z)
+        + skewness**2 / 72 * (z**5 - 10 * z**3 + 15 * z)
+    )
+    return math.erfc(-z / math.sqrt(2)) / 2 - math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) * correction
 
 
 def _reach(a: float) -> int:

@@ -22,7 +22,7 @@ from ..._ground.memory import require_memory
 from ..._ground.warnings import FactorFitWarning, collected, warn
 from ..._input.labels import describe
 from ..._model import FactorModel
-from .draws import Draw, from_model, from_rows
+from .draws import Draws, from_model, from_rows
 from .result import Bootstrap, Estimates, list_failures
 
 if TYPE_CHECKING:
@@ -92,14 +92,15 @@ def bootstrap(
     progress = switch("progress", progress)
     if X is None and weights is not None:
         raise TypeError("weights belong to rows. Pass X too, or leave them out.")
-    require_memory(
-        16.0 * n_resamples * model.loadings.size, f"Keeping the loadings of {n_resamples} resamples"
-    )
+    n, k = model.loadings.shape
+    # Beside its estimates, each resample has a seed and a task of about a kilobyte each.
+    require_memory(n_resamples * (16.0 * (n + k) * (k + 1) + 2000), f"Keeping {n_resamples} resamples")
     follower = Follower(model._parameters, model._rotation_options)
-    draw = from_model(model) if X is None else from_rows(model, X, weights, threads)
+    draws = from_model(model) if X is None else from_rows(model, X, weights, threads)
+    require_memory(16.0 * draws.size * threads, f"Drawing a sample on each of {threads} threads")
 
     with ExitStack() as stack:
-        work, seeds = partial(_refit, model, draw), np.random.SeedSequence(seed).spawn(n_resamples)
+        work, seeds = partial(_refit, model, draws), np.random.SeedSequence(seed).spawn(n_resamples)
         outcomes: Iterator[Outcome] = map(work, seeds)
         if threads > 1:
             pool = ThreadPoolExecutor(threads, "factorfit")
@@ -115,6 +116,8 @@ def bootstrap(
             f"Fewer than 2 of {n_resamples} resamples succeeded: {list_failures(failures)}. Fit fewer "
             "factors, drop variables that hardly vary, or set min_uniqueness."
         )
+    if draws.narrowing < 1:
+        estimates = _narrowed(model, estimates, draws.narrowing)
     result = Bootstrap(model, estimates, failures, "model" if X is None else "rows", seed)
     if failures:
         warn(
@@ -125,10 +128,10 @@ def bootstrap(
     return result
 
 
-def _refit(model: FactorModel, draw: Draw, seed: np.random.SeedSequence) -> Outcome:
+def _refit(model: FactorModel, draws: Draws, seed: np.random.SeedSequence) -> Outcome:
     try:
         with collected():
-            again = draw(np.random.default_rng(seed))
+            again = draws.fit_one(np.random.default_rng(seed))
     except ValueError as error:
         return f"the fit was refused: {str(error).partition('. ')[0].rstrip('.')}"
     if len(constant := np.flatnonzero((again._scale == 0) & (model._scale > 0))):
@@ -140,6 +143,11 @@ def _refit(model: FactorModel, draw: Draw, seed: np.random.SeedSequence) -> Outc
     if len(filled_factors(loadings)) < len(filled_factors(own)):
         return "a factor came out empty"
     return loadings[model._scale > 0], np.where(model._scale > 0, again.uniquenesses, 0.0)
+
+
+def _narrowed(model: FactorModel, estimates: Estimates, factor: float) -> Estimates:
+    centres = model._parameters.standardised(model.loadings), model.uniquenesses, model.phi
+    return Estimates(*(own + factor * (drawn - own) for own, drawn in zip(centres, estimates, strict=True)))
 
 
 def _gather(

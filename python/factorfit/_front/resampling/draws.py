@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._analysis.law import deviations
+from ..._analysis.law import deviations, sample
 from ..._analysis.simulation import cut_into_levels, wishart_root
 from ..._fit import fit, fit_cov
 from ..._ground.warnings import FactorFitWarning, collected, warn
@@ -16,18 +17,27 @@ from ..._input import kinds
 from ..._input.frames import Named
 from ..._input.ordinal.estimate import polychoric
 from ..._input.rows import read_observations
+from .large_sample import LargeSample, rows_to_draw
 
 if TYPE_CHECKING:
     from ..._analysis.parameters import Parameters
     from ..._ground.types import Floats
     from ..._model import FactorModel
 
-Draw = Callable[[np.random.Generator], "FactorModel"]
-
 # Up to this many entries a resample is a copy of the rows that were drawn; beyond, only their weights.
 _LARGEST_COPY = 2**24
 # Refitted uniquenesses that differ by more are not the model's.
 _SAME_UNIQUENESS = 0.02
+# From this many rows of answers on, errors fall as the root of their number, so that more need not be drawn.
+_ENOUGH_ANSWERS, _ENOUGH_FOR_EACH_ITEM = 10_000, 20
+
+
+class Draws(NamedTuple):
+    fit_one: Callable[[np.random.Generator], FactorModel]
+    # About how many numbers a draw holds.
+    size: int
+    # What takes the draws' spread about the model to that of `n_obs` rows.
+    narrowing: float = 1.0
 
 
 class Refit:
@@ -51,8 +61,8 @@ class Refit:
         items = polychoric(rows, weights=weights, ordinal=is_item, continuous=~is_item, n_threads=n_threads)
         return self.of_matrix(items, n_threads)
 
-    def of_matrix(self, matrix: Any, n_threads: int = 1) -> FactorModel:
-        return fit_cov(matrix, self._k, **self._keywords(n_threads))
+    def of_matrix(self, matrix: Any, n_threads: int = 1, diagonal: Floats | None = None) -> FactorModel:
+        return fit_cov(matrix, self._k, diagonal=diagonal, **self._keywords(n_threads))
 
     def rescale_start(self, values: Any, weights: Floats | None, n_threads: int) -> None:
         """For a model of a matrix, whose units need not be those of the rows."""
@@ -71,7 +81,7 @@ def _implied_options(model: FactorModel) -> dict[str, Any]:
     return {"min_uniqueness": float(model.uniquenesses[model.heywood].max(initial=0.0)), "duplicates": "keep"}
 
 
-def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draw:
+def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draws:
     if kinds.is_published(X) or kinds.is_stream(X) or kinds.is_operator(X):
         raise TypeError(
             f"X must be rows, which a {type(X).__name__} does not hold. Pass them, or leave X out to draw "
@@ -106,7 +116,7 @@ def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draw:
         rows = np.flatnonzero(drawn)
         return refit.of_rows(values[rows], drawn[rows])
 
-    return draw
+    return Draws(draw, min(values.size, _LARGEST_COPY))
 
 
 def _require_same(model: FactorModel, whole: FactorModel) -> None:
@@ -125,7 +135,7 @@ def _require_same(model: FactorModel, whole: FactorModel) -> None:
         )
 
 
-def from_model(model: FactorModel) -> Draw:
+def from_model(model: FactorModel) -> Draws:
     if model.n_obs is None:
         raise ValueError("The number of observations is unknown. Pass n_obs to fit_cov, or the rows as X.")
     if (n_obs := round(model.n_obs)) < 3:
@@ -142,18 +152,32 @@ def from_model(model: FactorModel) -> Draw:
     refit, population = Refit(model), _before_shrinkage(model)
     n, k = model.loadings.shape
 
-    def draw(rng: np.random.Generator) -> FactorModel:
-        if model._thresholds is None and n_obs > n + k:
-            root = deviations(population, wishart_root(n_obs - refit.center, n + k, rng))
-            return refit.of_matrix(root.T @ root / n_obs)
-        values = deviations(population, rng.standard_normal((n_obs, n + k)))
-        return refit.of_rows(cut_into_levels(values, model._thresholds or []), None)
+    def of_rows(rng: np.random.Generator) -> FactorModel:
+        return refit.of_rows(
+            cut_into_levels(sample(population, rows, seed=rng), model._thresholds or []), None
+        )
 
-    return draw
+    def of_wishart(rng: np.random.Generator) -> FactorModel:
+        root = deviations(population, wishart_root(n_obs - refit.center, n + k, rng))
+        return refit.of_matrix(root.T @ root / n_obs)
+
+    def of_large_sample(rng: np.random.Generator) -> FactorModel:
+        matrix = LargeSample(population, n_obs, rows, rng)
+        return refit.of_matrix(matrix, diagonal=matrix.diagonal)
+
+    if model._thresholds is not None:
+        rows = min(n_obs, max(_ENOUGH_ANSWERS, _ENOUGH_FOR_EACH_ITEM * n))
+        return Draws(of_rows, rows * n, math.sqrt(rows / n_obs))
+    rows = rows_to_draw(population, n_obs)
+    if n + k < n_obs and n <= 2 * rows:
+        return Draws(of_wishart, (n + k) ** 2)
+    return Draws(of_large_sample if rows < n_obs else of_rows, rows * n)
 
 
 def _before_shrinkage(model: FactorModel) -> Parameters:
     """Each draw is shrunk when it is fitted, so it must not come from a law that is shrunk already."""
     parameters, kept = model._parameters, 1 - model.shrinkage
     noise = np.maximum(parameters.noise_variance - model.shrinkage * parameters.scale**2, 0) / kept
-    return replace(parameters, unrotated=parameters.unrotated / np.sqrt(kept), noise_variance=noise)
+    return replace(
+        parameters, unrotated=parameters.unrotated / np.sqrt(kept), noise_variance=noise, mean=None
+    )
