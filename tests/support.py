@@ -47,6 +47,16 @@ def assert_same_fit(model, expected, tol=1e-5):
     np.testing.assert_allclose(model.objective, expected.objective, rtol=tol / 100, atol=tol / 100)
 
 
+def assert_descends(fit, score, steps=6, rounding=1e-9):
+    """`history` is the best so far, and cannot rise. So each early model is scored on its own: by
+    `score(fit(max_iter=step))`. It must be no worse than the last, and as good as the history claims."""
+    with recorded_warnings():
+        history = fit().history
+        scores = np.array([score(fit(max_iter=step)) for step in range(min(steps, len(history)))])
+    assert np.all(scores <= history[: len(scores)] + 1e-9)
+    assert np.all(np.diff(scores) < rounding) and scores[-1] < scores[0]
+
+
 @contextmanager
 def recorded_warnings():
     with warnings.catch_warnings(record=True) as caught:

@@ -20,7 +20,6 @@ struct Input {
   py::object owner;
   std::unique_ptr<const detail::Covariance> covariance;
   double asymmetry = 0;
-  bool has_gaps = false;
 };
 
 inline void raise_on_interrupt() {
@@ -36,7 +35,8 @@ auto with_pool(int n_threads, Work&& work) {
   return work(pool);
 }
 
-Result solve_with_gaps(detail::ThreadPool& pool, const Input& input, Index k, const Options& options);
+/// From the `Options` of the Python side, which must outlive the result.
+Options read_options(const py::object& given);
 
 void bind_covariances(py::module_& module);
 void bind_ordinal(py::module_& module);

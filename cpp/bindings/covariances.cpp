@@ -20,13 +20,15 @@ Input dense_covariance(const py::array& matrix, int n_threads) {
   });
 }
 
-Input samples(const py::array& data, const std::optional<Vector>& weights, int n_threads, bool center) {
+/// The operator, or the row and the column of a gap.
+py::object samples(const py::array& data, const std::optional<Vector>& weights, int n_threads, bool center) {
   return with_memory(data, [&](auto memory, bool column_major, auto zero) {
     auto made = with_pool(n_threads, [&](ThreadPool& pool) {
       return std::make_unique<Samples<decltype(zero)>>(pool, memory, column_major, weights.value_or(Vector()),
                                                        center);
     });
-    return Input{data, std::move(made)};
+    if (const auto& gap = made->gap()) return py::object(py::make_tuple(gap->observation, gap->variable));
+    return py::cast(Input{data, std::move(made)});
   });
 }
 

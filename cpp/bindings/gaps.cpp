@@ -8,31 +8,29 @@ namespace {
 using namespace detail;
 using namespace py::literals;
 
-Input margins(const py::array& data, const std::optional<Vector>& weights, int n_threads, bool center) {
-  return with_memory(data, [&](auto memory, bool column_major, auto) {
-    auto made = with_pool(n_threads, [&](ThreadPool& pool) {
-      return std::make_unique<gaps::GappedRows>(pool, memory, column_major, weights.value_or(Vector()),
-                                                center);
-    });
-    return Input{data, std::move(made), 0, true};
-  });
+/// Rows with gaps, and the array whose memory they read.
+struct GappedInput {
+  py::object owner;
+  gaps::GappedRows rows;
+};
+
+GappedInput gapped_rows(const py::array& data, const std::optional<Vector>& weights, int n_threads,
+                        bool center) {
+  return {data, with_memory(data, [&](auto memory, bool column_major, auto) {
+            return with_pool(n_threads, [&](ThreadPool& pool) {
+              return gaps::GappedRows(pool, memory, column_major, weights.value_or(Vector()), center);
+            });
+          })};
 }
 
-const gaps::GappedRows& margins_of(const Input& input) {
-  require(input.has_gaps, "the input is not data with gaps");
-  return static_cast<const gaps::GappedRows&>(*input.covariance);
-}
-
-std::tuple<Vector, double, Index> coverage(const Input& input) {
-  const gaps::GappedRows& data = margins_of(input);
-  return {data.coverage(), data.total_weight(), (data.shares().array() > 0).count()};
+Result solve(const GappedInput& input, const py::object& given) {
+  const Options options = read_options(given);
+  const Index k = given.attr("k").cast<Index>();
+  return with_pool(options.n_threads,
+                   [&](ThreadPool& pool) { return fit_gapped_rows(pool, input.rows, k, options); });
 }
 
 }  // namespace
-
-Result solve_with_gaps(ThreadPool& pool, const Input& input, Index k, const Options& options) {
-  return fit_margins(pool, margins_of(input), k, options);
-}
 
 void bind_gaps(py::module_& module) {
   py::class_<Result::Gaps>(module, "Gaps", py::module_local())
@@ -41,8 +39,14 @@ void bind_gaps(py::module_& module) {
       .def_readonly("scarce", &Result::Gaps::scarce)
       .def_readonly("unlinked", &Result::Gaps::unlinked)
       .def_readonly("unseen_pairs", &Result::Gaps::unseen_pairs);
-  module.def("margins", margins, "data"_a, "weights"_a = py::none(), "n_threads"_a = 0, "center"_a = true);
-  module.def("coverage", coverage, "margins"_a);
+  py::class_<GappedInput>(module, "GappedRows", py::module_local())
+      .def(py::init(&gapped_rows), "data"_a, "weights"_a, "n_threads"_a, "center"_a)
+      .def_property_readonly("scale", [](const GappedInput& input) { return Vector(input.rows.scale()); })
+      .def_property_readonly("total_weight",
+                             [](const GappedInput& input) { return input.rows.total_weight(); })
+      .def_property_readonly("n_rows",
+                             [](const GappedInput& input) { return input.rows.counted_rows().size(); });
+  module.def("solve", solve, "input"_a, "options"_a);
 }
 
 }  // namespace factorfit::bindings

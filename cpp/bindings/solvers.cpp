@@ -2,6 +2,7 @@
 #include "factorfit/data/operators/schur.hpp"
 #include "factorfit/entry/declarations.hpp"
 #include "factorfit/optimise/step.hpp"
+#include "factorfit/structure/counting.hpp"
 
 namespace factorfit::bindings {
 namespace {
@@ -17,32 +18,16 @@ Method method_named(const std::string& name) {
   return Method::automatic;
 }
 
-Result solve_input(const Input& input, Index k, const std::string& method, double tol, Index max_iter,
-                   std::optional<Eigen::MatrixXd> init_loadings, std::optional<Vector> init_noise,
-                   Index n_starts, std::uint64_t seed, Positions zeros, double min_uniqueness, int n_threads,
-                   const py::object& callback, double shrinkage, bool merge) {
-  Options options;
-  options.method = method_named(method);
-  options.tol = tol;
-  if (max_iter != -1) options.max_iter = max_iter;
-  if (init_loadings) options.init_loadings = std::move(*init_loadings);
-  if (init_noise) options.init_noise = std::move(*init_noise);
-  if (n_starts != 0) options.n_starts = n_starts;
-  options.seed = seed;
-  options.zero_uniqueness = std::move(zeros);
-  options.min_uniqueness = min_uniqueness;
-  options.shrinkage = shrinkage;
-  options.duplicates = merge ? Duplicates::merge : Duplicates::keep;
-  if (!callback.is_none()) {
-    options.callback = [&callback](Index step, double objective) {
-      const WithGil gil;
-      return static_cast<bool>(py::bool_(call_python(callback, py::make_tuple(step, objective))));
-    };
-  }
-  return with_pool(n_threads, [&](ThreadPool& pool) {
-    return input.has_gaps ? solve_with_gaps(pool, input, k, options)
-                          : fit_covariance(pool, *input.covariance, k, options);
-  });
+Result solve(const Input& input, const py::object& given) {
+  const Options options = read_options(given);
+  const Index k = given.attr("k").cast<Index>();
+  return with_pool(options.n_threads,
+                   [&](ThreadPool& pool) { return fit_covariance(pool, *input.covariance, k, options); });
+}
+
+double penalty(const Block& loadings, const Vector& noise, int n_threads) {
+  require(noise.size() == loadings.rows(), "the model's shapes do not agree");
+  return with_pool(n_threads, [&](ThreadPool& pool) { return penalty_of(pool, loadings, noise); });
 }
 
 std::tuple<Block, Block, Vector> iterate(const Input& input, const std::string& name, const Block& loadings,
@@ -86,6 +71,34 @@ BlockOf<Index> duplicates_of(const Result& result) {
 
 }  // namespace
 
+Options read_options(const py::object& given) {
+  const auto read = [&](const char* name, auto& field) {
+    field = given.attr(name).cast<std::decay_t<decltype(field)>>();
+  };
+  Options options;
+  options.method = method_named(given.attr("method").cast<std::string>());
+  read("tol", options.tol);
+  read("max_iter", options.max_iter);
+  read("n_starts", options.n_starts);
+  read("seed", options.seed);
+  read("zero_uniqueness", options.zero_uniqueness);
+  read("min_uniqueness", options.min_uniqueness);
+  read("n_threads", options.n_threads);
+  read("shrinkage", options.shrinkage);
+  options.duplicates = given.attr("merge").cast<bool>() ? Duplicates::merge : Duplicates::keep;
+  if (const py::object start = given.attr("init"); !start.is_none()) {
+    options.init_loadings = start.attr("unrotated").cast<Block>();
+    options.init_noise = start.attr("noise_variance").cast<Vector>();
+  }
+  if (const py::object callback = given.attr("callback"); !callback.is_none()) {
+    options.callback = [function = py::handle(callback)](Index step, double objective) {
+      const WithGil gil;
+      return static_cast<bool>(py::bool_(call_python(function, py::make_tuple(step, objective))));
+    };
+  }
+  return options;
+}
+
 void bind_solvers(py::module_& module) {
   py::class_<Result>(module, "Result", py::module_local())
       .def_property_readonly("loadings", [](const Result& result) { return Block(result.loadings); })
@@ -100,13 +113,18 @@ void bind_solvers(py::module_& module) {
       .def_readonly("n_optima", &Result::n_optima)
       .def_property_readonly("heywood", [](const Result& result) { return to_array(result.heywood); })
       .def_property_readonly("dependent", [](const Result& result) { return to_array(result.dependent); })
+      .def_readonly("n_parameters", &Result::n_parameters)
+      .def_readonly("degrees_of_freedom", &Result::degrees_of_freedom)
+      .def_readonly("log_likelihood", &Result::log_likelihood)
+      .def_readonly("baseline_log_likelihood", &Result::baseline_log_likelihood)
       .def_readonly("gaps", &Result::gaps)
       .def_property_readonly("duplicates", duplicates_of);
   module.attr("LOWEST_NOISE") = detail::kLowestNoise;
-  module.def("solve", solve_input, "covariance"_a, "k"_a, "method"_a = "auto", "tol"_a = Options().tol,
-             "max_iter"_a = -1, "init_loadings"_a = py::none(), "init_noise"_a = py::none(), "n_starts"_a = 0,
-             "seed"_a = 0, "zeros"_a = Positions(), "min_uniqueness"_a = 0.0, "n_threads"_a = 0,
-             "callback"_a = py::none(), "shrinkage"_a = 0.0, "merge"_a = false);
+  module.def("solve", solve, "input"_a, "options"_a);
+  module.def("penalty", penalty, "loadings"_a, "noise"_a, "n_threads"_a);
+  module.def("ledermann_bound", ledermann_bound);
+  module.def("degrees_of_freedom",
+             [](Index n, Index k) { return degrees_of_freedom(n, count_free_loadings(n, k)); });
   module.def("iterate", iterate, "covariance"_a, "method"_a, "loadings"_a, "factor_cov"_a, "noise"_a,
              "steps"_a);
 }

@@ -6,16 +6,6 @@ namespace gap_tests {
 
 using namespace support;
 
-const double kGap = std::numeric_limits<double>::quiet_NaN();
-
-MatrixXd with_gaps(MatrixXd data, double share) {
-  const factorfit::detail::Block chance = random_block(data.rows(), data.cols(), 9);
-  for (Index t = 0; t < data.rows(); ++t)
-    for (Index i = 0; i < data.cols(); ++i)
-      if (std::abs(chance(t, i)) < share) data(t, i) = kGap;
-  return data;
-}
-
 TEST_CASE("an empty row takes the way of gaps, and changes nothing") {
   const MatrixXd data = planted_data(80, 9, 2);
   MatrixXd padded(81, 9);

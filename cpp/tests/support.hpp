@@ -38,6 +38,16 @@ inline MatrixXd planted_data(Index rows, Index n, Index k) {
   return 2 * times(random_block(rows, k, 2), random_block(k, n, 3)) + MatrixXd(random_block(rows, n, 4));
 }
 
+constexpr double kGap = std::numeric_limits<double>::quiet_NaN();
+
+inline MatrixXd with_gaps(MatrixXd data, double share) {
+  const factorfit::detail::Block chance = random_block(data.rows(), data.cols(), 9);
+  for (Index t = 0; t < data.rows(); ++t)
+    for (Index i = 0; i < data.cols(); ++i)
+      if (std::abs(chance(t, i)) < share) data(t, i) = kGap;
+  return data;
+}
+
 inline MatrixXd covariance(MatrixXd data) {
   data.rowwise() -= data.colwise().mean().eval();
   return times(data.transpose(), data) / static_cast<double>(data.rows());

@@ -1,9 +1,12 @@
 """Shrinkage, duplicates and a mean of zero, in data with gaps."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+import scorer
 from gapped_formulas import dense_derivatives, log_likelihood, with_gaps
-from support import implied, planted_data, recorded_warnings
+from support import assert_descends, implied, planted_data, recorded_warnings
 
 import factorfit
 from factorfit import fit, fit_cov
@@ -13,6 +16,18 @@ pytestmark = pytest.mark.filterwarnings("error::factorfit.FactorFitWarning")
 FULL = planted_data(300, 10, 2) + 0.5
 X = with_gaps(FULL, 0.2)
 X.setflags(write=False)
+
+
+@pytest.mark.parametrize("method", ["auto", "aml", "em"])
+def test_each_step_lowers_the_penalised_likelihood(method):
+    independent = np.diag(np.nanvar(X, axis=0))
+
+    def score(model):
+        return 0.8 * scorer.of_model(model, X) + 0.2 * scorer.of_matrix(
+            independent, model.loadings, model.noise_variance
+        )
+
+    assert_descends(partial(fit, X, 2, shrinkage=0.2, method=method, n_starts=1), score)
 
 
 @pytest.mark.parametrize(
@@ -25,7 +40,7 @@ def test_shrinkage_minimises_the_penalised_likelihood(options):
     H, d, inverse = model.loadings, model.noise_variance, np.linalg.inv(implied(model))
     in_sigma = (inverse - inverse * variances @ inverse) / 2
     in_mean, in_loadings, in_noise = dense_derivatives(X, model.mean, H, d)
-    assert model.converged and np.diff(model.history).max() < 1e-10
+    assert model.converged
     np.testing.assert_allclose(center * in_mean, 0, atol=1e-5)
     np.testing.assert_allclose((1 - rho) * in_loadings + 2 * rho * in_sigma @ H, 0, atol=1e-5)
     np.testing.assert_allclose(((1 - rho) * in_noise + rho * in_sigma.diagonal())[d > 0], 0, atol=1e-5)

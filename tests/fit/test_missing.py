@@ -1,11 +1,21 @@
 """Data with gaps."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
+import scorer
 from gapped_formulas import assert_stationary, log_likelihood, with_gaps
-from support import assert_same_fit, implied, peak_bytes, planted, planted_data, recorded_warnings
+from support import (
+    assert_descends,
+    assert_same_fit,
+    implied,
+    peak_bytes,
+    planted,
+    planted_data,
+    recorded_warnings,
+)
 
 import factorfit
 from factorfit import fit, fit_cov
@@ -43,7 +53,8 @@ def test_full_information_maximises_the_observed_likelihood(rows, n, k, share):
     model = fit(data, k)
     assert model.missing == "fiml"
     assert_stationary(data[~np.isnan(data).all(axis=1)], model)
-    assert np.diff(model.history).max() < 1e-10 and model.objective == model.history[-1]
+    assert model.objective == model.history[-1]
+    assert_descends(partial(fit, data, k, n_starts=1), lambda early: scorer.of_model(early, data))
     np.testing.assert_allclose(model.uniquenesses + model.communalities, 1)
 
 

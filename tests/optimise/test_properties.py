@@ -1,8 +1,11 @@
 """What must hold of any fit, on each route of the solver."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from support import dense_objective, implied, planted, planted_covariance, planted_data
+import scorer
+from support import assert_descends, dense_objective, implied, planted, planted_covariance, planted_data
 
 import factorfit
 
@@ -124,9 +127,12 @@ def test_a_larger_k_started_from_the_smaller_fit_is_never_worse(shape):
 
 @shapes
 @seeds
-def test_the_history_of_a_descent_falls_to_the_objective(shape, seed):
-    model = factorfit.fit(planted_data(*shape, 4, seed), 4, n_starts=1)
-    assert np.diff(model.history).max() < 1e-9
+def test_each_step_lowers_the_objective(shape, seed):
+    X = planted_data(*shape, 4, seed)
+    model = factorfit.fit(X, 4, n_starts=1)
+    # Early rounds are in float, and each variable divides their rounding by its noise.
+    rounding = np.finfo(np.float32).eps * np.sum(1 / model.uniquenesses[model.uniquenesses > 0])
+    assert_descends(partial(factorfit.fit, X, 4, n_starts=1), partial(scorer.of_model, values=X), 4, rounding)
     assert model.history[-1] == model.objective
 
 

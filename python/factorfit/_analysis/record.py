@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+from .._ground import _core
 
 if TYPE_CHECKING:
     from .._ground.types import Floats, Positions
@@ -66,9 +66,7 @@ def plain_objective(parameters: Parameters, record: FitRecord) -> float:
     if not record.shrinkage:
         return record.objective
     distinct = parameters.distinct
-    keep = distinct.varying
-    variances = distinct.scale[keep] ** 2
-    penalty = (
-        distinct.logdet() - np.log(variances).sum() + distinct.inverse_diagonal()[keep] @ variances
-    ) / 2
+    penalty = _core.penalty(
+        distinct.standardised(distinct.unrotated), distinct.uniquenesses, distinct.n_threads
+    )
     return float(record.objective - record.shrinkage * penalty) / (1 - record.shrinkage)

@@ -14,14 +14,14 @@ _LARGEST_COUNT = 2**31 - 1
 
 
 class Options(NamedTuple):
-    """As `fit` documents them, with the core's codes for defaults: `max_iter` -1, other counts 0."""
+    """As `fit` documents them, with 0 for the default `n_threads`. The core reads them by name."""
 
     k: int
     method: str
     tol: float
-    max_iter: int
+    max_iter: int | None
     init: Any
-    n_starts: int
+    n_starts: int | None
     seed: int
     zero_uniqueness: Any
     min_uniqueness: float
@@ -32,12 +32,12 @@ class Options(NamedTuple):
     shrinkage: float = 0.0
     merge: bool = False
 
-    def to_repeat(self, zeros: list[int]) -> dict[str, Any]:
+    def to_repeat(self) -> dict[str, Any]:
         """The keywords that a fit of other rows needs to estimate the same thing, as plain JSON."""
         return {
             "tol": self.tol,
-            "max_iter": None if self.max_iter < 0 else self.max_iter,
-            "zero_uniqueness": list(map(int, zeros)) or None,
+            "max_iter": self.max_iter,
+            "zero_uniqueness": list(map(int, self.zero_uniqueness)) or None,
             "min_uniqueness": self.min_uniqueness,
             "center": self.center,
             "duplicates": "merge" if self.merge else "keep",
@@ -67,9 +67,9 @@ def check_options(
         whole_number("k", k, 0),
         one_of("method", method, _METHODS),
         non_negative("tol", tol),
-        -1 if max_iter is None else min(whole_number("max_iter", max_iter, 0), _LARGEST_COUNT),
+        None if max_iter is None else min(whole_number("max_iter", max_iter, 0), _LARGEST_COUNT),
         init,
-        0 if n_starts is None else whole_number("n_starts", n_starts, 1, _LARGEST_COUNT),
+        None if n_starts is None else whole_number("n_starts", n_starts, 1, _LARGEST_COUNT),
         whole_number("seed", seed, 0) % 2**64,
         zero_uniqueness,
         non_negative("min_uniqueness", min_uniqueness, 1.0),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._ground._core import LOWEST_NOISE
+from .._ground._core import LOWEST_NOISE, ledermann_bound
 from .._ground.warnings import (
     ConstantWarning,
     ConvergenceWarning,
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _MOST_GROUPS, _MOST_MEMBERS = 10, 6
 
 
-def report(model: FactorModel, result: Result, options: Options, pinned: list[int]) -> None:
+def report(model: FactorModel, result: Result, options: Options) -> None:
     varying = int(np.count_nonzero(model._scale))
     if varying < len(model._scale):
         warn(
@@ -42,8 +42,8 @@ def report(model: FactorModel, result: Result, options: Options, pinned: list[in
             'model keeps every column. model.duplicates lists them; pass duplicates="keep" to fit them all.',
             DuplicateWarning,
         )
-    if not _is_identified(varying, options.k):
-        most = max(k for k in range(options.k) if _is_identified(varying, k))
+    if result.degrees_of_freedom + result.gaps.unseen_pairs < 0:
+        most = ledermann_bound(varying)
         warn(
             f"{varying} variables identify at most k = {most}. With k = {options.k} there are more "
             "parameters than covariances, and other models may fit as well as this one.",
@@ -66,7 +66,7 @@ def report(model: FactorModel, result: Result, options: Options, pinned: list[in
             f"dependence among {describe(result.dependent, model.names)}. Drop the redundant ones.",
             UnboundedWarning,
         )
-    found = sorted(set(model.heywood.tolist()).difference(_with_copies(model, pinned)))
+    found = sorted(set(model.heywood.tolist()).difference(_with_copies(model, options.zero_uniqueness)))
     if found and options.min_uniqueness <= LOWEST_NOISE and np.any(model.noise_variance[found] > 0):
         warn(
             f"The uniqueness met the solver's floor of {LOWEST_NOISE:g}, or zero, for "
@@ -106,8 +106,3 @@ def _groups(model: FactorModel) -> str:
 def _with_copies(model: FactorModel, positions: list[int]) -> set[int]:
     given = set(positions)
     return given.union(*(group for group in model.duplicates if not given.isdisjoint(group)))
-
-
-def _is_identified(n: int, k: int) -> bool:
-    """Ledermann's bound."""
-    return (n - k) ** 2 >= n + k

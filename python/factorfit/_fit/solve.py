@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._analysis.parameters import Parameters
 from .._ground import _core
 from .._ground.extras import require
 from .._ground.memory import require_memory
@@ -27,8 +26,8 @@ Observer = Callable[[int, float], bool]
 
 
 def fit_source(source: Source, options: Options) -> FactorModel:
-    start, zeros = prepare(source.scale, source.names, options)
-    return finish(source, run_watched(source.covariance, source.names, options, start, zeros), options, zeros)
+    options = prepare(source.scale, source.names, options)
+    return finish(source, run_core(source.covariance, source.names, options), options)
 
 
 def fit_or_repair(source: Source, options: Options, full_check: bool, what: str = "S") -> FactorModel:
@@ -39,8 +38,8 @@ def fit_or_repair(source: Source, options: Options, full_check: bool, what: str 
     return fit_source(repaired(source, options.n_threads, what), options)
 
 
-def prepare(scale: Floats, names: Names, options: Options) -> tuple[Parameters | None, list[int]]:
-    """Check the options against the variables, and return the warm start and the pinned positions."""
+def prepare(scale: Floats, names: Names, options: Options) -> Options:
+    """Check the options against the variables, and put the warm start and the zeros in their terms."""
     k, n, varying = options.k, len(scale), np.count_nonzero(scale)
     if not varying:
         raise ValueError("Every variable is constant, so there is nothing to fit. Check the input.")
@@ -61,45 +60,17 @@ def prepare(scale: Floats, names: Names, options: Options) -> tuple[Parameters |
             )
         if constant := [position for position in zeros if not scale[position]]:
             raise ValueError(f"zero_uniqueness has the constant {describe(constant, names)}. Take that out.")
-    return None if options.init is None else read_start(options.init, n, names), zeros
+    start = None if options.init is None else read_start(options.init, n, names)
+    return options._replace(init=start, zero_uniqueness=zeros)
 
 
-def run_watched(
-    covariance: _core.Covariance, names: Names, options: Options, start: Parameters | None, zeros: list[int]
-) -> _core.Result:
-    if options.callback is None and not options.progress:
-        return run_core(covariance, names, options, start, zeros, None)
-    with watching(options) as observer:
-        return run_core(covariance, names, options, start, zeros, observer)
-
-
-def run_core(
-    covariance: _core.Covariance,
-    names: Names,
-    options: Options,
-    start: Parameters | None,
-    zeros: list[int],
-    observer: Observer | None,
-) -> _core.Result:
-    loadings, noise = (None, None) if start is None else (start.unrotated, start.noise_variance)
+def run_core(data: _core.Covariance | _core.GappedRows, names: Names, options: Options) -> _core.Result:
+    """The options must have been prepared."""
     try:
-        return _core.solve(
-            covariance,
-            options.k,
-            options.method,
-            options.tol,
-            options.max_iter,
-            loadings,
-            noise,
-            options.n_starts,
-            options.seed,
-            zeros,
-            options.min_uniqueness,
-            options.n_threads,
-            observer,
-            options.shrinkage,
-            options.merge,
-        )
+        if options.callback is None and not options.progress:
+            return _core.solve(data, options)
+        with watching(options) as observer:
+            return _core.solve(data, options._replace(callback=observer))
     except _core.InputError as error:
         raise explain(error, names, "S") from None
 
@@ -109,7 +80,7 @@ def watching(options: Options) -> Iterator[Observer]:
     """One function of (step, objective) that serves both the caller's callback and the progress bar."""
     bar = None
     if options.progress:
-        total = options.max_iter if options.tol == 0 and options.max_iter > 0 else None
+        total = options.max_iter if options.tol == 0 and options.max_iter else None
         bar = require("tqdm.auto", "progress").tqdm(desc="factorfit", total=total, unit=" steps")
 
     def observe(step: int, objective: float) -> bool:
@@ -125,7 +96,7 @@ def watching(options: Options) -> Iterator[Observer]:
             bar.close()
 
 
-def finish(source: Source, result: _core.Result, options: Options, zeros: list[int]) -> FactorModel:
+def finish(source: Source, result: _core.Result, options: Options) -> FactorModel:
     loadings, sample, copies = result.loadings, source.sample, result.duplicates
     if not options.center:
         sample = sample.knowing(uncentred=True)
@@ -152,7 +123,7 @@ def finish(source: Source, result: _core.Result, options: Options, zeros: list[i
         shrinkage=options.shrinkage,
         _copies=copies if len(copies) else None,
         _sample=sample,
-        _fit_options=options.to_repeat(zeros),
+        _fit_options=options.to_repeat(),
     )
-    report(model, result, options, zeros)
+    report(model, result, options)
     return model

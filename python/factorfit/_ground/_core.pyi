@@ -43,8 +43,11 @@ def dense_covariance(matrix: NDArray[Any], n_threads: int = 0) -> Covariance:
 
 def samples(
     data: NDArray[Any], weights: Floats | None = None, n_threads: int = 0, center: bool = True
-) -> Covariance:
-    """Rows are observations; the layout is as for `dense_covariance`. The divisor is the total weight."""
+) -> Covariance | tuple[int, int]:
+    """Rows are observations; the layout is as for `dense_covariance`. The divisor is the total weight.
+
+    Data with a NaN give its row and its column instead.
+    """
 
 def sparse_samples(
     values: NDArray[Any],
@@ -61,13 +64,14 @@ def sparse_samples(
 def callback_covariance(multiply: Callable[[Floats], Floats], diagonal: Floats) -> Covariance:
     """`multiply` maps an (n, b) block to S times it, in the input's units, on the calling thread."""
 
-def margins(
-    data: NDArray[Any], weights: Floats | None = None, n_threads: int = 0, center: bool = True
-) -> Covariance:
-    """Data with NaN for gaps, which `solve` fits by full information. Its moments are each column's own."""
+class GappedRows:
+    """Data with NaN for gaps, which `solve` fits by full information. The moments are each column's own."""
 
-def coverage(margins: Covariance) -> tuple[Floats, float, int]:
-    """The share of the rows that have each variable; the weight and the count of the rows that have any."""
+    scale: Floats
+    # The weight and the count of the rows that have any value.
+    total_weight: float
+    n_rows: int
+    def __init__(self, data: NDArray[Any], weights: Floats | None, n_threads: int, center: bool) -> None: ...
 
 def pairwise(
     data: NDArray[Any], weights: Floats | None, center: bool, n_threads: int
@@ -121,33 +125,31 @@ class Result:
     n_optima: int
     heywood: Positions
     dependent: Positions
+    n_parameters: int
+    degrees_of_freedom: int
+    # Means over the rows.
+    log_likelihood: float
+    baseline_log_likelihood: float
     # A row of (copy, original, sign) for each copy that was merged.
     duplicates: Positions
 
 LOWEST_NOISE: float
 
-def solve(
-    covariance: Covariance,
-    k: int,
-    method: str = "auto",
-    tol: float = 1e-6,
-    max_iter: int = -1,
-    init_loadings: Floats | None = None,
-    init_noise: Floats | None = None,
-    n_starts: int = 0,
-    seed: int = 0,
-    zeros: Sequence[int] = (),
-    min_uniqueness: float = 0.0,
-    n_threads: int = 0,
-    callback: Callable[[int, float], bool] | None = None,
-    shrinkage: float = 0.0,
-    merge: bool = False,
-) -> Result:
-    """Fit, in the input's units. `max_iter=-1` and `n_starts=0` ask for the defaults.
+def solve(input: Covariance | GappedRows, options: Any) -> Result:
+    """Fit, in the input's units. The options are those of `_fit.solve.prepare`.
 
     `callback(step, objective)` sees steps 1, 2, ... and returns True to stop. `history` starts with step 0.
     A matrix of up to 500 variables is always checked for negative eigenvalues.
     """
+
+def penalty(loadings: Floats, noise: Floats, n_threads: int) -> float:
+    """The objective of a standardised model against independent variables, which shrinkage blends in."""
+
+def degrees_of_freedom(n: int, k: int) -> int:
+    """The covariances of n variables, less the parameters of k free factors."""
+
+def ledermann_bound(n: int) -> int:
+    """The largest k for which that is not negative."""
 
 def iterate(
     covariance: Covariance, method: str, loadings: Floats, factor_cov: Floats, noise: Floats, steps: int

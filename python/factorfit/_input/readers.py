@@ -185,7 +185,7 @@ class _Sparse:
 
 
 def _read_in_core(
-    read: Callable[[], _core.Covariance], rows: int, names: Names, weights: Floats | None, request: Request
+    read: Callable[[], Any], rows: int, names: Names, weights: Floats | None, request: Request
 ) -> Source | Gap:
     n_threads = request.n_threads
     try:
@@ -195,9 +195,11 @@ def _read_in_core(
         if kind == "not_finite" and min(row, column) >= 0:
             return gap_at(row, column, value, names)
         raise explain(error, names, "X") from None
+    if isinstance(covariance, tuple):
+        return gap_at(covariance[0], covariance[1], np.nan, names)
     scale, mean = covariance.scale, covariance.mean
     if len(scale) > SMALL:
-        sample = borrowed_sample(covariance, read)
+        sample = borrowed_sample(covariance, partial(_read_again, read))
     elif rows > len(scale):
         # The model keeps this matrix, so the solver may as well start from it and spare the rows a pass.
         covariance = _core.dense_covariance(
@@ -209,6 +211,12 @@ def _read_in_core(
     n_obs = rows if weights is None else tidy_count(weights.sum())
     source = Source(covariance, scale, names, n_obs, with_weights(sample, weights), mean)
     return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)), request.center)
+
+
+def _read_again(read: Callable[[], Any]) -> _core.Covariance:
+    if isinstance(again := read(), tuple):
+        raise ValueError("The data have a gap now.")
+    return again
 
 
 def _is_symmetric(values: NDArray[Any]) -> bool:

@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "../optimise/tuning.hpp"
 #include "../random.hpp"
 #include "../result.hpp"
 #include "operators/covariance.hpp"
@@ -12,7 +13,7 @@ namespace factorfit::detail {
 /// Pairs each variable with the first earlier one whose signature matches and for which
 /// confirm(copy, original, sign) holds. It hashes, because sorting would add a twentieth to a quick fit.
 template <class Confirm>
-std::vector<Duplicate> match_signatures(const Covariance& covariance, const Signatures& signatures,
+std::vector<Duplicate> match_signatures(const Variables& variables, const Signatures& signatures,
                                         Confirm&& confirm) {
   const Vector& values = signatures.values;
   const double window = signatures.window, cells_in_unit = 1 / (16 * window);
@@ -32,14 +33,14 @@ std::vector<Duplicate> match_signatures(const Covariance& covariance, const Sign
       if (std::abs(std::abs(values[i]) - std::abs(values[j])) > window) continue;
       for (const double sign : {1.0, -1.0}) {
         if (std::abs(values[i] - sign * values[j]) > window || !confirm(i, j, sign)) continue;
-        found.push_back({i, j, sign * covariance.scale()[i] / covariance.scale()[j]});
+        found.push_back({i, j, sign * variables.scale()[i] / variables.scale()[j]});
         return true;
       }
     }
     return false;
   };
   for (Index i = 0; i < values.size(); ++i) {
-    if (covariance.diagonal()[i] == 0) continue;
+    if (variables.diagonal()[i] == 0) continue;
     const double size = std::abs(values[i]);
     const std::int64_t low = cell_of(size - window), high = cell_of(size + window);
     if (is_in(i, low) || (high != low && is_in(i, high))) continue;
@@ -66,8 +67,7 @@ inline std::vector<Duplicate> repeated_rows(const Covariance& covariance, In blo
 /// For an operator without signatures. Adds the products that it takes to `products`.
 inline std::vector<Duplicate> duplicates_by_products(ThreadPool& pool, const Covariance& covariance,
                                                      Index& products) {
-  constexpr Index kProbes = 8;
-  constexpr std::size_t kBatch = 64;
+  using namespace tuning::duplicates;
   Block block(covariance.size(), kProbes), product(covariance.size(), kProbes);
   Random(0x5eed).fill_signed(block);
   covariance.multiply(pool, block, product, Accuracy::exact);
@@ -87,7 +87,7 @@ inline std::vector<Duplicate> duplicates_by_products(ThreadPool& pool, const Cov
     double rounding = 0;
     for (Index j = 0; j < columns.cols(); ++j)
       rounding = std::max(rounding, std::abs(columns(originals[j], j) - 1));
-    const double limit = rounding > 1e-11 ? 1e-6 : kCopyDistance * kCopyDistance / 2;
+    const double limit = rounding > kDoubleRounding ? kFloatDistance : kCopyDistance * kCopyDistance / 2;
     for (std::size_t s = begin; s < end; ++s)
       if (std::abs(std::abs(columns(suspects[s].copy, slots[s - begin])) - 1) <= limit)
         found.push_back(suspects[s]);
@@ -105,21 +105,21 @@ inline std::vector<Duplicate> duplicates_by_signatures(const Covariance& covaria
 /// input without copies pays for no product of its own, which may be a pass over a cluster's data.
 class Lookout final : public Covariance {
  public:
-  /// Thrown from the first product if its rows repeat.
-  struct Suspicion {};
-
   explicit Lookout(const Covariance& source) : Covariance(source), source_(source) {}
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
     source_.multiply(pool, block, out, accuracy);
     if (has_looked_ || block.eigen().isZero(0)) return;
     has_looked_ = true;
-    if (!repeated_rows(source_, block, out).empty()) throw Suspicion{};
+    has_seen_repeats_ = !repeated_rows(source_, block, out).empty();
   }
+
+  /// Whether rows of the first product were the same, as those of copies are.
+  bool has_seen_repeats() const { return has_seen_repeats_; }
 
  private:
   const Covariance& source_;
-  mutable bool has_looked_ = false;
+  mutable bool has_looked_ = false, has_seen_repeats_ = false;
 };
 
 }  // namespace factorfit::detail

@@ -1,77 +1,134 @@
+// Constants and copies leave the likelihood without a maximum. They are taken out before any solver runs, and
+// put back into its result, here and nowhere else.
 #pragma once
 
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+#include "../optimise/tuning.hpp"
 #include "../options.hpp"
 #include "../result.hpp"
-#include "operators/schur.hpp"
-#include "operators/subset.hpp"
+#include "variables.hpp"
 
 namespace factorfit::detail {
 
-/// Takes options from all the variables to the distinct ones, and a result back.
-class Merge {
+inline Positions all_positions(Index count) {
+  Positions all(count);
+  std::iota(all.begin(), all.end(), Index{0});
+  return all;
+}
+
+inline bool contains(const Positions& positions, Index i) {
+  return std::find(positions.begin(), positions.end(), i) != positions.end();
+}
+
+/// copy = intercept + slope * original. With gaps, the intercept does not follow from the two means.
+struct Copy : Duplicate {
+  double intercept;
+};
+
+/// Takes options from all the variables to the distinct ones that vary, and a result back.
+class Reduction {
  public:
-  Merge(Index size, std::vector<Duplicate> duplicates) : duplicates_(std::move(duplicates)), places_(size) {
-    for (const Duplicate& duplicate : duplicates_) places_[duplicate.copy] = -1;
-    for (Index i = 0; i < size; ++i) {
-      if (places_[i] < 0) continue;
-      places_[i] = static_cast<Index>(kept_.size());
-      kept_.push_back(i);
+  /// A reduction that would leave k variables or fewer is not made, as there would be nothing to fit.
+  Reduction(const Variables& whole, std::vector<Copy> found, Index k)
+      : whole_(whole), copies_(std::move(found)) {
+    const Index n = whole.size(), varying = static_cast<Index>(whole.diagonal().sum());
+    if (varying - static_cast<Index>(copies_.size()) <= k) copies_.clear();
+    if (varying <= k || (varying == n && copies_.empty())) return;
+    places_.assign(n, 0);
+    for (const Copy& copy : copies_) places_[copy.copy] = -1;
+    for (Index i = 0; i < n; ++i) {
+      const bool stays = places_[i] == 0 && whole.diagonal()[i] > 0;
+      places_[i] = stays ? static_cast<Index>(kept_.size()) : -1;
+      if (stays) kept_.push_back(i);
     }
-    for (const Duplicate& duplicate : duplicates_) places_[duplicate.copy] = places_[duplicate.original];
+    for (const Copy& copy : copies_) places_[copy.copy] = places_[copy.original];
   }
 
-  /// The variables that are no copies.
+  /// If not, nothing below may be called but `restore`.
+  bool removes_any() const { return !kept_.empty(); }
   const Positions& kept() const { return kept_; }
+  const std::vector<Copy>& copies() const { return copies_; }
 
-  /// Returns solve(the options for the distinct variables), for all the variables.
-  template <class Solve>
-  Result around(const Options& options, Solve&& solve) const {
-    try {
-      return expanded(solve(reduced(options)), options.zero_uniqueness);
-    } catch (const InputError& error) {
-      if (error.fault != Fault::dependent_zeros) throw;
-      throw_dependent_zero(kept_[error.column]);
-    }
-  }
-
- private:
-  /// Two members of a group without noise would make the model singular. All but one get this share.
-  static constexpr double kLeastNoise = 1e-9;
-
-  Options reduced(Options options) const {
-    for (Index& zero : options.zero_uniqueness) zero = places_[zero];
+  Options reduce(Options options) const {
+    Positions& zeros = options.zero_uniqueness;
+    for (Index& zero : zeros) zero = places_[zero];
+    zeros.erase(std::remove(zeros.begin(), zeros.end(), -1), zeros.end());
     if (options.init_noise.size() > 0) {
-      options.init_loadings = rows_at(Block(options.init_loadings), kept_);
-      options.init_noise = entries_at(options.init_noise, kept_);
+      options.init_loadings = kept_rows(options.init_loadings);
+      options.init_noise = kept_rows(options.init_noise);
     }
     return options;
   }
 
-  Result expanded(Result result, const Positions& pinned) const {
-    result.loadings = rows_at(Block(result.loadings), places_);
-    Vector& noise = result.noise_variance = entries_at(result.noise_variance, places_);
-    for (const auto& [copy, original, slope] : duplicates_) {
-      result.loadings.row(copy) *= slope;
-      noise[copy] = noise[copy] * slope * slope;
-    }
-    const auto is_pinned = [&](Index i) {
-      return std::find(pinned.begin(), pinned.end(), i) != pinned.end();
-    };
-    for (const auto& [copy, original, slope] : duplicates_) {
-      if (noise[copy] > 0) continue;
-      const Index lifted = is_pinned(copy) && !is_pinned(original) && noise[original] == 0 ? original : copy;
-      noise[lifted] = kLeastNoise * result.loadings.row(lifted).squaredNorm();
-    }
+  /// Takes places among the kept variables to places among all.
+  void restore(Positions& variables) const {
+    for (Index& variable : variables) variable = removes_any() ? kept_[variable] : variable;
+  }
+
+  /// `options` are those for all the variables. `counts` are theirs too, if there are gaps.
+  void expand(const Options& options, Positions counts, Result& result) const {
+    const Index n = whole_.size();
+    result.loadings = all_rows(result.loadings, 1);
+    result.noise_variance = all_rows(result.noise_variance, 2);
+    lift_zero_copies(options.zero_uniqueness, result);
+    expand_mean(!counts.empty(), result.mean);
     const Positions heywood = std::exchange(result.heywood, {});
-    for (Index i = 0; i < noise.size(); ++i)
+    for (Index i = 0; i < n; ++i) {
       if (std::binary_search(heywood.begin(), heywood.end(), places_[i])) result.heywood.push_back(i);
-    for (Index& variable : result.dependent) variable = kept_[variable];
-    result.duplicates = duplicates_;
+      if (!counts.empty() && places_[i] >= 0) counts[i] = result.gaps.counts[places_[i]];
+    }
+    result.gaps.counts = std::move(counts);
+    for (Positions* const list : {&result.dependent, &result.gaps.left_out, &result.gaps.scarce})
+      restore(*list);
+    for (Positions& set : result.gaps.unlinked) restore(set);
+    result.duplicates.assign(copies_.begin(), copies_.end());
+  }
+
+ private:
+  template <class Matrix>
+  Matrix kept_rows(const Matrix& all) const {
+    Matrix result(static_cast<Index>(kept_.size()), all.cols());
+    for (Index j = 0; j < result.rows(); ++j) result.row(j) = all.row(kept_[j]);
     return result;
   }
 
-  std::vector<Duplicate> duplicates_;
-  /// For each variable, the place of its group among those kept.
+  /// A constant gets zeros, and a copy its original's row times a power of its slope.
+  template <class Matrix>
+  Matrix all_rows(const Matrix& kept, int power) const {
+    Matrix result = Matrix::Zero(whole_.size(), kept.cols());
+    for (Index i = 0; i < result.rows(); ++i)
+      if (places_[i] >= 0) result.row(i) = kept.row(places_[i]);
+    for (const Copy& copy : copies_)
+      for (int times = 0; times < power; ++times) result.row(copy.copy) *= copy.slope;
+    return result;
+  }
+
+  /// Two members of a group without noise would make the model singular. One that was pinned keeps its zero.
+  void lift_zero_copies(const Positions& pinned, Result& result) const {
+    Vector& noise = result.noise_variance;
+    for (const Copy& copy : copies_) {
+      if (noise[copy.copy] > 0) continue;
+      const bool swaps =
+          contains(pinned, copy.copy) && !contains(pinned, copy.original) && noise[copy.original] == 0;
+      const Index lifted = swaps ? copy.original : copy.copy;
+      noise[lifted] = tuning::fit::kNoiseOfCopy * result.loadings.row(lifted).squaredNorm();
+    }
+  }
+
+  /// Only with gaps does a fit move the mean.
+  void expand_mean(bool has_moved, Vector& mean) const {
+    const Vector fitted = std::exchange(mean, whole_.mean());
+    if (!has_moved) return;
+    for (Index j = 0; j < fitted.size(); ++j) mean[kept_[j]] = fitted[j];
+    for (const Copy& copy : copies_) mean[copy.copy] = copy.intercept + copy.slope * mean[copy.original];
+  }
+
+  const Variables& whole_;
+  std::vector<Copy> copies_;
+  /// For each variable, the place of its group among those kept, or -1 for a constant.
   Positions places_, kept_;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "operators/covariance.hpp"
+#include "variables.hpp"
 
 namespace factorfit::detail {
 

@@ -40,16 +40,16 @@ FACTORFIT_ENTRY Result fit_products(const std::function<void(const Block&, Block
 
 // gaps.hpp
 
-FACTORFIT_ENTRY Result fit_margins(ThreadPool& pool, const gaps::GappedRows& margins, Index k,
-                                   const Options& options);
+FACTORFIT_ENTRY Result fit_gapped_rows(ThreadPool& pool, const gaps::GappedRows& rows, Index k,
+                                       const Options& options);
 
 // solver.hpp
 
-/// With the options that change what is fitted, and without them.
 FACTORFIT_ENTRY Result fit_covariance(ThreadPool& pool, const Covariance& input, Index k,
                                       const Options& options);
-FACTORFIT_ENTRY Result solve_covariance(ThreadPool& pool, const Covariance& input, Index k,
-                                        const Options& options);
+
+/// Shrinkage's penalty on a standardised model.
+FACTORFIT_ENTRY double penalty_of(ThreadPool& pool, In loadings, const Vector& noise);
 
 #ifdef FACTORFIT_COMPILED
 

@@ -21,19 +21,15 @@ Result fit_matrix(View<const Scalar> memory, bool column_major, Index k, const O
   return fit_covariance(pool, DenseCovariance<Scalar>(pool, memory, column_major), k, options);
 }
 
-/// The first NaN ends the reading of complete data, so those pay for no search for gaps.
+/// A gap shows in the moments, so complete data pay for no search for one.
 template <class Scalar>
 Result fit_rows(View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
                 const Options& options) {
   ThreadPool pool = make_pool(options);
-  std::optional<Samples<Scalar>> complete;
-  try {
-    complete.emplace(pool, memory, column_major, weights, options.center);
-  } catch (const InputError& error) {
-    if (error.fault != Fault::not_finite || !is_gap(error.value)) throw;
-  }
-  if (complete) return fit_covariance(pool, *complete, k, options);
-  return fit_margins(pool, gaps::GappedRows(pool, memory, column_major, weights, options.center), k, options);
+  const Samples<Scalar> complete(pool, memory, column_major, weights, options.center);
+  if (!complete.gap()) return fit_covariance(pool, complete, k, options);
+  return fit_gapped_rows(pool, gaps::GappedRows(pool, memory, column_major, weights, options.center), k,
+                         options);
 }
 
 template <class Scalar, class Integer>

@@ -1,24 +1,12 @@
-// The factors given what a row has, from one pattern to the next.
+// The factors given what a row has, from one pattern of gaps to the next.
 #pragma once
 
 #include "../data/gaps/table.hpp"
+#include "../kernel/padded.hpp"
+#include "bordered.hpp"
 #include "point.hpp"
 
 namespace factorfit::detail::gaps {
-
-/// Columns that hold `count` numbers in whole vectors of the middle path.
-template <class T>
-constexpr Index padded(Index count) {
-  return round_up(count, 32 / Index{sizeof(T)});
-}
-
-/// A block whose rows have room for whole vectors of any path, and start as zeros.
-template <class T>
-View<T> cleared(Buffer& buffer, Index rows, Index cols) {
-  const View<T> block = buffer.view<T>(rows, cols, round_up(cols, 8));
-  std::fill_n(block.data, rows * block.stride, T{0});
-  return block;
-}
 
 /// A model with each variable in units of its noise, which every task of an evaluation reads.
 template <class T>
@@ -28,40 +16,40 @@ struct Whitened {
   View<const T> loadings, information;
   /// Variables with little or no noise: which, and their rows of the point.
   const Positions& low_noise;
-  In point;
+  const Point& point;
 };
 
 /// A pattern's information I + G'G is a sum over its variables, and a variable's derivative needs the sum of
 /// P g over its patterns, where P is the factors' covariance. Both touch only a list of variables for each
 /// pattern: what it has, what it lacks, or where it differs from the last one, whichever is shortest.
 ///
-/// Low-noise variables border the information, as [[I + G'G, H'], [H, -D]]. The inverse of that holds P,
-/// their gains and minus their block of inv(Sigma), and needs no division by their noise.
+/// Low-noise variables border the information, as in bordered.hpp.
 template <class T>
-class Walk {
+class PatternWalk {
  public:
   struct Memory {
-    Buffer spreads, information, inverse, recent, skipped, gathered, products, vectors;
+    Buffer gain_sums, information, inverse, recent, skipped, gathered, products, vectors;
     List list;
   };
 
   /// Adds to `sharp_sums`, for each low-noise variable, its row of inv(Sigma) H and then its precision.
-  Walk(const Table& table, const Whitened<T>& model, Memory& memory, Out low_noise_sums, Out total_spread)
-      : spreads(cleared<T>(memory.spreads, table.size(), padded<T>(model.k))),
+  PatternWalk(const Table& table, const Whitened<T>& model, Memory& memory, Out low_noise_sums,
+              Out covariance_sum)
+      : gain_sums(cleared<T>(memory.gain_sums, table.size(), padded<T>(model.k))),
         table_(table),
         model_(model),
         k_(model.k),
         words_(table.patterns().words()),
         fitted_count_(count_members(words_, [&](Index w) { return table.fitted()[w]; })),
-        information_(cleared<T>(memory.information, k_, spreads.cols)),
-        recent_(cleared<T>(memory.recent, k_, spreads.cols)),
-        skipped_(cleared<T>(memory.skipped, k_, spreads.cols)),
-        gathered_(cleared<T>(memory.gathered, kListed, spreads.cols)),
-        products_(cleared<T>(memory.products, kListed, spreads.cols)),
+        information_(cleared<T>(memory.information, k_, gain_sums.cols)),
+        recent_(cleared<T>(memory.recent, k_, gain_sums.cols)),
+        skipped_(cleared<T>(memory.skipped, k_, gain_sums.cols)),
+        gathered_(cleared<T>(memory.gathered, kListed, gain_sums.cols)),
+        products_(cleared<T>(memory.products, kListed, gain_sums.cols)),
         inverse_(cleared<double>(memory.inverse, largest(), largest())),
         vectors_(cleared<double>(memory.vectors, 3, largest())),
         low_noise_sums_(low_noise_sums),
-        total_spread_(total_spread) {
+        covariance_sum_(covariance_sum) {
     memory.list.resize(table.size());
     list_ = memory.list.data();
   }
@@ -108,7 +96,7 @@ class Walk {
 
   /// Counts the pattern for rows with this share in all. Returns their part of log|Sigma| - log|D|.
   double count(double share) {
-    FACTORFIT_KERNEL(blend_rows(spread(), share, true, recent_));
+    FACTORFIT_KERNEL(blend_rows(covariance(), share, true, recent_));
     for (Index s = 0; s < static_cast<Index>(slots_.size()); ++s) {
       double* const sums = low_noise_sums_.row(slots_[s]);
       for (Index j = 0; j < k_; ++j) sums[j] += share * inverse_.row(k_ + s)[j];
@@ -117,19 +105,20 @@ class Walk {
     return share * log_det_;
   }
 
-  In spread() const { return inverse_.block(0, 0, k_, k_); }
+  In covariance() const { return inverse_.block(0, 0, k_, k_); }
 
-  /// Completes `spreads`.
+  /// Completes `gain_sums`.
   void finish() {
     leave();
-    kernel::product<T>(as_is(model_.loadings), skipped_, spreads, Update::add);
+    kernel::product<T>(as_is(model_.loadings), skipped_, gain_sums, Update::add);
   }
 
   /// For each variable, the sum of P g over the patterns that have it.
-  const View<T> spreads;
+  const View<T> gain_sums;
 
  private:
-  static constexpr Index kListed = 96, kWidestStrip = 16;
+  /// Variables that one product takes, and the k beyond which it fills only a triangle.
+  static constexpr Index kListed = kPanel, kWidestStrip = 16;
 
   Index largest() const { return k_ + static_cast<Index>(model_.low_noise.size()); }
 
@@ -144,8 +133,8 @@ class Walk {
     is_listed_ = true;
   }
 
-  /// Adds multiples, by 1, 0 or -1, of g g' to the information and of `recent_` g to the spreads.
-  void pass_over_list(int to_information, int to_spreads) {
+  /// Adds multiples, by 1, 0 or -1, of g g' to the information and of `recent_` g to the gain_sums.
+  void pass_over_list(int to_information, int to_gains) {
     for (Index top = 0; top < listed_; top += kListed) {
       const View<T> rows = gathered_.row_range(0, std::min(kListed, listed_ - top));
       if (to_information != 0 || listed_ > kListed || !is_gathered_)
@@ -153,10 +142,10 @@ class Walk {
       if (to_information != 0)
         FACTORFIT_KERNEL(product<T>(transposed(rows), rows, information_,
                                     to_information > 0 ? Update::add : Update::subtract, k_ > kWidestStrip));
-      if (to_spreads == 0) continue;
+      if (to_gains == 0) continue;
       const View<T> products = products_.row_range(0, rows.rows);
       kernel::product<T>(as_is(rows), recent_, products, Update::assign);
-      FACTORFIT_KERNEL(scatter_rows<T>(products, list_ + top, static_cast<T>(to_spreads), spreads));
+      FACTORFIT_KERNEL(scatter_rows<T>(products, list_ + top, static_cast<T>(to_gains), gain_sums));
     }
   }
 
@@ -168,7 +157,7 @@ class Walk {
     pass_over_list(0, lists_gaps_ ? -1 : 1);
     const View<const T> recent = recent_.col_range(0, k_);
     if (lists_gaps_) FACTORFIT_KERNEL(blend_rows(recent, 1, true, skipped_));
-    FACTORFIT_KERNEL(blend_rows(recent, 1, true, total_spread_));
+    FACTORFIT_KERNEL(blend_rows(recent, 1, true, covariance_sum_));
     std::fill_n(recent_.data, k_ * recent_.stride, T{0});
   }
 
@@ -181,24 +170,15 @@ class Walk {
     if (largest() > k_) std::fill_n(matrix.data, size * matrix.stride, 0.0);
     FACTORFIT_KERNEL(blend_rows(View<const T>(information_.col_range(0, k_)), 1, false, matrix));
     for (Index i = k_; i < size; ++i) {
-      const double* const variable = model_.point.row(model_.low_noise[slots_[i - k_]]);
-      std::copy_n(variable, k_, matrix.row(i));
-      matrix.row(i)[i] = -variable[k_ + 1];
+      const Index variable = model_.low_noise[slots_[i - k_]];
+      std::copy_n(&model_.point.all(variable, 0), k_, matrix.row(i));
+      matrix.row(i)[i] = -model_.point.noise()[variable];
     }
     for (Index i = k_ > kWidestStrip ? 0 : k_; i < size; ++i)
       for (Index j = 0; j < std::min(i, k_); ++j) matrix.row(j)[i] = matrix.row(i)[j];
-    double* const pivots = vectors_.row(2);
-    FACTORFIT_KERNEL(invert_in_place(matrix, pivots));
-    double product = 1;
-    log_det_ = 0;
-    for (Index i = 0; i < size; ++i) {
-      const double pivot = i < k_ ? pivots[i] : -pivots[i];
-      if (!(pivot > Evaluation::kLeastPivot)) return false;
-      product *= pivot;
-      if (product < 1e-100 || product > 1e100) log_det_ += std::log(product), product = 1;
-    }
-    log_det_ += std::log(product);
-    return true;
+    const std::optional<double> log_det = invert_bordered(matrix, k_, vectors_.row(2));
+    log_det_ = log_det.value_or(0);
+    return log_det.has_value();
   }
 
   const Table& table_;
@@ -206,7 +186,7 @@ class Walk {
   const Index k_, words_, fitted_count_;
   /// `recent_` sums P over the present run, and `skipped_` over the runs that ended with a list of gaps.
   const View<T> information_, recent_, skipped_, gathered_, products_;
-  const Out inverse_, vectors_, low_noise_sums_, total_spread_;
+  const Out inverse_, vectors_, low_noise_sums_, covariance_sum_;
   const Word* seen_ = nullptr;
   std::int32_t* list_;
   Index listed_ = 0;

@@ -1,36 +1,59 @@
+// The likelihood of what was observed, also called full information: Finkbeiner (1979), Psychometrika 44,
+// 409-420. One read of the data gives the objective and its exact gradient. Only the factors are hidden, so a
+// gap is simply absent from every sum.
 #pragma once
 
 #include <map>
 
-#include "../random.hpp"
+#include "factor_moments.hpp"
 #include "pattern_walk.hpp"
-#include "shrinkage.hpp"
 
 namespace factorfit::detail::gaps {
 
-/// The objective and its exact derivatives, from one read of the data. Only the factors are hidden, so a gap
-/// is simply absent from every sum.
-class Likelihood {
+class GapLikelihood final : public Likelihood {
  public:
-  Likelihood(ThreadPool& threads, const Table& rows, double rho)
-      : pool(threads), table(rows), shrinkage(rho), mass((1 - rho) * rows.coverage + rho * rows.is_fitted) {}
-
-  /// `precision` is that of a point nearby, or empty. A single-precision evaluation multiplies in float.
-  void evaluate(const Point& point, const Vector& precision, Accuracy accuracy, Evaluation& result) {
-    pool.poll();
-    ++evaluations;
-    spent += cost(point.k());
-    choose_low_noise(point, precision);
-    accuracy == Accuracy::single ? evaluate_in<float>(point, result) : evaluate_in<double>(point, result);
-    if (shrinkage > 0 && result.objective != Evaluation::kSingular)
-      add_penalty(pool, point, table.is_fitted, low_noise_, shrinkage, result);
+  GapLikelihood(ThreadPool& threads, const Table& rows) : pool(threads), table(rows) {
+    is_fitted = table.is_fitted;
+    mass = table.coverage;
+    regressors = 1;
+    constant = table.left_out_objective();
+    has_single_precision = true;
   }
 
-  /// The objective of the model without factors.
-  double baseline() const { return mass.sum() / 2 + table.left_out_objective(); }
+  void evaluate(const Point& point, const Positions& low_noise, Accuracy accuracy,
+                Evaluation& result) override {
+    low_noise_ = low_noise;
+    result.sketch.resize(size(), probes.cols());
+    accuracy == Accuracy::single ? evaluate_in<float>(point, result) : evaluate_in<double>(point, result);
+  }
 
-  /// Multiply-adds of one evaluation, at the kernels' rate.
-  double cost(Index k) const {
+  void each_curvature(const Evaluation& at, const Positions& owners,
+                      const CurvatureVisitor& visit) const override {
+    const Index k = at.gradient.k(), width = at.gradient.width(), count = static_cast<Index>(owners.size());
+    const FactorMoments moments(table, at);
+    const auto complete = [&](Index number, double coverage, Out matrix) {
+      matrix.eigen() /= coverage;
+      matrix.block(0, 0, k, k).eigen() += tuning::likelihood::kUncertaintyShare * at.factor_covariance;
+      visit(number, coverage, matrix);
+    };
+    FactorMoments::Memory memory;
+    complete(0, 1, moments.over(nullptr, memory));
+    if (count == 0) return;
+    const BitRows& having = table.rows_having();
+    const Index cost = width * padded<float>(width) * (table.rows() / 4 + width);
+    for_panels(pool, count, cost, [&](Index begin, Index end, int) {
+      FactorMoments::Memory own;
+      for (Index j = begin; j < end; ++j)
+        complete(j + 1, table.coverage[owners[j]], moments.over(having[owners[j]], own));
+    });
+  }
+
+  Positions curvature_owners(Index k) const override {
+    return variables_with_own_moments(table, k + regressors);
+  }
+
+  /// The work on each entry, each change of pattern, each variable and each pattern, as measured.
+  double cost(Index k) const override {
     const Index width = padded<double>(k + 1);
     return static_cast<double>(table.rows() * (table.size() * (3 * width + 12) + 500) +
                                table.changes() * (2 * width * width + 40) + table.size() * 200 * width +
@@ -39,58 +62,33 @@ class Likelihood {
 
   ThreadPool& pool;
   const Table& table;
-  const double shrinkage;
-  /// The share of the rows that have each variable, with those that shrinkage imagines.
-  const Vector mass;
-  /// What an echo multiplies. They are random at first.
+  /// What a sketch multiplies. While it has no columns, there is none.
   Block probes;
-  Index evaluations = 0;
-  double spent = 0;
 
  private:
-  /// Residuals are made and used this many variables at a time, while they are in the cache.
-  static constexpr Index kStrip = 256, kMostTasks = 16;
+  static constexpr Index kMostTasks = 16;
 
   /// What one task adds up, in double.
   struct Sums {
     Buffer memory, small;
-    Out of_variables{nullptr, 0, 0, 0}, low_noise{nullptr, 0, 0, 0}, spread{nullptr, 0, 0, 0},
+    Out of_variables{nullptr, 0, 0, 0}, low_noise{nullptr, 0, 0, 0}, covariance{nullptr, 0, 0, 0},
         moments{nullptr, 0, 0, 0};
     double of_rows = 0;
     bool is_singular = false;
   };
 
   struct PerThread {
-    Buffer slab, moments, heard, echo, factors, weighted, products, squares;
-    Walk<float>::Memory single;
-    Walk<double>::Memory exact;
+    Buffer slab, moments, probed, sketch, factors, weighted, products, squares;
+    PatternWalk<float>::Memory single;
+    PatternWalk<double>::Memory exact;
   };
-
-  /// Dividing by the noise loses digits as it falls below what the other variables leave unknown.
-  void choose_low_noise(const Point& point, const Vector& precision) {
-    const auto noise = point.noise();
-    low_noise_.clear();
-    std::size_t zeros = 0;
-    for (Index i = 0; i < point.size(); ++i) {
-      if (table.coverage[i] == 0) continue;
-      const bool dominates =
-          precision.size() > 0 ? noise[i] * precision[i] < 1e-2 * mass[i] : noise[i] < 1e-4;
-      if (dominates || noise[i] < 1e-8) low_noise_.push_back(i);
-      zeros += noise[i] == 0;
-    }
-    const std::size_t most =
-        std::max<std::size_t>(zeros, precision.size() > 0 ? 3 * point.k() + 8 : point.k());
-    std::sort(low_noise_.begin(), low_noise_.end(),
-              [&](Index a, Index b) { return std::pair(noise[a], a) < std::pair(noise[b], b); });
-    low_noise_.resize(std::min(low_noise_.size(), most));
-  }
 
   template <class T>
   void evaluate_in(const Point& point, Evaluation& result) {
     const Index n = table.size(), k = point.k(), rows = table.rows(), width = padded<T>(k);
     roots_ = table.is_fitted.array() / point.noise().array().max(1e-300).sqrt();
     for (const Index i : low_noise_) roots_[i] = 1;
-    scale_ = roots_.cwiseProduct(table.margins.inverse_scale());
+    scale_ = roots_.cwiseProduct(table.data.inverse_scale());
     offset_ = roots_.cwiseProduct(point.mean());
     const View<T> loadings = cleared<T>(loadings_, n, width),
                   information = cleared<T>(information_, k, width);
@@ -104,12 +102,12 @@ class Likelihood {
       for (Index j = 0; j < k; ++j) by_factor.row(j)[i] = loadings.row(i)[j] = 0;
     kernel::product<T>(transposed(loadings), loadings, information, Update::assign);
     for (Index j = 0; j < k; ++j) information.row(j)[j] += 1;
-    const View<const T> probes = whitened_probes<T>(point, result.echo.cols());
-    const Whitened<T> model{k, loadings, information, low_noise_, point.all};
+    const View<const T> probes = whitened_probes<T>();
+    const Whitened<T> model{k, loadings, information, low_noise_, point};
 
     // A task's sums take as much memory as 4k rows.
     Index tasks = 1;
-    while (tasks < kMostTasks && 6e5 * static_cast<double>(tasks) < cost(k) &&
+    while (tasks < kMostTasks && tuning::likelihood::kLeastTaskCost * static_cast<double>(tasks) < cost(k) &&
            2 * tasks <= std::max<Index>(std::min<Index>(2, rows), rows / (16 * k + 48)))
       tasks *= 2;
     result.factors.resize(rows, k + 1);
@@ -118,19 +116,13 @@ class Likelihood {
                   sums_[task], result);
     });
     conclude(point, tasks, std::numeric_limits<T>::epsilon(), result);
-    if (std::is_same_v<T, float> && result.objective != Evaluation::kSingular) polish(point, result);
+    if (std::is_same_v<T, float> && !result.is_singular()) correct_within_span(point, result);
   }
 
   template <class T>
-  View<const T> whitened_probes(const Point& point, Index count) {
-    const View<T> whitened = probes_.view<T>(table.size(), count);
-    if (count == 0) return whitened;
-    if (!(probes.size() > 0 && probes.squaredNorm() > 0 && is_finite(probes.squaredNorm()))) {
-      probes.resize(table.size(), count);
-      Random(0x5eed).fill_signed(probes);
-      scale_rows(pool, probes, Vector(point.noise().cwiseSqrt()).data(), probes);
-    }
-    whitened.eigen() = (roots_.asDiagonal() * probes).template cast<T>();
+  View<const T> whitened_probes() {
+    const View<T> whitened = probes_.view<T>(table.size(), probes.cols());
+    if (probes.cols() > 0) whitened.eigen() = (roots_.asDiagonal() * probes).template cast<T>();
     return whitened;
   }
 
@@ -142,16 +134,17 @@ class Likelihood {
   template <class T>
   void add_rows(const Whitened<T>& model, View<const T> by_factor, View<const T> probes, Index first,
                 Index last, int thread, Sums& sums, Evaluation& result) {
-    const Index n = table.size(), k = model.k, width = padded<T>(k + 1), height = n <= 1024 ? 48 : 24;
+    const Index n = table.size(), k = model.k, width = padded<T>(k + 1);
+    const Index height = slab_height(n);
     const Index low_noise = static_cast<Index>(low_noise_.size());
     PerThread& own = memory_of(thread);
     const Out small = cleared<double>(sums.small, low_noise + 2 * k, k + 1);
     sums.low_noise = small.row_range(0, low_noise);
-    sums.spread = small.block(low_noise, 0, k, k);
+    sums.covariance = small.block(low_noise, 0, k, k);
     sums.moments = small.row_range(low_noise + k, low_noise + 2 * k);
     sums.of_rows = 0;
     sums.is_singular = true;
-    Walk<T> walk(
+    PatternWalk<T> walk(
         table, model,
         [&]() -> auto& {
           if constexpr (std::is_same_v<T, float>)
@@ -159,14 +152,14 @@ class Likelihood {
           else
             return own.exact;
         }(),
-        sums.low_noise, sums.spread);
+        sums.low_noise, sums.covariance);
     // The extra line keeps rows a power of two apart out of one cache set.
     const View<T> slab = own.slab.view<T>(height, n, round_up(n, 32) + 16);
     const View<T> factors = cleared<T>(own.factors, height, width),
                   weighted = cleared<T>(own.weighted, height, width);
     const View<T> products = cleared<T>(own.products, n, width);
-    const View<T> heard = cleared<T>(own.heard, height, probes.cols),
-                  echo = cleared<T>(own.echo, n, probes.cols);
+    const View<T> probed = cleared<T>(own.probed, height, probes.cols),
+                  sketch = cleared<T>(own.sketch, n, probes.cols);
     const View<T> moments = cleared<T>(own.moments, k, width);
     T* const squares = cleared<T>(own.squares, 1, round_up(n, 16)).data;
 
@@ -181,7 +174,7 @@ class Likelihood {
         if (share == 0 && !walk.enter(table.seen(t))) return;
         T* const expected = factors.row(r);
         of_rows += table.shares[t] * walk.explain(data.row(r), expected);
-        expected[k] = 1;
+        expected[k] = table.data.center();
         for (Index j = 0; j <= k; ++j) {
           weighted.row(r)[j] = static_cast<T>(table.shares[t]) * expected[j];
           result.factors(t, j) = static_cast<float>(expected[j]);
@@ -189,11 +182,11 @@ class Likelihood {
         share += table.shares[t];
         const bool ends = t + 1 == table.rows() || table.pattern_of[t + 1] != pattern;
         if (ends || t + 1 == last) of_rows += walk.count(std::exchange(share, 0));
-        if (ends && result.pattern_spreads.size() > 0)
-          copy(walk.spread(), Out(&result.pattern_spreads(pattern, 0), k, k, k));
+        if (ends && result.pattern_covariances.size() > 0)
+          copy(walk.covariance(), Out(&result.pattern_covariances(pattern, 0), k, k, k));
       }
-      for (Index begin = 0; begin < n; begin += kStrip) {
-        const Index end = std::min(n, begin + kStrip);
+      for (Index begin = 0; begin < n; begin += tuning::likelihood::kStrip) {
+        const Index end = std::min(n, begin + tuning::likelihood::kStrip);
         const View<T> residuals = data.col_range(begin, end);
         kernel::product<T>(as_is(factors), by_factor.col_range(begin, end), residuals, Update::subtract);
         for (Index r = 0; r < data.rows; ++r)
@@ -209,26 +202,27 @@ class Likelihood {
         FACTORFIT_KERNEL(add_to_doubles<T>(moments.col_range(0, k + 1), sums.moments));
       }
       if (probes.cols > 0) {
-        const View<T> scores = heard.row_range(0, data.rows);
+        const View<T> scores = probed.row_range(0, data.rows);
         kernel::product<T>(as_is(data), probes, scores, Update::assign);
         for (Index r = 0; r < data.rows; ++r) scores.eigen().row(r) *= static_cast<T>(table.shares[top + r]);
-        kernel::product<T>(transposed(data), scores, echo, Update::add);
+        kernel::product<T>(transposed(data), scores, sketch, Update::add);
       }
       if (thread == 0) pool.poll();
     }
     walk.finish();
 
-    // Each variable's derivatives in its loadings and mean, its squared residuals, its leverage and its echo.
+    // Each variable's derivatives in its loadings and mean, its squared residuals, its leverage and its
+    // sketch.
     sums.of_variables = sums.memory.view<double>(n, k + 3 + probes.cols, k + 3 + probes.cols);
     for (Index i = 0; i < n; ++i) {
-      const T *const spread = walk.spreads.row(i), *const product = products.row(i);
+      const T *const gain = walk.gain_sums.row(i), *const product = products.row(i);
       double *const out = sums.of_variables.row(i), leverage = 0;
       for (Index j = 0; j < k; ++j) {
-        out[j] = spread[j] - product[j];
-        leverage += spread[j] * model.loadings.row(i)[j];
+        out[j] = gain[j] - product[j];
+        leverage += gain[j] * model.loadings.row(i)[j];
       }
       out[k] = -product[k], out[k + 1] = squares[i], out[k + 2] = leverage;
-      std::copy_n(echo.row(i), echo.cols, out + k + 3);
+      std::copy_n(sketch.row(i), sketch.cols, out + k + 3);
     }
     sums.of_rows = of_rows;
     sums.is_singular = false;
@@ -243,11 +237,11 @@ class Likelihood {
     for (Index task = 1; task < tasks; ++task) {
       total.of_rows += sums_[task].of_rows;
       FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].low_noise, total.low_noise));
-      FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].spread, total.spread));
+      FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].covariance, total.covariance));
       FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].moments, total.moments));
     }
-    result.spread = total.spread.eigen();
-    result.gradient.all.resize(n, k + 2);
+    result.factor_covariance = total.covariance.eigen();
+    result.gradient.resize_like(point);
     result.precision.resize(n);
     terms_.resize(n);
     for_panels(pool, n, 8 * (k + 3) * tasks + 200, [&](Index begin, Index end, int) {
@@ -257,9 +251,9 @@ class Likelihood {
       for (Index i = begin; i < end; ++i) {
         const double *const sums = total.of_variables.row(i), root = roots_[i], coverage = table.coverage[i];
         for (Index j = 0; j <= k; ++j) result.gradient.all(i, j) = root * sums[j];
-        for (Index j = 0; j < result.echo.cols(); ++j)
-          result.echo(i, j) = (1 - shrinkage) * root * sums[k + 3 + j];
-        result.precision[i] = root * root * std::max(coverage - sums[k + 2], 1e-6 * coverage);
+        for (Index j = 0; j < result.sketch.cols(); ++j) result.sketch(i, j) = root * sums[k + 3 + j];
+        result.precision[i] =
+            root * root * std::max(coverage - sums[k + 2], tuning::likelihood::kLeastPrecision * coverage);
         result.gradient.all(i, k + 1) = root * root * (coverage - sums[k + 2] - sums[k + 1]) / 2;
         terms_[i] = coverage > 0 ? sums[k + 1] - 2 * coverage * std::log(root) : 0;
       }
@@ -272,15 +266,16 @@ class Likelihood {
       result.gradient.noise()[i] = (result.precision[i] - squares) / 2;
       terms_[i] = point.noise()[i] * squares;
     }
-    const double objective = (total.of_rows + terms_.sum()) / 2 + table.left_out_objective();
+    const double objective = (total.of_rows + terms_.sum()) / 2 + constant;
     if (is_finite(objective) && is_finite(result.gradient.all.squaredNorm())) result.objective = objective;
-    result.doubt = 4 * epsilon * (table.coverage.sum() + result.precision.maxCoeff()) +
-                   16 * kEpsilon * terms_.cwiseAbs().sum();
+    result.rounding_error = tuning::likelihood::kProductRoundings * epsilon *
+                                (table.coverage.sum() + result.precision.maxCoeff()) +
+                            tuning::likelihood::kSumRoundings * kEpsilon * terms_.cwiseAbs().sum();
   }
 
   /// Strong factors magnify the rounding of the gradient within their own span. There it is known another
   /// way, as H' times it is I less the factors' moments.
-  void polish(const Point& point, Evaluation& result) {
+  void correct_within_span(const Point& point, Evaluation& result) {
     const Index n = table.size(), k = point.k();
     const In loadings = In(point.all).col_range(0, k);
     const Out gradient = Out(result.gradient.all).col_range(0, k + 1),
@@ -288,7 +283,7 @@ class Likelihood {
     Block excess(k, k + 1), gram(k, k);
     cross(pool, loadings, nullptr, gradient, excess);
     excess += sums_[0].moments.eigen();
-    excess.leftCols(k) += result.spread - Block::Identity(k, k);
+    excess.leftCols(k) += result.factor_covariance - Block::Identity(k, k);
     scale_rows(pool, loadings, result.precision.data(), weighted);
     cross(pool, loadings, nullptr, weighted, gram);
     gram.diagonal().array() += 1;

@@ -1,21 +1,22 @@
-// The one form of H that the default solver returns, out of all that give the same model.
+// The one form of H that the default method returns, out of all that give the same model. It is that of
+// Lawley and Maxwell (1971), Factor Analysis as a Statistical Method, with H'D^-1 H diagonal.
 #pragma once
 
-#include "estimate.hpp"
+#include "request.hpp"
 
 namespace factorfit::detail {
 
 /// A factor that loads on a single variable is that variable's noise by another name.
-inline void absorb_lone_factors(const Problem& problem, Estimate& estimate) {
-  const Index k = problem.k;
+inline void absorb_lone_factors(const Request& request, Estimate& estimate) {
+  const Index k = estimate.loadings.cols();
   Positions kept, emptied, zeros;
   for (Index j = 0; j < k; ++j) {
     auto column = estimate.loadings.col(j);
     Index owner;
     const double largest = column.cwiseAbs2().maxCoeff(&owner);
     const bool pinned = j < static_cast<Index>(estimate.zeros.size());
-    if (column.squaredNorm() - largest <= 1e-14 * largest && !problem.is_forced(owner) &&
-        (pinned || estimate.noise[owner] > 0)) {
+    if (column.squaredNorm() - largest <= tuning::fit::kLoneFactor * largest &&
+        !contains(request.forced_zeros, owner) && (pinned || estimate.noise[owner] > 0)) {
       estimate.noise[owner] += largest;
       column.setZero();
       emptied.push_back(j);
@@ -40,19 +41,33 @@ inline void order_columns(ThreadPool& pool, Out columns, const Vector& weights) 
   transform(pool, columns, eigen.vectors);
 }
 
+/// Finds the zeros of an estimate, and turns its loadings so that the factors which they pin come first.
+inline void turn_zeros_first(ThreadPool& pool, const Variables& variables, Estimate& estimate) {
+  const Index k = estimate.loadings.cols();
+  for (Index i = 0; i < variables.size(); ++i)
+    if (variables.diagonal()[i] > 0 && estimate.noise[i] == 0) estimate.zeros.push_back(i);
+  if (estimate.zeros.empty()) return;
+  Block axes(static_cast<Index>(estimate.zeros.size()) + k, k);
+  axes << rows_at(estimate.loadings, estimate.zeros), Block::Identity(k, k);
+  transform(pool, estimate.loadings, transpose(orthonormal_rows(axes)));
+  // With gaps, more zeros than factors are possible if no row has them all.
+  estimate.zeros.resize(std::min(estimate.zeros.size(), static_cast<std::size_t>(k)));
+}
+
 /// The factors that zeros pin come first, as their own principal axes: unlike a triangular form, that
 /// does not depend on the order of the variables. The others follow with H'D^-1 H diagonal and falling.
-inline void make_canonical(ThreadPool& pool, const Problem& problem, Estimate& estimate) {
-  absorb_lone_factors(problem, estimate);
+inline void make_canonical(ThreadPool& pool, const Request& request, Estimate& estimate) {
+  const Vector& varies = request.variables.diagonal();
+  absorb_lone_factors(request, estimate);
   Block& loadings = estimate.loadings;
   const Index pins = static_cast<Index>(estimate.zeros.size());
-  Index filled = problem.k;
+  Index filled = loadings.cols();
   while (filled > pins && loadings.col(filled - 1).isZero(0)) --filled;
   Vector weights;
   invert_noise(estimate.noise, weights);
   order_columns(pool, Out(loadings).col_range(pins, filled), weights);
-  order_columns(pool, Out(loadings).col_range(0, pins), problem.covariance.diagonal());
-  const Block sums = cross_product(In(problem.covariance.diagonal().data(), problem.size(), 1, 1), loadings);
+  order_columns(pool, Out(loadings).col_range(0, pins), varies);
+  const Block sums = cross_product(In(varies.data(), varies.size(), 1, 1), loadings);
   scale_columns(loadings, sums.transpose().unaryExpr([](double sum) { return sum < 0 ? -1.0 : 1.0; }));
 }
 

@@ -3,22 +3,42 @@
 #include "../random.hpp"
 #include "../result.hpp"
 #include "problem.hpp"
+#include "tuning.hpp"
 
 namespace factorfit::detail {
 
-/// A method's answer on the unit-diagonal scale.
+/// A solver's answer, for the standardised variables.
 struct Estimate {
-  /// The columns that zeros pin come first.
+  /// The columns that `zeros` pin come first.
   Block loadings;
   Vector noise;
   Positions zeros;
-  /// Variables that the search found to make the objective unbounded elsewhere.
+  /// The mean, and then the slopes on any other regressors. Empty if the solver leaves the mean as it is.
+  Block coefficients;
+  /// A noise at or below its floor is a Heywood case. Empty if there can be none.
+  Vector floors;
+  /// Linearly dependent variables: at this model if it `is_unbounded`, and otherwise where the search met
+  /// them.
   Positions dependent;
+  bool is_unbounded = false;
+  /// Variables that made a descent unbounded, and that may be copies which nothing else has shown.
+  Positions suspects;
   double objective = 0, residual = 0;
   StopReason stop_reason = StopReason::stalled;
   std::vector<double> history;
   Index products = 0, optima = 1;
 };
+
+/// No factors at all: every variance is noise.
+inline Estimate independence(const Variables& variables, Index k, double objective) {
+  Estimate estimate;
+  estimate.loadings.setZero(variables.size(), k);
+  estimate.noise = variables.diagonal();
+  estimate.objective = objective;
+  estimate.stop_reason = StopReason::converged;
+  estimate.history = {objective};
+  return estimate;
+}
 
 /// The pinned columns, the reduced problem's, then zero columns up to k.
 inline Block join_loadings(const Block& pinned, Block reduced, Index k) {
@@ -45,10 +65,10 @@ inline Positions starting_zeros(const Problem& problem, const WarmStart* warm) {
   return zeros;
 }
 
-/// Noise for a random start: between a twentieth of the variance and all of it, evenly in the logarithm.
+/// Noise for a random start, even in the logarithm.
 inline Vector random_noise(Index size, Random& random) {
   Vector noise(size);
-  for (Index i = 0; i < size; ++i) noise[i] = std::exp(-3 * random.uniform());
+  for (Index i = 0; i < size; ++i) noise[i] = std::exp(-tuning::search::kRandomLogRange * random.uniform());
   return noise;
 }
 
@@ -60,9 +80,11 @@ inline bool beats(double objective, bool unbounded, double other, bool other_unb
 /// The distinct optima that descents have reached, told apart by their objectives.
 class OptimaMet {
  public:
-  /// `doubt` is how far the descents may have stopped from their optima. Returns whether this one is new.
-  bool add(double objective, double doubt = 0) {
-    const double gap = 1e-6 + 1e-8 * std::abs(objective) + doubt;
+  /// `uncertainty` is how far the descents may have stopped from their optima. Returns whether this one is
+  /// new.
+  bool add(double objective, double uncertainty = 0) {
+    const double gap =
+        tuning::search::kSameOptimum + tuning::search::kSameOptimumShare * std::abs(objective) + uncertainty;
     for (const double known : objectives_)
       if (std::abs(known - objective) < gap) return false;
     objectives_.push_back(objective);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <utility>
 
@@ -7,7 +8,8 @@
 
 namespace factorfit::detail {
 
-/// Keeps the history of the objective, and shows each step to the user's callback.
+/// Keeps the history of the objective, and shows each step to the user's callback. The paper's methods record
+/// each objective as it is. The others record the best so far, as a round may overshoot and a trial may lose.
 class Monitor {
  public:
   explicit Monitor(std::function<bool(Index, double)> callback = {}) : callback_(std::move(callback)) {}
@@ -17,6 +19,8 @@ class Monitor {
     history_.push_back(objective);
     if (callback_ && steps() > 0 && callback_(steps(), objective)) stopped_ = true;
   }
+
+  void record_best(double objective) { record(std::min(objective, last())); }
 
   /// The last record becomes the objective that fresh products gave. Records of the same descent below that
   /// owe it to rounding, and are raised too.

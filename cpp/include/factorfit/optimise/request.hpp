@@ -1,20 +1,15 @@
 // What the user's options ask of a fit, checked and on the unit-diagonal scale.
 #pragma once
 
+#include "../data/reduction.hpp"
 #include "../options.hpp"
+#include "../structure/free.hpp"
 #include "estimate.hpp"
 
 namespace factorfit::detail {
 
-inline void check_input_options(const Options& options) {
-  require(is_finite(options.shrinkage) && options.shrinkage >= 0 && options.shrinkage < 1,
-          "shrinkage must be in [0, 1)");
-  require(options.duplicates == Duplicates::merge || options.duplicates == Duplicates::keep,
-          "duplicates must be merge or keep");
-}
-
-inline void check_options(const Covariance& covariance, Index k, const Options& options) {
-  const Index n = covariance.size();
+inline void check_options(const Variables& variables, Index k, const Options& options) {
+  const Index n = variables.size();
   if (k < 0 || k >= n)
     throw InputError(Fault::argument,
                      "k is " + std::to_string(k) + ", but must be in 0 <= k < " + std::to_string(n));
@@ -24,6 +19,10 @@ inline void check_options(const Covariance& covariance, Index k, const Options& 
   require(options.n_starts.value_or(1) >= 1, "n_starts must be at least 1");
   require(is_finite(options.min_uniqueness) && options.min_uniqueness >= 0 && options.min_uniqueness < 1,
           "min_uniqueness must be in [0, 1)");
+  require(is_finite(options.shrinkage) && options.shrinkage >= 0 && options.shrinkage < 1,
+          "shrinkage must be in [0, 1)");
+  require(options.duplicates == Duplicates::merge || options.duplicates == Duplicates::keep,
+          "duplicates must be merge or keep");
   for (const Index zero : options.zero_uniqueness)
     require(zero >= 0 && zero < n, "zero_uniqueness names a variable that the input does not have");
   if (options.init_noise.size() == 0 && options.init_loadings.size() == 0) return;
@@ -35,30 +34,53 @@ inline void check_options(const Covariance& covariance, Index k, const Options& 
 }
 
 /// Sorted, without repeats, and without constant variables, whose noise is zero anyway.
-inline Positions forced_zeros(const Covariance& covariance, Index k, const Options& options) {
+inline Positions forced_zeros(const Variables& variables, Index k, const Options& options) {
   Positions zeros;
   for (const Index zero : options.zero_uniqueness)
-    if (covariance.diagonal()[zero] > 0) zeros.push_back(zero);
+    if (variables.diagonal()[zero] > 0) zeros.push_back(zero);
   std::sort(zeros.begin(), zeros.end());
   zeros.erase(std::unique(zeros.begin(), zeros.end()), zeros.end());
   require(static_cast<Index>(zeros.size()) <= k, "zero_uniqueness may name at most k variables");
   return zeros;
 }
 
-inline std::optional<WarmStart> warm_start(const Covariance& covariance, const Options& options) {
+inline std::optional<WarmStart> warm_start(const Variables& variables, const Options& options) {
   if (options.init_noise.size() == 0) return {};
-  const Vector& inverse = covariance.inverse_scale();
+  const Vector& inverse = variables.inverse_scale();
   WarmStart warm{inverse.asDiagonal() * options.init_loadings,
                  options.init_noise.cwiseProduct(inverse).cwiseProduct(inverse)};
-  constexpr double kFarthest = 1e30;
-  require(warm.noise.maxCoeff() < kFarthest && warm.loadings.squaredNorm() < kFarthest,
+
+  require(warm.noise.maxCoeff() < tuning::fit::kFarthestStart &&
+              warm.loadings.squaredNorm() < tuning::fit::kFarthestStart,
           "the warm start is in other units than the input");
   // A variable that was constant in the start has neither loadings nor noise, and is no zero.
   for (Index i = 0; i < warm.noise.size(); ++i) {
     if (warm.noise[i] > 0) warm.noise[i] = std::max(warm.noise[i], kLowestNoise);
-    if (warm.noise[i] == 0 && warm.loadings.row(i).isZero(0)) warm.noise[i] = covariance.diagonal()[i];
+    if (warm.noise[i] == 0 && warm.loadings.row(i).isZero(0)) warm.noise[i] = variables.diagonal()[i];
   }
   return warm;
 }
+
+/// What a solver is asked to do. It reads the options that have no member here as they are.
+struct Request {
+  /// The options must have been checked. Both they and the variables must outlive this.
+  Request(const Variables& given, Index factors, const Options& chosen)
+      : variables(given),
+        k(factors),
+        options(chosen),
+        forced_zeros(detail::forced_zeros(given, factors, chosen)),
+        warm(warm_start(given, chosen)),
+        structure(std::make_unique<FreeFactors>()),
+        callback(chosen.callback) {}
+
+  const Variables& variables;
+  const Index k;
+  const Options& options;
+  const Positions forced_zeros;
+  const std::optional<WarmStart> warm;
+  const std::unique_ptr<const Structure> structure;
+  /// For a `Monitor`. The pipeline may have reasons of its own to stop.
+  std::function<bool(Index, double)> callback;
+};
 
 }  // namespace factorfit::detail

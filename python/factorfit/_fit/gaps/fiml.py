@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,7 @@ from ..._ground import _core
 from ..._input.arrays import as_native
 from ..._input.faults import explain, require_no_infinity, require_rows, require_values
 from ..._input.sample import Facts, Source, tidy_count
-from ..solve import finish, prepare, run_watched
-from .fitted import Fitted
+from ..solve import finish, prepare, run_core
 from .report import report_gaps
 from .saturated import full_information_sample
 
@@ -28,47 +27,42 @@ def fit_full_information(
     values: NDArray[Any], names: Names, weights: Floats | None, options: Options
 ) -> FactorModel:
     try:
-        margins = _core.margins(as_native(values), weights, options.n_threads, options.center)
+        rows = _core.GappedRows(as_native(values), weights, options.n_threads, options.center)
     except _core.InputError as error:
         require_no_infinity(values, names)
         require_values(values, names, weights)
         raise explain(error, names, "X") from None
-    coverage, total_weight, rows = _core.coverage(margins)
-    require_rows(rows, " with any value")
-    scale, n_obs = margins.scale, tidy_count(total_weight)
-    start, zeros = prepare(scale, names, options)
-    result = run_watched(margins, names, options, start, zeros)
+    require_rows(rows.n_rows, " with any value")
+    options = prepare(rows.scale, names, options)
+    result = run_core(rows, names, options)
 
-    fitted = Fitted(result.mean, result.loadings, result.noise_variance, result.duplicates, options.center)
-    if len(fitted.duplicates):
-        originals, columns = fitted.pooled(values)
-        groups = _core.margins(columns, weights, options.n_threads, options.center)
-        shares, weight, _ = _core.coverage(groups)
-        scale[originals], coverage[originals] = groups.scale, shares * weight / total_weight
-        scale[fitted.duplicates[:, 0]] = 0
-    objective, rho, varying = result.objective, options.shrinkage, scale > 0
-    if rho:
-        objective = (objective - rho * fitted.penalty(scale)) / (1 - rho)
-    constant = coverage[varying] @ np.log(np.sqrt(2 * np.pi) * scale[varying])
+    n_obs, copies = tidy_count(rows.total_weight), result.duplicates
     facts = Facts(
-        log_likelihood=float(-n_obs * (objective + constant)),
-        baseline_log_likelihood=float(-n_obs * (coverage[varying].sum() / 2 + constant)),
+        log_likelihood=n_obs * result.log_likelihood,
+        baseline_log_likelihood=n_obs * result.baseline_log_likelihood,
         unobserved_pairs=result.gaps.unseen_pairs,
     )
-    copies = fitted.duplicates if len(fitted.duplicates) else None
     model = Parameters.of(
-        fitted.loadings, fitted.noise, fitted.mean, copies=copies, n_threads=options.n_threads
+        result.loadings,
+        result.noise_variance,
+        result.mean,
+        copies=copies if len(copies) else None,
+        n_threads=options.n_threads,
     )
-    sample = full_information_sample(values, weights, rows, model, options.center, facts)
-    filled = _filled_scale(fitted, result.heywood, options.min_uniqueness)
+    sample = full_information_sample(values, weights, rows.n_rows, model, options.center, facts)
+    filled = _filled_scale(model, result.heywood, options.min_uniqueness)
     report_gaps(result.gaps, names, options)
-    return finish(Source(margins, filled, names, n_obs, sample, fitted.mean, "fiml"), result, options, zeros)
+    return finish(
+        Source(cast("_core.Covariance", rows), filled, names, n_obs, sample, model.mean, "fiml"),
+        result,
+        options,
+    )
 
 
-def _filled_scale(fitted: Fitted, heywood: NDArray[np.intp], floor: float) -> Floats:
+def _filled_scale(model: Parameters, heywood: NDArray[np.intp], floor: float) -> Floats:
     """The standard deviations with the gaps filled. They are the model's, except on a floor."""
-    variances = fitted.variances()
+    variances = model.variances
     if floor > 0:
-        floored = heywood[fitted.noise[heywood] > 0]
-        variances[floored] = fitted.noise[floored] / floor
+        floored = heywood[model.noise_variance[heywood] > 0]
+        variances[floored] = model.noise_variance[floored] / floor
     return np.sqrt(variances)

@@ -15,6 +15,7 @@ from ..._analysis.spectrum import (
     ordinal_eigenvalues,
 )
 from ..._fit import fit, fit_cov
+from ..._ground._core import ledermann_bound
 from ..._ground.arguments import number_between, one_of, whole_number
 from ..._ground.warnings import FactorFitWarning, SwappedInputWarning, warn
 from ..._input import kinds
@@ -158,7 +159,7 @@ def _counting_weights(weights: Any, total: float) -> Any:
 def _candidates(ks: int | Iterable[int] | None, model: FactorModel, least: int) -> list[int]:
     n, distinct = len(model._parameters.varying), len(model._parameters.distinct.varying)
     if ks is None:
-        identifiable = (2 * distinct + 1 - math.sqrt(8 * distinct + 1)) / 2
+        identifiable = ledermann_bound(distinct)
         most = int(min(identifiable, (model.n_obs or math.inf) - 2, _LARGEST_DEFAULT))
         return list(range(least, max(most, least) + 1))
     if not np.iterable(ks):

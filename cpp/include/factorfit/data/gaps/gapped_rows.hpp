@@ -1,30 +1,18 @@
 #pragma once
 
-#include <numeric>
-
 #include "../../random.hpp"
-#include "../../result.hpp"
-#include "../operators/covariance.hpp"
+
+#include "../../kernel/tall.hpp"
+#include "../../optimise/tuning.hpp"
+#include "../reduction.hpp"
 #include "../weights.hpp"
 #include "bits.hpp"
 
 namespace factorfit::detail::gaps {
 
-inline Positions all_positions(Index count) {
-  Positions all(count);
-  std::iota(all.begin(), all.end(), Index{0});
-  return all;
-}
-
-/// copy = intercept + slope * original
-struct Copy : Duplicate {
-  double intercept;
-};
-
 /// Data with NaN for gaps, in the caller's memory: what is seen, and each variable's own moments.
-///
-/// As an operator it is the model without factors. Rows with no value have no share.
-class GappedRows final : public Covariance {
+/// Rows with no value have no share.
+class GappedRows final : public Variables {
  public:
   /// `memory` has a row for each observation, or with `column_major` one for each variable.
   /// If `seen` has rows, it marks the values in place of NaN.
@@ -66,23 +54,20 @@ class GappedRows final : public Covariance {
         shares_(whole.shares_),
         total_weight_(whole.total_weight_) {
     for (const Copy& copy : copies)
-      loans_.emplace_back(std::lower_bound(kept.begin(), kept.end(), copy.original) - kept.begin(), copy);
-    std::reverse(loans_.begin(), loans_.end());
+      placed_copies_.emplace_back(std::lower_bound(kept.begin(), kept.end(), copy.original) - kept.begin(),
+                                  copy);
+    std::reverse(placed_copies_.begin(), placed_copies_.end());
     for_panels(pool, rows_, 8 * variables_, [&](Index begin, Index end, int) {
       for (Index t = begin; t < end; ++t) {
         for (Index j = 0; j < variables_; ++j)
           seen_[t][j / kWordBits] |= Word{has(whole.seen_[t], kept[j])} << j % kWordBits;
-        for (const auto& [place, copy] : loans_)
+        for (const auto& [place, copy] : placed_copies_)
           if (has(whole.seen_[t], copy.copy)) insert(seen_[t], place);
       }
     });
     mean_.resize(variables_);
     for (Index j = 0; j < variables_; ++j) mean_[j] = whole.mean_[kept[j]];
     measure(pool, all_positions(rows_));
-  }
-
-  void multiply(ThreadPool& pool, In block, Out out, Accuracy) const override {
-    scale_rows(pool, block, diagonal_.data(), out);
   }
 
   /// False if the mean is taken to be zero. That, and not `Options::center`, holds for a fit.
@@ -106,10 +91,11 @@ class GappedRows final : public Covariance {
   /// Whether a variable has too few values for k factors: as many as parameters, or not twice that and rare.
   bool is_scarce(Index i, Index k) const {
     const double parameters = static_cast<double>(k + 1);
-    return counts_[i] <= parameters || (counts_[i] < 2 * parameters && 2 * counts_[i] <= counted_);
+    return counts_[i] <= parameters ||
+           (counts_[i] < tuning::gaps::kValuesPerParameter * parameters && 2 * counts_[i] <= counted_);
   }
-  /// Whether the rows lie in memory as floats.
-  bool has_float_rows() const { return is_float_ && !column_major_; }
+  /// Whether each row lies in memory as it is read, and need not be gathered.
+  bool has_plain_rows() const { return !whole_ && !column_major_; }
 
   /// An entry of data that are not merged.
   double at(Index t, Index j) const {
@@ -171,7 +157,7 @@ class GappedRows final : public Covariance {
                       : gather(static_cast<const double*>(whole_->data_));
     for (Index r = 0; r < count; ++r) {
       const Word* const seen = whole_->seen_[which[r]];
-      for (const auto& [place, copy] : loans_)
+      for (const auto& [place, copy] : placed_copies_)
         if (!has(seen, copy.original) && has(seen, copy.copy))
           rows.row(r)[place] = (whole_->at(which[r], copy.copy) - copy.intercept) / copy.slope;
     }
@@ -249,7 +235,7 @@ class GappedRows final : public Covariance {
   /// Of merged data: their source, the variables kept, and each copy with its original's place among those.
   const GappedRows* whole_ = nullptr;
   Positions kept_;
-  std::vector<std::pair<Index, Copy>> loans_;
+  std::vector<std::pair<Index, Copy>> placed_copies_;
   BitRows seen_;
   Vector shares_, counts_, coverage_;
   double total_weight_ = 0, counted_ = 0;

@@ -16,7 +16,7 @@ class Grouping {
   Grouping(const Table& table, Index k)
       : table_(table),
         sets_(table.patterns()),
-        least_rows_(3 * k + 12),
+        least_rows_(tuning::gaps::kGroupRowsPerFactor * k + tuning::gaps::kGroupSpareRows),
         sizes_(sets_.rows()),
         scores_(sets_.rows()) {
     for (Index p = 0; p < sets_.rows(); ++p) sizes_[p] = static_cast<double>(sets_.count(p));
@@ -30,7 +30,7 @@ class Grouping {
       rows += static_cast<Index>(groups.back().rows.size());
       if (groups.back().variables.size() < 2) groups.pop_back();
       if (static_cast<Index>(groups.size()) > table.size() ||
-          rows > kMostOverlap * table.margins.seen().rows())
+          rows > tuning::gaps::kMostOverlap * table.data.seen().rows())
         break;
     }
   }
@@ -38,9 +38,6 @@ class Grouping {
   std::vector<Group> groups;
 
  private:
-  static constexpr Index kMostOverlap = 6;
-  static constexpr double kNear = 0.75, kLeastCoverage = 0.4;
-
   void grow_from(Index seed) {
     const Index words = sets_.words();
     for (Index p = 0; p < sets_.rows(); ++p)
@@ -56,7 +53,7 @@ class Grouping {
     Positions members = nearest();
     if (std::find(members.begin(), members.end(), seed) == members.end()) members.push_back(seed);
     const Vector counts = counts_in(members);
-    const double least = kLeastCoverage * counts.maxCoeff();
+    const double least = tuning::gaps::kLeastCoverage * counts.maxCoeff();
     Group& group = groups.emplace_back();
     BitRows own(1, table_.size());
     for (Index i = 0; i < table_.size(); ++i)
@@ -83,7 +80,7 @@ class Grouping {
       level = scores_[*p], rows += table_.count_data_rows(*p);
     Positions members;
     for (Index p = 0; p < sets_.rows(); ++p)
-      if (scores_[p] >= kNear * level) members.push_back(p);
+      if (scores_[p] >= tuning::gaps::kNearPattern * level) members.push_back(p);
     return members;
   }
 

@@ -7,22 +7,22 @@
 namespace factorfit::detail::gaps {
 
 /// Pairs of variables that vary, and that no row has together.
-inline Index count_unseen_pairs(ThreadPool& pool, const GappedRows& margins) {
-  const BitRows& seen = margins.seen();
-  const Index n = margins.size(), words = seen.words();
-  const Positions rows = margins.counted_rows();
+inline Index count_unseen_pairs(ThreadPool& pool, const GappedRows& data) {
+  const BitRows& seen = data.seen();
+  const Index n = data.size(), words = seen.words();
+  const Positions rows = data.counted_rows();
   // Two variables that between them have more values than there are rows must meet.
-  const double sure = static_cast<double>(rows.size()) - margins.counts().minCoeff();
-  if (margins.counts().minCoeff() > sure) return 0;
+  const double sure = static_cast<double>(rows.size()) - data.counts().minCoeff();
+  if (data.counts().minCoeff() > sure) return 0;
   BitRows varying(1, n);
   for (Index i = 0; i < n; ++i)
-    if (margins.diagonal()[i] > 0) insert(varying[0], i);
+    if (data.diagonal()[i] > 0) insert(varying[0], i);
   const BitRows having = seen.transposed(rows);
   VectorOf<Index> unseen = VectorOf<Index>::Zero(n);
   for_panels(pool, n, 64 * words, [&](Index begin, Index end, int thread) {
     std::vector<Word> unmet(words);
     for (Index i = begin; i < end; ++i) {
-      if (margins.diagonal()[i] == 0 || margins.counts()[i] > sure) continue;
+      if (data.diagonal()[i] == 0 || data.counts()[i] > sure) continue;
       std::copy_n(varying[0], words, unmet.data());
       Index first = 0, last = words;
       for (Index w = 0; w < having.words() && first < last; ++w) {

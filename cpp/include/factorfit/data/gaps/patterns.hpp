@@ -8,8 +8,8 @@ namespace factorfit::detail::gaps {
 class Patterns {
  public:
   /// Only the variables in `fitted` count.
-  Patterns(const GappedRows& margins, const Word* fitted) {
-    const BitRows& seen = margins.seen();
+  Patterns(const GappedRows& data, const Word* fitted) {
+    const BitRows& seen = data.seen();
     words_ = seen.words();
     const auto word_at = [&](Index t, Index w) { return seen[t][w] & fitted[w]; };
     Index slots = 2;
@@ -17,7 +17,7 @@ class Patterns {
     List known(slots, -1), pattern_of(seen.rows(), -1);
     Positions firsts, sizes;
     for (Index t = 0; t < seen.rows(); ++t) {
-      if (margins.shares()[t] == 0) continue;
+      if (data.shares()[t] == 0) continue;
       Word hash = 0;
       for (Index w = 0; w < words_; ++w)
         hash = (hash ^ word_at(t, w)) * 0x9e3779b97f4a7c15, hash ^= hash >> 32;
@@ -37,12 +37,12 @@ class Patterns {
     }
 
     const Index count = static_cast<Index>(firsts.size());
-    BitRows found(count, margins.size());
+    BitRows found(count, data.size());
     for (Index p = 0; p < count; ++p)
       for (Index w = 0; w < words_; ++w) found[p][w] = word_at(firsts[p], w);
     variables_ = count_members(words_, [&](Index w) { return fitted[w]; });
     const Positions order = cheaper_order(found);
-    sets = BitRows(count, margins.size());
+    sets = BitRows(count, data.size());
     Positions next(count);
     starts = {0};
     for (Index p = 0; p < count; ++p) {
@@ -72,7 +72,7 @@ class Patterns {
       return found[a][w] < found[b][w];
     });
     const Index as_given = walk(found, given), as_sorted = walk(found, sorted);
-    const bool sorts = as_sorted + found.rows() * variables_ / 50 < as_given;
+    const bool sorts = as_sorted + found.rows() * variables_ / tuning::gaps::kVariablesPerJump < as_given;
     changes = sorts ? as_sorted : as_given;
     return sorts ? sorted : given;
   }

@@ -5,6 +5,12 @@
 
 namespace factorfit::detail::gaps {
 
+/// Rows that are read at a time, so that they stay in the cache between two products.
+inline Index slab_height(Index variables) {
+  return variables <= tuning::likelihood::kWideRows ? tuning::likelihood::kSlab
+                                                    : tuning::likelihood::kSlab / 2;
+}
+
 /// The rows that a fit reads, standardised and grouped by pattern. Exact reads are of the caller's memory.
 ///
 /// The likelihood sees only the mean and the covariance of a pattern's rows. Where those rows far outnumber
@@ -12,8 +18,8 @@ namespace factorfit::detail::gaps {
 class Table {
  public:
   /// Constants are left out, and variables that fewer than `least_count` rows have.
-  Table(ThreadPool& pool, const GappedRows& data, Index k, Index least_count)
-      : margins(data),
+  Table(ThreadPool& pool, const GappedRows& source, Index k, Index least_count)
+      : data(source),
         is_fitted((data.counts().array() >= static_cast<double>(least_count)).select(data.diagonal(), 0)),
         coverage(is_fitted.cwiseProduct(data.coverage())),
         fitted_(as_set(is_fitted)),
@@ -22,18 +28,19 @@ class Table {
     for (Index p = 0; p < patterns().rows(); ++p) {
       const Index* const own = &patterns_.rows[patterns_.starts[p]];
       const Index count = patterns_.starts[p + 1] - patterns_.starts[p];
-      const Index width = count < kFewestToSummarise ? 0 : patterns().count(p);
-      if (width > 0 && count >= 3 * width && width <= 60 * (k + 2)) {
+      const Index width = count < tuning::gaps::kFewestToSummarise ? 0 : patterns().count(p);
+      if (width > 0 && count >= tuning::gaps::kRowsPerStandIn * width &&
+          width <= tuning::gaps::kMostVariablesPerParameter * (k + 2)) {
         summarise(pool, p, own, count);
       } else {
         for (Index r = 0; r < count; ++r) add_row(own[r], p, data.shares()[own[r]], 1);
       }
     }
-    if (k > 0) keep_rough_copy(pool);
+    if (k > 0) keep_float_copy(pool);
   }
 
   Index rows() const { return static_cast<Index>(sources_.size()); }
-  Index size() const { return margins.size(); }
+  Index size() const { return data.size(); }
   const Word* fitted() const { return fitted_[0]; }
   const BitRows& patterns() const { return patterns_.sets; }
   /// The rows of the data that have pattern p.
@@ -47,7 +54,7 @@ class Table {
   double gap_share() const { return 1 - coverage.sum() / std::max(1.0, is_fitted.sum()); }
 
   /// The part of the objective of the variables that are left out, each as its own noise.
-  double left_out_objective() const { return margins.coverage().dot(margins.diagonal() - is_fitted) / 2; }
+  double left_out_objective() const { return data.coverage().dot(data.diagonal() - is_fitted) / 2; }
 
   /// For each variable, the rows that have it.
   const BitRows& rows_having() const {
@@ -60,7 +67,7 @@ class Table {
   void read(ThreadPool& pool, int thread, Index top, const Vector& scale, const Vector& offset,
             View<T> out) const {
     if constexpr (std::is_same_v<T, float>) {
-      if (single_.rows > 0) return read_rough(pool, thread, top, scale, offset, out);
+      if (floats_.rows > 0) return read_float_copy(pool, thread, top, scale, offset, out);
     }
     const auto put = [&](Index r, const auto* row, const Vector& centre) {
       FACTORFIT_KERNEL(
@@ -69,12 +76,12 @@ class Table {
     for (Index r = 0, end; r < out.rows; r = std::max(end, r + 1)) {
       for (end = r; end < out.rows && sources_[top + end] >= 0;) ++end;
       if (end == r) put(r, &stand_ins_[~sources_[top + r] * size()], zeros_);
-      margins.each_row(pool, thread, &sources_[top + r], end - r,
-                       [&](Index i, const auto* row) { put(r + i, row, margins.mean()); });
+      data.each_row(pool, thread, &sources_[top + r], end - r,
+                    [&](Index i, const auto* row) { put(r + i, row, data.mean()); });
     }
   }
 
-  const GappedRows& margins;
+  const GappedRows& data;
   /// 1 or 0 for each variable, and that times the share of the rows that have it.
   const Vector is_fitted, coverage;
   /// For each row: its pattern, its share, and how many rows of the data it stands for.
@@ -82,30 +89,27 @@ class Table {
   std::vector<double> shares, multiplicities;
 
  private:
-  static constexpr Index kFewestToSummarise = 24;
-
-  static constexpr Index kMostRoughEntries = Index{1} << 27;
-
-  /// Most reads need only floats, and then take a third of the time. A huge input may well be a mapped file.
-  void keep_rough_copy(ThreadPool& pool) {
-    if (margins.has_float_rows() || rows() * size() > kMostRoughEntries) return;
-    const View<float> copy = rough_memory_.view<float>(rows(), size(), size());
+  /// Rows that have to be gathered, from columns or from merged variables, are gathered only once for all the
+  /// reads in float.
+  void keep_float_copy(ThreadPool& pool) {
+    if (data.has_plain_rows() || rows() * size() > tuning::gaps::kMostCopiedEntries) return;
+    const View<float> copy = float_memory_.view<float>(rows(), size(), size());
     for_panels(pool, rows(), 8 * size(), [&](Index begin, Index end, int thread) {
-      read(pool, thread, begin, margins.inverse_scale(), zeros_, copy.row_range(begin, end));
+      read(pool, thread, begin, data.inverse_scale(), zeros_, copy.row_range(begin, end));
     });
-    single_ = copy;
+    floats_ = copy;
   }
 
-  void read_rough(ThreadPool& pool, int thread, Index top, const Vector& scale, const Vector& offset,
-                  View<float> out) const {
+  void read_float_copy(ThreadPool& pool, int thread, Index top, const Vector& scale, const Vector& offset,
+                       View<float> out) const {
     const View<float> line = pool.second_scratch<float>(thread, 2, size());
     for (Index i = 0; i < size(); ++i) {
-      line.row(0)[i] = static_cast<float>(scale[i] * margins.scale()[i]);
+      line.row(0)[i] = static_cast<float>(scale[i] * data.scale()[i]);
       line.row(1)[i] = static_cast<float>(offset[i]);
     }
     for (Index r = 0; r < out.rows; ++r)
       FACTORFIT_KERNEL(
-          rescale_seen(single_.row(top + r), seen(top + r), line.row(0), line.row(1), size(), out.row(r)));
+          rescale_seen(floats_.row(top + r), seen(top + r), line.row(0), line.row(1), size(), out.row(r)));
   }
 
   static BitRows as_set(const Vector& flags) {
@@ -131,13 +135,13 @@ class Table {
           const Out rows =
               pool.scratch<double>(thread, end - begin, round_up(n + 1, 8) | 8).col_range(0, width + 1);
           double roots[kPanel];
-          margins.each_row(pool, thread, own + begin, end - begin, [&](Index r, const auto* row) {
+          data.each_row(pool, thread, own + begin, end - begin, [&](Index r, const auto* row) {
             double* const out = rows.row(r);
-            FACTORFIT_KERNEL(read_seen(row, patterns()[p], margins.mean().data(),
-                                       margins.inverse_scale().data(), zeros_.data(), n, out));
+            FACTORFIT_KERNEL(read_seen(row, patterns()[p], data.mean().data(), data.inverse_scale().data(),
+                                       zeros_.data(), n, out));
             for (Index j = 0; j < width && width < n; ++j) out[j] = out[which[j]];
             out[width] = 1;
-            roots[r] = std::sqrt(margins.shares()[own[begin + r]]);
+            roots[r] = std::sqrt(data.shares()[own[begin + r]]);
           });
           kernel::scale_rows(rows, roots, rows);
           kernel::add_lower_cross(rows, rows, sum);
@@ -166,7 +170,7 @@ class Table {
       stand_ins_.resize(place + size());
       for (Index j = 0; j < width; ++j) {
         const double away = r < root.rows() ? stretch * root(r, j) - total[j] / (stretch + 1) : -total[j];
-        stand_ins_[place + which[j]] = (mean[j] + away) * margins.scale()[which[j]];
+        stand_ins_[place + which[j]] = (mean[j] + away) * data.scale()[which[j]];
       }
       add_row(~(place / size()), p, share / corners, static_cast<double>(count) / corners);
     }
@@ -178,8 +182,8 @@ class Table {
   /// A row of the data, or the complement of a stand-in's number.
   Positions sources_;
   std::vector<double> stand_ins_;  // Less the mean.
-  Buffer rough_memory_;
-  View<float> single_{nullptr, 0, 0, 0};  // The standardised rows, if they have been copied.
+  Buffer float_memory_;
+  View<float> floats_{nullptr, 0, 0, 0};  // The standardised rows, if they have been copied.
   mutable BitRows rows_having_;
 };
 

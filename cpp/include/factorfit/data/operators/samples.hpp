@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include "../../kernel/float_bits.hpp"
 #include "../../kernel/stream.hpp"
 #include "../../random.hpp"
 #include "../weights.hpp"
@@ -12,6 +15,10 @@ namespace factorfit::detail {
 template <class Scalar>
 class Samples final : public Covariance, public DataMatrix {
  public:
+  struct Place {
+    Index observation, variable;
+  };
+
   /// `memory` has a row for each observation, or with `column_major` one for each variable.
   Samples(ThreadPool& pool, View<const Scalar> memory, bool column_major, const Vector& weights,
           bool center = true)
@@ -20,6 +27,9 @@ class Samples final : public Covariance, public DataMatrix {
     center ? measure(pool) : measure_about_zero(pool);
     traits_ = Traits::of_data(observations(), size());
   }
+
+  /// Where the data have a NaN, if they do. They then have no covariance, and nothing else may be called.
+  const std::optional<Place>& gap() const { return gap_; }
 
   void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
     if (accuracy == Accuracy::single) {
@@ -103,10 +113,6 @@ class Samples final : public Covariance, public DataMatrix {
 
  private:
   static constexpr Index kSlab = 48, kStrip = 48, kDepth = 128;
-
-  struct Place {
-    Index observation, variable;
-  };
 
   Index observations() const { return column_major_ ? memory_.cols : memory_.rows; }
   Index variables() const { return column_major_ ? memory_.rows : memory_.cols; }
@@ -243,10 +249,10 @@ class Samples final : public Covariance, public DataMatrix {
     Vector variances(n);
     for (int pass = 0; pass < 2; ++pass) {
       const Block sums = moment_sums(pool, observations());
+      if (!check_sums(sums)) return;
       bool cancelled = false;
       for (Index j = 0; j < n; ++j) {
         const double first = sums(0, j), second = sums(1, j), shift = mean_[j];
-        check_sums(sums, j);
         mean_[j] += first;
         // The variance is about the mean as it was rounded, because that is what the tiles subtract.
         const double rounding = (mean_[j] - shift) - first;
@@ -263,15 +269,25 @@ class Samples final : public Covariance, public DataMatrix {
   void measure_about_zero(ThreadPool& pool) {
     mean_.setZero(variables());
     const Block sums = moment_sums(pool, observations());
-    for (Index j = 0; j < variables(); ++j) check_sums(sums, j);
+    if (!check_sums(sums)) return;
     set_variances(sums.row(1));
     set_signatures(sums.row(2));
   }
 
-  void check_sums(const Block& sums, Index j) const {
-    const double second = sums(1, j);
-    if (!is_finite(second)) throw_bad_variable(j);
-    if (second < kSmallestVariance && (second > 0 || sums(2, j) != 0)) throw_out_of_range(j);
+  /// Returns false at a gap, and throws at anything else that is not in range.
+  bool check_sums(const Block& sums) {
+    for (Index j = 0; j < variables(); ++j) {
+      const double second = sums(1, j);
+      if (is_finite(second)) {
+        if (second < kSmallestVariance && (second > 0 || sums(2, j) != 0)) throw_out_of_range(j);
+        continue;
+      }
+      const Place place = first_not_finite(j);
+      if (!is_gap(at(place))) throw_not_finite(place.observation, j, at(place));
+      gap_ = place;
+      return false;
+    }
+    return true;
   }
 
   /// `checksums` are those of the centred variables.
@@ -311,15 +327,17 @@ class Samples final : public Covariance, public DataMatrix {
     return sums;
   }
 
-  [[noreturn]] void throw_bad_variable(Index j) const {
+  /// If all its entries are finite, the variable has overflowed.
+  Place first_not_finite(Index j) const {
     for (Index i = 0; i < observations(); ++i)
-      if (!is_finite(at({i, j}))) throw_not_finite(i, j, at({i, j}));
+      if (!is_finite(at({i, j}))) return {i, j};
     throw_out_of_range(j);
   }
 
   View<const Scalar> memory_;
   bool column_major_;
   Vector shares_;
+  std::optional<Place> gap_;
 };
 
 }  // namespace factorfit::detail

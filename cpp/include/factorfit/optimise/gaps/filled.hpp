@@ -1,6 +1,8 @@
 #pragma once
 
-#include "descent.hpp"
+#include "../../data/gaps/table.hpp"
+#include "../../kernel/padded.hpp"
+#include "../lbfgs/state.hpp"
 
 namespace factorfit::detail::gaps {
 
@@ -23,7 +25,7 @@ class Filled final : public Covariance {
       starts_[t + 1] = starts_[t] + fitted - table.patterns().count(table.pattern_of[t]);
     fills_.resize(starts_.back());
     const BlockOf<float> loadings = state.point.loadings().cast<float>();
-    const Vector scale = table.is_fitted.cwiseProduct(table.margins.inverse_scale());
+    const Vector scale = table.is_fitted.cwiseProduct(table.data.inverse_scale());
     Block squares(1, round_up(n, 8));
     sum_panels(pool, table.rows(), 8 * n + 4 * k * starts_.back() / table.rows(), squares,
                [&](Index begin, Index end, int thread, Out sum) {
@@ -39,9 +41,9 @@ class Filled final : public Covariance {
                  }
                });
     Vector variances = squares.row(0).head(n);
-    if (table.gap_share() > kFewGaps) {
-      const Block spread = product(In(state.point.all).col_range(0, k), state.at.spread);
-      unknown_ = (state.point.noise() + spread.cwiseProduct(state.point.loadings()).rowwise().sum())
+    if (table.gap_share() > tuning::gaps::kFewGaps) {
+      const Block uncertain = product(In(state.point.all).col_range(0, k), state.at.factor_covariance);
+      unknown_ = (state.point.noise() + uncertain.cwiseProduct(state.point.loadings()).rowwise().sum())
                      .cwiseProduct(table.is_fitted - table.coverage)
                      .cwiseMax(0);
       variances += unknown_;
@@ -79,17 +81,18 @@ class Filled final : public Covariance {
     return result;
   }
 
-  /// Up to this share of gaps, a filled table is all but the complete one.
-  static constexpr double kFewGaps = 0.02;
-
  private:
-  static constexpr Index kSlab = 48;
+  static constexpr Index kSlab = tuning::likelihood::kSlab;
+
+  static constexpr Index kMostTasks = 16, kLeastTaskCost = 400'000;
+  /// A sum in float is carried on in double after this many slabs.
+  static constexpr Index kSlabsInFloat = 16;
 
   void prepare(const Vector& variances) {
     set_variances(variances);
     traits_ = Traits::of_data(table_.rows(), size());
     if (unknown_.size() > 0) traits_.root_width = 0;
-    reading_scale_ = inverse_scale_.cwiseProduct(table_.margins.inverse_scale());
+    reading_scale_ = inverse_scale_.cwiseProduct(table_.data.inverse_scale());
     reading_offset_ = inverse_scale_.cwiseProduct(offset_);
   }
 
@@ -125,13 +128,13 @@ class Filled final : public Covariance {
 
   template <class T>
   void multiply_in(ThreadPool& pool, In block, Out out) const {
-    const Index n = size(), rows = table_.rows(), width = padded<T>(block.cols),
-                height = n <= 1024 ? kSlab : kSlab / 2;
+    const Index n = size(), rows = table_.rows(), width = padded<T>(block.cols), height = slab_height(n);
     const View<T> right = cleared<T>(pool.right_factor, n, width);
     right.col_range(0, block.cols).eigen() = block.eigen().cast<T>();
+    // Each task has a sum of its own, which enough rows and work must repay.
     Index tasks = 1;
-    while (tasks < 16 && 2 * tasks <= std::max<Index>(2, rows / (8 * width + 48)) &&
-           400'000 * tasks < rows * n * width)
+    while (tasks < kMostTasks && 2 * tasks <= std::max<Index>(2, rows / (8 * width + 48)) &&
+           kLeastTaskCost * tasks < rows * n * width)
       tasks *= 2;
     sum_tasks(pool, tasks, out, [&](Index task, int thread, Out sum) {
       const Index stride = round_up(n, 32) + 16, last = rows * (task + 1) / tasks;
@@ -144,7 +147,7 @@ class Filled final : public Covariance {
         kernel::product<T>(as_is(slab), right, scores, Update::assign);
         for (Index r = 0; r < slab.rows; ++r) scores.eigen().row(r) *= static_cast<T>(table_.shares[top + r]);
         kernel::product<T>(transposed(slab), scores, sums, run == 0 ? Update::assign : Update::add);
-        if (++run == 16 || top + height >= last) {
+        if (++run == kSlabsInFloat || top + height >= last) {
           FACTORFIT_KERNEL(add_to_doubles<T>(sums.col_range(0, block.cols), sum));
           run = 0;
         }

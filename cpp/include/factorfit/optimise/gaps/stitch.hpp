@@ -1,9 +1,10 @@
 // Groups of rows with few variables in common can each settle on their own rotation or reflection of the
-// factors, and no descent undoes a reflection. So they are fitted apart, and turned onto one another.
+// factors, and no descent undoes a reflection. So they are fitted apart, and turned onto one another by
+// orthogonal Procrustes: Schonemann (1966), Psychometrika 31, 1-10.
 #pragma once
 
 #include "../../data/gaps/groups.hpp"
-#include "../canonical.hpp"
+#include "../lbfgs/descent.hpp"
 #include "starts.hpp"
 
 namespace factorfit::detail::gaps {
@@ -15,10 +16,11 @@ struct Patch {
   Vector weights;
 };
 
-inline Patch fit_apart(Task& task, const Group& group, Index k) {
-  const GappedRows& whole = task.table.margins;
+inline Patch fit_apart(GapTask& task, const Group& group, Index k) {
+  using namespace tuning::gaps;
+  const GappedRows& whole = task.table.data;
   const Index width = static_cast<Index>(group.variables.size()), all = static_cast<Index>(group.rows.size());
-  const Index count = std::min(all, 2000 + 40 * k);
+  const Index count = std::min(all, kGroupSample + kGroupSamplePerFactor * k);
   Positions rows(count);
   for (Index r = 0; r < count; ++r) rows[r] = group.rows[r * all / count];
   BlockOf<float> values = BlockOf<float>::Zero(count, width);
@@ -37,22 +39,17 @@ inline Patch fit_apart(Task& task, const Group& group, Index k) {
   for (Index j = 0; j < width; ++j)
     if (!has(found[0], j)) insert(seen[0], j);
 
-  const GappedRows margins(task.pool, View<const float>(values), false, shares, task.center, std::move(seen));
-  const Table table(task.pool, margins, k, 3);
-  Patch patch{group.variables, Point(width, k), Vector::Zero(width)};
+  const GappedRows data(task.pool, View<const float>(values), false, shares, whole.center(), std::move(seen));
+  const Table table(task.pool, data, k, kGroupLeastValues);
+  Patch patch{group.variables, Point(width, k, 1), Vector::Zero(width)};
   const Index factors = std::min({k, static_cast<Index>(table.is_fitted.sum()) - 1, count - 2});
   if (factors < 1) return patch;
-  Options options;
-  options.seed = task.seed;
-  options.min_uniqueness = 0.01;
-  Task local(task.pool, table, task.solver, options, {});
-  Descent descent(local, mean_filled_start(local, factors, 8));
-  descent.run(1e-2, false, [&]() -> std::optional<StopReason> {
-    if (descent.gains().size() < 15) return {};
-    return StopReason::max_iter;
-  });
-  task.likelihood.spent += local.likelihood.spent;
-  const Vector& scale = margins.scale();
+  GapLikelihood likelihood(task.pool, table);
+  const FreeFactors structure;
+  GapTask local({task.pool, likelihood, structure, {}, kGroupFloor}, table, 0, task.seed);
+  const LbfgsDescent descent = explore(local, mean_filled_start(local, factors, kMeanFilled), kGroup);
+  task.spent += local.spent;
+  const Vector& scale = data.scale();
   patch.point.all.leftCols(factors) = scale.asDiagonal() * descent.point().loadings();
   patch.point.noise() = descent.point().noise().cwiseProduct(scale.cwiseAbs2());
   patch.weights = shares.sum() * static_cast<double>(all) / static_cast<double>(count) * table.coverage;
@@ -62,7 +59,7 @@ inline Patch fit_apart(Task& task, const Group& group, Index k) {
 /// Joins patches in an order that keeps each one's overlap with those before it as large as can be.
 class Stitching {
  public:
-  Stitching(const Task& task, std::vector<Patch> patches) : task_(task) {
+  Stitching(const GapTask& task, std::vector<Patch> patches) : task_(task) {
     const Index count = static_cast<Index>(patches.size());
     std::vector<Positions> holders(task.size());
     for (Index p = 0; p < count; ++p)
@@ -77,7 +74,7 @@ class Stitching {
       overlaps[next] = -1e300;
       patches_.push_back(std::move(patches[next]));
     }
-    doubts_.resize(count);
+    reflection_costs_.resize(count);
     first_holder_.resize(task.size());
     for (Index p = count; p-- > 0;)
       for (const Index i : patches_[p].variables) first_holder_[i] = p;
@@ -87,7 +84,7 @@ class Stitching {
 
   /// What a reflection of each patch's least determined direction would cost the objective, roughly, as of
   /// the last `join`. It is negative for a patch that shares nothing with those before it.
-  const Vector& reflection_costs() const { return doubts_; }
+  const Vector& reflection_costs() const { return reflection_costs_; }
 
   /// Replaces the patches' models by the parts of one model, each with the k factors that are strongest
   /// there.
@@ -95,7 +92,7 @@ class Stitching {
     for (Patch& patch : patches_) {
       patch.point.all = rows_at(whole.all, patch.variables);
       if (whole.k() == k) continue;
-      const Vector weights = patch.weights.array() / (patch.point.noise().array() + kBlur);
+      const Vector weights = patch.weights.array() / (patch.point.noise().array() + tuning::gaps::kBlur);
       order_columns(task_.pool, Out(patch.point.all).col_range(0, whole.k()), weights);
       patch.point = pruned(patch.point, k);
     }
@@ -111,12 +108,12 @@ class Stitching {
       for (Index j = 0; j < patch.point.size(); ++j) {
         const Index i = patch.variables[j];
         if (known[i] == 0 || patch.weights[j] == 0) continue;
-        const double weight =
-            1 / ((rest.noise()[i] + kBlur) / known[i] + (patch.point.noise()[j] + kBlur) / patch.weights[j]);
+        const double weight = 1 / ((rest.noise()[i] + tuning::gaps::kBlur) / known[i] +
+                                   (patch.point.noise()[j] + tuning::gaps::kBlur) / patch.weights[j]);
         for (Index a = 0; a < k; ++a) cross.row(a) += weight * patch.point.all(j, a) * rest.loadings().row(i);
       }
-      const Block turned =
-          product(In(patch.point.all).col_range(0, k), nearest_rotation(cross, p == reflected, doubts_[p]));
+      const Block turned = product(In(patch.point.all).col_range(0, k),
+                                   nearest_rotation(cross, p == reflected, reflection_costs_[p]));
       for (Index j = 0; j < patch.point.size(); ++j) {
         const Index i = patch.variables[j];
         if (patch.weights[j] == 0) continue;
@@ -156,7 +153,7 @@ class Stitching {
         point.loadings().row(i) -= 2 * point.loadings().row(i).dot(axis) * axis.transpose();
       }
     }
-    loosen(task_, point, 0.05);
+    loosen(task_, task_.seed, tuning::gaps::kMirroredNoise, point);
     return point;
   }
 
@@ -171,15 +168,12 @@ class Stitching {
     for (const Index i : variables) {
       brings |= first_holder_[i] == patch;
       for (Index a = 0; a < k && first_holder_[i] < patch; ++a)
-        gram.row(a) += point.all(i, a) / (point.noise()[i] + kBlur) * point.loadings().row(i);
+        gram.row(a) += point.all(i, a) / (point.noise()[i] + tuning::gaps::kBlur) * point.loadings().row(i);
     }
     SymmetricEigen eigen;
     eigen.compute(gram);
     return {brings * eigen.values[k - 1], eigen.vectors.col(k - 1)};
   }
-
-  /// Loadings are uncertain even without noise, as the factors of a sample are not exactly standard.
-  static constexpr double kBlur = 0.05;
 
   /// The orthogonal Q that maximises tr(Q' cross). Where `cross` is singular, any completion will do.
   static Block nearest_rotation(const Block& cross, bool reflects, double& cost) {
@@ -192,16 +186,16 @@ class Stitching {
     Block candidates(2 * k, k);
     candidates << transpose(product(cross, eigen.vectors)), Block::Identity(k, k);
     Index rank = 1;
-    while (rank < k && eigen.values[rank] > 1e-14 * eigen.values[0]) ++rank;
+    while (rank < k && eigen.values[rank] > tuning::gaps::kLeastOverlap * eigen.values[0]) ++rank;
     candidates.middleRows(rank, k - rank).setZero();
     Block left = orthonormal_rows(candidates);
     if (reflects) left.row(k - 1) *= -1;
     return transpose(product(eigen.vectors, left));
   }
 
-  const Task& task_;
+  const GapTask& task_;
   std::vector<Patch> patches_;
-  Vector doubts_;
+  Vector reflection_costs_;
   Positions first_holder_;
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "../problem.hpp"
+#include "../tuning.hpp"
 
 namespace factorfit::detail {
 
@@ -9,6 +10,7 @@ namespace factorfit::detail {
 /// none, if the noise is only smaller than the floor. Adds the products that it takes to `products`.
 inline Positions dependent_variables(ThreadPool& pool, const Problem& problem, const Vector& noise,
                                      Index& products) {
+  using namespace tuning::dependence;
   if (!problem.is_at_floor(noise)) return {};
   const Covariance& covariance = problem.covariance;
   Positions low, pivots;
@@ -21,7 +23,7 @@ inline Positions dependent_variables(ThreadPool& pool, const Problem& problem, c
   const Index count = static_cast<Index>(low.size());
   Block root = Block::Zero(count, problem.k);
   Vector left = Vector::Ones(count);
-  const double least_pivot = std::max(100 * kLowestNoise, 100 * covariance.precision());
+  const double least_pivot = kClearance * std::max(kLowestNoise, covariance.precision());
   for (Index rank = 0; rank < problem.k && left.maxCoeff() > least_pivot;) {
     Positions slots, variables;
     for (Index slot = 0; slot < count && static_cast<Index>(slots.size()) < 2 * problem.k; ++slot)
@@ -46,10 +48,10 @@ inline Positions dependent_variables(ThreadPool& pool, const Problem& problem, c
   std::vector<bool> involved(low.size());
   for (Index slot = 0; slot < count; ++slot) {
     if (std::find(pivots.begin(), pivots.end(), slot) != pivots.end()) continue;
-    if (left[slot] > 100 * rounding * (1 + regressions.row(slot).squaredNorm())) continue;
+    if (left[slot] > kClearance * rounding * (1 + regressions.row(slot).squaredNorm())) continue;
     involved[slot] = true;
     for (Index j = 0; j < filled.cols; ++j)
-      if (std::abs(regressions(slot, j)) > 1e-4) involved[pivots[j]] = true;
+      if (std::abs(regressions(slot, j)) > kLeastCoefficient) involved[pivots[j]] = true;
   }
   Positions dependent;
   for (Index slot = 0; slot < count; ++slot)

@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "../tuning.hpp"
 #include "descent.hpp"
 #include "pruning.hpp"
 
@@ -16,7 +17,7 @@ inline bool has_same_factors(ThreadPool& pool, const Descent& descent, Block fac
   const Basis& basis = descent.basis();
   // With tiny noise, optima can differ by much at no angle to speak of.
   const auto change = (noise - at.noise).array() / ((noise + at.noise).array() + kLowestNoise);
-  if (change.square().mean() > 0.01) return false;
+  if (change.square().mean() > tuning::profile_search::kSameNoise) return false;
   double apart = static_cast<double>(factors.cols());
   if (basis.pins() > 0) {
     const Block along_zeros = product(basis.inverse_corner(), rows_at(factors, basis.zeros()));
@@ -26,38 +27,42 @@ inline bool has_same_factors(ThreadPool& pool, const Descent& descent, Block fac
   Block cosines(at.active, factors.cols());
   cross(pool, at.components().col_range(0, at.active), at.weights.data(), factors, cosines);
   kernel::scale_rows(cosines, Vector(at.eigen.values.head(at.active).cwiseInverse()).data(), cosines);
-  return apart - cosines.squaredNorm() < 0.2;
+  return apart - cosines.squaredNorm() < tuning::profile_search::kSameFactors;
 }
 
 /// Which detours might find something.
-struct Doubts {
+struct Detours {
   bool more_factors = false, fewer_factors = false;
 };
 
 /// Compares what the weakest factor is worth with what the next directions would be, once the noise has
 /// followed. That leaves out how the loadings would follow the noise, which is of second order in the part
 /// that the noise plays, and factors that rest on a few variables, as high leverage suggests.
-inline Doubts doubts_about(const Descent& descent) {
+inline Detours promising_detours(const Descent& descent) {
+  using namespace tuning::profile_search;
   const Profile& at = descent.at();
   const In all = at.components();
   if (at.active == all.cols || at.eigen.values[at.active] <= 1) return {};
   double weakest = HUGE_VAL, strongest = 0, of_noise[2] = {0, 0};
   Vector ratios(all.rows);
-  for (Index j = std::max<Index>(at.active - 2, 0); j < std::min(at.active + 4, all.cols); ++j) {
+  for (Index j = std::max<Index>(at.active - kWeakFactors, 0);
+       j < std::min(at.active + kNextDirections, all.cols); ++j) {
     const bool is_held = j < at.active;
     const double value = at.eigen.values[j], sign = is_held ? 1 : -1;
     if (value <= 1) break;
     for (Index i = 0; i < all.rows; ++i)
-      ratios[i] = std::max(1 + sign * all.row(i)[j] * all.row(i)[j] * at.weights[i] * (1 - 1 / value), 0.01);
+      ratios[i] = std::max(1 + sign * all.row(i)[j] * all.row(i)[j] * at.weights[i] * (1 - 1 / value),
+                           kLeastNoiseRatio);
     const double with_noise = sign * sum_of_logs(ratios), worth = with_noise - std::log(value);
     if (is_held ? worth >= weakest : worth <= strongest) continue;
     (is_held ? weakest : strongest) = worth;
     of_noise[is_held] = std::abs(with_noise - (value - 1)) / value;
   }
-  const double lead = 1 - strongest / weakest, error = 3 * std::pow(of_noise[0] + of_noise[1], 2);
+  const double lead = 1 - strongest / weakest,
+               error = kErrorOfComparison * std::pow(of_noise[0] + of_noise[1], 2);
   // What a zero's factor is worth does not show in the eigenvalues.
   const double leverage = descent.basis().pins() > 0 ? 1 : at.leverage.maxCoeff();
-  return {lead < error + leverage, lead < error && error > 0.08};
+  return {lead < error + leverage, lead < error && error > kErrorForShortcut};
 }
 
 /// A few steps from `from` with `extra` more factors, or fewer, and then back to `problem`. Returns
@@ -66,12 +71,13 @@ inline std::optional<Descent> detour(ThreadPool& pool, const Problem& problem, c
                                      Index extra, Index& products) {
   Problem other = problem;
   other.k += extra;
-  other.max_steps = from.basis().is_exact() ? 3 : 4;
+  other.max_steps = from.basis().is_exact() ? tuning::profile_search::kDetourStepsOnRoot
+                                            : tuning::profile_search::kDetourSteps;
   Descent descent(pool, other, from,
                   extra > 0 ? from.at().noise : Pruning(pool, other, from.basis(), from.at()).noise);
   Monitor log;
   log.record(descent.at().objective);
-  descent.run(pool, 1e-3, log);
+  descent.run(pool, tuning::profile_search::kDetourTolerance, log);
   descent.rest();
   Vector noise = descent.at().noise;
   bool returned = descent.is_at_floor() || descent.has_broken_down();

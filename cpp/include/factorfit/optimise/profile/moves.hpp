@@ -1,81 +1,127 @@
 #pragma once
 
-#include "descent.hpp"
+#include "detour.hpp"
+#include "landscape.hpp"
+#include "zero_moves.hpp"
 
 namespace factorfit::detail {
 
-/// Starts that lead from one local optimum toward those with other zeros.
-class Moves {
+/// The trials with which the profile solver looks for a better optimum, and what each kind may cost.
+class ProfileMoves {
  public:
-  Moves(ThreadPool& pool, const Problem& problem, const Descent& from, const Vector& first_noise)
-      : problem_(problem), first_noise_(first_noise), noise_(from.at().noise), leverage_(from.at().leverage) {
-    if (!from.basis().is_exact()) directions_ = from.at().directions(pool, problem.block_width());
-    // The next direction counts too, for variables that share much with each other and little with the rest.
-    const Profile& at = from.at();
-    const In all = at.components();
-    if (at.active == all.cols || at.eigen.values[at.active] <= 1) return;
-    for (Index i = 0; i < all.rows; ++i)
-      leverage_[i] += std::pow(all.row(i)[at.active], 2) * at.weights[i] / at.eigen.values[at.active];
-  }
+  ProfileMoves(ThreadPool& pool, ProfileLandscape& landscape, Search<ProfileLandscape>& search,
+               const Monitor& monitor)
+      : pool_(pool),
+        landscape_(landscape),
+        problem_(landscape.problem),
+        search_(search),
+        monitor_(monitor),
+        first_noise_(landscape.route.start_noise(problem_.k)) {}
 
-  /// The variables worth moving to or from zero: the zeros, then the others by falling leverage.
-  Positions candidates() const {
-    constexpr Index kAllVariables = 100;
-    constexpr double kLeastLeverage = 0.2;
-    Positions found;
-    if (static_cast<Index>(problem_.forced_zeros.size()) == problem_.k) return found;
-    const auto rank = [&](Index i) { return is_low(i) ? 2 : leverage_[i]; };
-    for (Index i = 0; i < problem_.size(); ++i)
-      if (may_move(i) && (problem_.size() <= kAllVariables || rank(i) > kLeastLeverage)) found.push_back(i);
-    std::stable_sort(found.begin(), found.end(), [&](Index a, Index b) { return rank(a) > rank(b); });
-    return found;
-  }
+  /// Returns `converged` if the best descent should now be finished.
+  StopReason run(Index random_starts) {
+    using namespace tuning::profile_search;
+    if (const StopReason reason = search_.open(); reason != StopReason::converged) return reason;
+    const double first_cost = landscape_.cost(monitor_.steps());
+    const double usual_cost = std::max(first_cost, landscape_.cost(kUsualDescent));
+    const double size = std::max(1.0, static_cast<double>(problem_.size()) / kSmallSize);
+    const double small_budget = kSmallBudget / (size * size);
+    const bool is_small = size == 1;
 
-  bool is_low(Index i) const { return noise_[i] <= problem_.floor; }
+    search_.budget = !is_small && can_spare_a_basis() ? kDescentsForDetours * usual_cost : 0;
+    const Index extra = std::min(kLongestDetour, kLeastExtra + problem_.k / kFactorsPerExtra);
+    for (bool improved = true; improved && search_.may_go_on();) {
+      const Detours promising = promising_detours(search_.best());
+      improved =
+          (promising.more_factors && try_detour(extra)) || (promising.fewer_factors && try_detour(kShortcut));
+    }
 
-  /// A zero is released. A free variable is pinned, and all the present zeros released.
-  Start toggled(Index variable) const {
-    // Dependent variables only leave the floor together.
-    const bool keeps = is_low(variable) && !problem_.is_at_floor(noise_);
-    Start start = keeping_zeros([&](Index i) { return keeps && i != variable; });
-    if (!is_low(variable)) pin(start, variable);
-    return start;
-  }
+    // If a trial ended far from the best, there are probably more optima.
+    search_.budget = search_.stakes > kFarApart ? kDescentsForMoreDetours * usual_cost : 0;
+    while (try_detours()) {
+    }
 
-  /// The first start again, with one variable pinned.
-  Start pinned_afresh(Index variable) const {
-    Start start = keeping_zeros([](Index) { return false; });
-    start.noise = first_noise_;
-    pin(start, variable);
-    return start;
+    search_.budget = small_budget;
+    climb(false);
+    while (is_small && try_detours()) climb(false);
+
+    if (random_starts > 0) {
+      search_.budget = search_.kUnlimited;
+      search_.try_random_starts(0, random_starts);
+      search_.budget = (small_budget + first_cost) * static_cast<double>(random_starts);
+      climb(true);
+    }
+    return monitor_.stopped() ? StopReason::callback : StopReason::converged;
   }
 
  private:
-  bool may_move(Index i) const { return problem_.covariance.diagonal()[i] > 0 && !problem_.is_forced(i); }
-
-  void pin(Start& start, Index variable) const {
-    start.noise[variable] = problem_.allows_zeros() ? first_noise_[variable] : problem_.floor;
-    if (problem_.allows_zeros()) start.zeros.push_back(variable);
+  /// A second basis doubles the memory of a fit. That must be little, or little beside the input.
+  bool can_spare_a_basis() const {
+    using namespace tuning::profile_search;
+    const double block = static_cast<double>(problem_.size() * problem_.block_width());
+    return block <= std::max(kSpareEntries, kSpareShare * problem_.covariance.product_cost());
   }
 
-  template <class Keeps>
-  Start keeping_zeros(Keeps&& keeps) const {
-    Start start{noise_, problem_.forced_zeros, directions_};
-    for (Index i = 0; i < problem_.size(); ++i) {
-      if (!may_move(i) || !is_low(i)) continue;
-      if (!keeps(i)) {
-        start.noise[i] = first_noise_[i];
-      } else if (noise_[i] == 0) {
-        start.zeros.push_back(i);
-      }
+  /// One detour through `extra` more factors, or as many as the problem has room for.
+  bool try_detour(Index extra) {
+    const Descent& best = search_.best();
+    const Index forced = static_cast<Index>(problem_.forced_zeros.size());
+    extra = std::clamp(extra, std::max<Index>(forced, 1) - problem_.k, (problem_.size() - problem_.k) / 2);
+    if (extra == 0 || forced == problem_.k || best.is_at_floor() || !search_.may_go_on()) return false;
+    search_.make_room();
+    std::optional<Descent> trial = detour(pool_, problem_, best, extra, landscape_.products);
+    search_.budget -= landscape_.cost(tuning::search::kUsualSteps);
+    return trial && search_.try_descent(std::move(*trial), [&](const Descent& descent) {
+      const Profile& at = descent.at();
+      return search_.is_known(descent) ||
+             (at.objective > best.at().objective &&
+              has_same_factors(pool_, best, Pruning::factors_of(descent.basis(), at), at.noise));
+    });
+  }
+
+  /// Detours of several lengths, until one helps.
+  bool try_detours() {
+    for (const Index extra : tuning::profile_search::kMoreDetours)
+      if (try_detour(extra)) return true;
+    return false;
+  }
+
+  /// Optima also differ in which variables are at zero. This changes one at a time until nothing helps,
+  /// and once pins each variable in the first start too, which reaches optima two changes away.
+  void climb(bool thorough) {
+    while (search_.may_go_on()) {
+      if (thorough && try_detours()) continue;
+      const ZeroMoves moves(pool_, problem_, search_.best(), first_noise_);
+      const Positions variables = moves.candidates();
+      if (variables.empty()) return;
+      // No zero, and no sign of a second optimum.
+      const auto is_plain = [&] {
+        return !thorough && search_.count_optima() == 1 && !moves.is_low(variables[0]);
+      };
+      const Index all = static_cast<Index>(variables.size());
+      const Index count =
+          is_plain() ? std::min(all, tuning::profile_search::kPinsPerFactor * problem_.k) : all;
+      const auto toggle = [&](ThreadPool& pool, Index i) {
+        return landscape_.begin(pool, moves.toggled(variables[i]));
+      };
+      const auto pin = [&](ThreadPool& pool, Index i) {
+        return landscape_.begin(pool, moves.pinned_afresh(variables[i]));
+      };
+      if (search_.try_each(count, true, toggle)) continue;
+      if (restarted_ || is_plain()) return;
+      const bool improved = search_.try_each(count, false, pin);
+      restarted_ = search_.may_go_on();
+      if (!improved) return;
     }
-    return start;
   }
 
+  ThreadPool& pool_;
+  ProfileLandscape& landscape_;
   const Problem& problem_;
-  const Vector& first_noise_;
-  Vector noise_, leverage_;
-  Block directions_;
+  Search<ProfileLandscape>& search_;
+  const Monitor& monitor_;
+  Vector first_noise_;
+  bool restarted_ = false;
 };
 
 }  // namespace factorfit::detail

@@ -1,9 +1,10 @@
-// The default solver: a descent, a search for a better optimum, and a check by fresh products.
+// The profile solver, which is the fast path for free factors and complete data: a descent, a search for a
+// better optimum, and a check by fresh products.
 #pragma once
 
-#include "../canonical.hpp"
+#include "../request.hpp"
 #include "certificate.hpp"
-#include "search.hpp"
+#include "moves.hpp"
 
 namespace factorfit::detail {
 
@@ -12,7 +13,8 @@ inline Start first_start(ThreadPool& pool, const Problem& problem, const Route& 
   Start start{route.start_noise(problem.k), starting_zeros(problem, warm), {}};
   if (!warm) return start;
   // Only the zeros that are pinned again stay at zero.
-  start.noise = (warm->noise.array() > 0).select(warm->noise, start.noise / 10);
+  start.noise =
+      (warm->noise.array() > 0).select(warm->noise, tuning::certificate::kShareForReleasedZero * start.noise);
   if (route.root()) return start;
   Vector weights;
   invert_noise(warm->noise, weights);
@@ -38,22 +40,23 @@ inline Certificate certificate_of(ThreadPool& pool, const Problem& problem, Desc
 /// Descends until a certificate agrees that the first-order conditions hold, or nothing more helps.
 inline Estimate certify(ThreadPool& pool, const Problem& problem, Descent& descent, StopReason reason,
                         Monitor& monitor) {
-  constexpr int kMostRepairs = 6;
+  using namespace tuning::certificate;
   const bool exact = descent.basis().is_exact();
   Index products = 0;
   double aim = problem.tol;
   for (int repairs = 0;; ++repairs) {
-    // A Newton step on a root is cheap and squares the residual, so it may as well end far inside.
     if (reason == StopReason::converged)
-      reason = descent.run(pool, exact && problem.size() <= 100 ? aim / 100 : aim, monitor);
+      reason = descent.run(pool, exact && problem.size() <= kSmallRoot ? aim / kExtraAccuracy : aim, monitor);
     if (exact && reason != StopReason::callback && descent.at().residual <= problem.tol)
       reason = StopReason::converged;
     descent.rest();
     Certificate certificate = certificate_of(pool, problem, descent);
     const double magnification = descent.at().weights.maxCoeff();
-    const double excuse = repairs < 2 || !problem.covariance.may_be_float()
-                              ? 0
-                              : std::min(1e-3, 100 * std::numeric_limits<float>::epsilon() * magnification);
+    const double excuse =
+        repairs < kRepairsBeforeExcuse || !problem.covariance.may_be_float()
+            ? 0
+            : std::min(kLargestExcuse,
+                       kExcusedRoundings * std::numeric_limits<float>::epsilon() * magnification);
     const bool holds = certificate.residual <= std::max({problem.tol, excuse, descent.attainable()}) &&
                        certificate.escapes.cols() == 0;
     const bool may_go_on = reason == StopReason::converged || reason == StopReason::stalled;
@@ -81,31 +84,25 @@ inline Estimate certify(ThreadPool& pool, const Problem& problem, Descent& desce
   }
 }
 
-/// No factors at all: every variance is noise.
-inline Estimate independence(const Problem& problem) {
-  Estimate estimate;
-  estimate.loadings.setZero(problem.size(), problem.k);
-  estimate.noise = problem.covariance.diagonal();
-  estimate.objective = estimate.noise.sum() / 2;
-  estimate.stop_reason = StopReason::converged;
-  estimate.history = {estimate.objective};
-  return estimate;
-}
-
-inline Estimate solve_automatic(ThreadPool& pool, const Problem& problem, Route& route, const WarmStart* warm,
-                                const Options& options) {
+inline Estimate solve_by_profile(ThreadPool& pool, const Problem& problem, Route& route,
+                                 const Request& request) {
+  const Options& options = request.options;
+  const WarmStart* const warm = request.warm ? &*request.warm : nullptr;
   const double without_factors = problem.covariance.diagonal().sum() / 2;
-  if (problem.k == 0 || without_factors == 0) return independence(problem);
-  Monitor monitor(options.callback);
+  if (problem.k == 0 || without_factors == 0)
+    return independence(problem.covariance, problem.k, without_factors);
+  Monitor monitor(request.callback);
   Index products = 0;
   std::optional<Descent> descent(std::in_place, pool, problem, route.root(),
                                  first_start(pool, problem, route, warm), options.seed);
   monitor.record(descent->at().objective + descent->rounding_error());
-  Search search(pool, problem, route, options.seed, *descent, monitor);
+  ProfileLandscape landscape(pool, problem, route, options.seed);
+  Search<ProfileLandscape> search(pool, landscape, *descent, monitor);
+  ProfileMoves moves(pool, landscape, search, monitor);
   bool has_searched = options.n_starts == 1;
   const auto finish = [&] {
     const StopReason reason =
-        has_searched ? StopReason::converged : search.run(options.n_starts.value_or(1) - 1);
+        has_searched ? StopReason::converged : moves.run(options.n_starts.value_or(1) - 1);
     has_searched = reason == StopReason::converged;
     return certify(pool, problem, *descent, reason, monitor);
   };
@@ -122,16 +119,16 @@ inline Estimate solve_automatic(ThreadPool& pool, const Problem& problem, Route&
     descent.emplace(pool, problem, route.root(), start, options.seed);
     estimate = finish();
   }
-  estimate.products += products + search.race.products;
-  estimate.optima = search.race.optima.count();
-  estimate.dependent = search.race.dependent;
-  if (estimate.objective > without_factors * (1 - 1e-11) && problem.forced_zeros.empty() &&
-      estimate.stop_reason == StopReason::converged) {
+  estimate.products += products + landscape.products;
+  estimate.optima = search.count_optima();
+  estimate.dependent = landscape.dependent;
+  if (estimate.objective > without_factors * (1 - tuning::fit::kLeastGainOfFactors) &&
+      problem.forced_zeros.empty() && estimate.stop_reason == StopReason::converged) {
     estimate.loadings.setZero();
     estimate.noise = problem.covariance.diagonal();
     estimate.zeros.clear();
   }
-  make_canonical(pool, problem, estimate);
+
   monitor.conclude(estimate.objective);
   estimate.history = std::move(monitor.history());
   return estimate;

@@ -1,0 +1,80 @@
+#pragma once
+
+#include "../data/gaps/table.hpp"
+#include "../kernel/padded.hpp"
+#include "likelihood.hpp"
+
+namespace factorfit::detail::gaps {
+
+/// Sums over rows of the products of their expected factors and regressors: the matrices of the paper's
+/// second projection, less the factors' uncertainty.
+class FactorMoments {
+ public:
+  FactorMoments(const Table& table, const Evaluation& at)
+      : rooted_(cleared<float>(memory_, table.rows(), padded<float>(at.factors.cols()))),
+        size_(at.factors.cols()) {
+    for (Index t = 0; t < table.rows(); ++t) {
+      const float root = static_cast<float>(std::sqrt(table.shares[t]));
+      for (Index j = 0; j < size_; ++j) rooted_.row(t)[j] = root * at.factors(t, j);
+    }
+  }
+
+  /// What one thread works in.
+  struct Memory {
+    Buffer gathered, partial, sum;
+  };
+
+  /// Over the rows in `which`, or over all if that is null. The result has room for whole vectors.
+  Out over(const Word* which, Memory& memory) const {
+    const Out sum = cleared<double>(memory.sum, size_, size_);
+    const View<float> partial = cleared<float>(memory.partial, size_, rooted_.cols);
+    const auto add = [&](View<const float> rows) {
+      kernel::product<float>(transposed(rows), rows, partial, Update::assign);
+      FACTORFIT_KERNEL(blend_rows(View<const float>(partial.col_range(0, size_)), 1, true, sum));
+    };
+    std::int32_t list[kRun];
+    for (Index top = 0; top < rooted_.rows; top += kRun) {
+      const Index end = std::min(top + kRun, rooted_.rows);
+      if (!which) {
+        add(rooted_.row_range(top, end));
+      } else if (const Index count = list_members(
+                     ceil_div(end - top, kWordBits), [&](Index w) { return which[top / kWordBits + w]; },
+                     list)) {
+        const View<float> rows = memory.gathered.view<float>(count, rooted_.cols);
+        FACTORFIT_KERNEL(gather_rows<float>(rooted_.row_range(top, end), list, rows));
+        add(rows);
+      }
+    }
+    return sum;
+  }
+
+ private:
+  static constexpr Index kRun = 4 * kWordBits;
+
+  Buffer memory_;
+  const View<float> rooted_;
+  const Index size_;
+};
+
+/// The factors of a variable's rows differ from those of all rows if its rows are few, or come in runs. These
+/// are such variables, rarest first, and as many as there is memory for with moments of this `size`.
+inline Positions variables_with_own_moments(const Table& table, Index size) {
+  using namespace tuning::likelihood;
+  const Index n = table.size();
+  const Vector& counts = table.data.counts();
+  const double gaps = table.gap_share() * static_cast<double>(table.rows() * n);
+  const bool has_runs = kGapsPerChange * static_cast<double>(table.changes()) < gaps;
+  Positions found;
+  for (Index i = 0; i < n; ++i) {
+    const double lacking = 1 - table.coverage[i];
+    const bool has_few = lacking * static_cast<double>(size) > kFewRowsPerParameter * counts[i];
+    if (table.coverage[i] > 0 && lacking > kLeastLack && (has_few || (has_runs && lacking > kLackInRuns)))
+      found.push_back(i);
+  }
+  std::stable_sort(found.begin(), found.end(), [&](Index a, Index b) { return counts[a] < counts[b]; });
+  const Index room = std::max(kCurvatureEntries, table.rows() * n / 2) / (size * padded<float>(size));
+  found.resize(std::min(found.size(), static_cast<std::size_t>(room)));
+  return found;
+}
+
+}  // namespace factorfit::detail::gaps

@@ -1,0 +1,132 @@
+// From data and the user's options to a result in the user's units. Every fit takes this way:
+//
+//     check the options -> take out constants and copies -> start and search -> canonical form -> expand
+#pragma once
+
+#include "../data/operators/schur.hpp"
+#include "../likelihood/shrinkage.hpp"
+#include "canonical.hpp"
+
+namespace factorfit::detail {
+
+/// What the pipeline needs of a kind of data.
+class Data {
+ public:
+  virtual ~Data() = default;
+
+  virtual const Variables& variables() const = 0;
+  /// For each variable, the share of the rows that have it.
+  virtual const Vector& coverage() const { return variables().diagonal(); }
+  /// And their number. Empty without gaps.
+  virtual Positions counts() const { return {}; }
+
+  /// The copies that can be found cheaply before a fit, in order.
+  virtual std::vector<Copy> find_copies(Index k, const Options& options) = 0;
+  /// Whether the fit that is running has shown more, and should stop.
+  virtual bool has_met_copies() const { return false; }
+  /// All the copies, after a closer look at what a fit has shown.
+  virtual std::vector<Copy> find_more_copies(const Positions& suspects) = 0;
+
+  /// The variables that a reduction keeps. This must outlive them.
+  virtual std::unique_ptr<Data> reduced(const Reduction& reduction) const = 0;
+
+  /// Picks the solver, and runs it. Says what any gaps leave undetermined.
+  virtual Estimate solve(const Request& request, Result::Gaps& gaps) const = 0;
+
+  /// Products that went into finding copies.
+  Index products = 0;
+};
+
+inline void count_parameters(const Request& request, Result& result) {
+  const Index n = static_cast<Index>(request.variables.diagonal().sum());
+  result.n_parameters = request.structure->count_parameters(n, std::min(request.k, n)) + n;
+  result.degrees_of_freedom = degrees_of_freedom(n, result.n_parameters - n) - result.gaps.unseen_pairs;
+}
+
+/// The objective is on the standardised scale, lacks the normal law's constant, and may hold a penalty.
+inline void set_log_likelihoods(ThreadPool& pool, const Data& data, const Estimate& estimate,
+                                double shrinkage, Result& result) {
+  constexpr double kLogTwoPi = 1.8378770664093454836;
+  const Vector &coverage = data.coverage(), &scale = data.variables().scale();
+  double objective = estimate.objective, values = 0, units = 0;
+  if (shrinkage > 0)
+    objective = (objective - shrinkage * shrinkage_penalty(pool, estimate.loadings, estimate.noise)) /
+                (1 - shrinkage);
+  for (Index i = 0; i < scale.size(); ++i)
+    if (scale[i] > 0) values += coverage[i], units += coverage[i] * std::log(scale[i]);
+  result.log_likelihood = -(objective + units + values * kLogTwoPi / 2);
+  result.baseline_log_likelihood = -(values / 2 + units + values * kLogTwoPi / 2);
+}
+
+/// Fits data as they are. `suspects` gets the variables that might yet be copies.
+inline Result fit_distinct(ThreadPool& pool, const Data& data, const Request& request, Positions& suspects) {
+  Result result;
+  Estimate estimate = data.solve(request, result.gaps);
+  if (request.options.method == Method::automatic && request.structure->may_rotate())
+    make_canonical(pool, request, estimate);
+
+  const Variables& variables = data.variables();
+  const Vector& scale = variables.scale();
+  result.loadings = scale.asDiagonal() * estimate.loadings;
+  result.noise_variance = estimate.noise.cwiseProduct(scale).cwiseProduct(scale);
+  result.mean = variables.mean();
+  if (estimate.coefficients.size() > 0) result.mean += scale.cwiseProduct(estimate.coefficients.col(0));
+  for (Index i = 0; i < estimate.floors.size(); ++i)
+    if (scale[i] > 0 && estimate.noise[i] <= estimate.floors[i]) result.heywood.push_back(i);
+
+  const bool is_unbounded = estimate.is_unbounded && estimate.stop_reason != StopReason::callback;
+  result.stop_reason = is_unbounded ? StopReason::unbounded : estimate.stop_reason;
+  result.objective = estimate.objective;
+  result.residual = estimate.residual;
+  result.history = std::move(estimate.history);
+  result.n_products = estimate.products;
+  result.n_optima = estimate.optima;
+  result.dependent = std::move(estimate.dependent);
+  count_parameters(request, result);
+  set_log_likelihoods(pool, data, estimate, request.options.shrinkage, result);
+  suspects = std::move(estimate.suspects);
+  return result;
+}
+
+/// Fits what a reduction leaves of the data, and returns the result for all the variables.
+inline Result fit_reduced(ThreadPool& pool, const Data& whole, const Reduction& reduction, Index k,
+                          const Options& options, Positions& suspects) {
+  const auto fit = [&](const Data& data, const Options& own) {
+    Request request(data.variables(), k, own);
+    request.callback = [&](Index step, double objective) {
+      return whole.has_met_copies() || (own.callback && own.callback(step, objective));
+    };
+    return fit_distinct(pool, data, request, suspects);
+  };
+  if (!reduction.removes_any()) return fit(whole, options);
+  try {
+    Result result = fit(*whole.reduced(reduction), reduction.reduce(options));
+    reduction.expand(options, whole.counts(), result);
+    reduction.restore(suspects);
+    return result;
+  } catch (const InputError& error) {
+    // The error names a variable by its place among those kept.
+    if (error.fault != Fault::dependent_zeros) throw;
+    throw_dependent_zero(reduction.kept()[error.column]);
+  }
+}
+
+/// Some copies show only in a fit, which then starts again without them.
+inline Result fit_data(ThreadPool& pool, Data& data, Index k, const Options& options) {
+  check_options(data.variables(), k, options);
+  const bool merges = options.duplicates == Duplicates::merge;
+  std::vector<Copy> copies;
+  if (merges) copies = data.find_copies(k, options);
+  for (Positions suspects;;) {
+    Result result = fit_reduced(pool, data, Reduction(data.variables(), copies, k), k, options, suspects);
+    result.n_products = data.products += result.n_products;
+    const bool was_cut_short = data.has_met_copies();
+    const bool has_suspects = merges && !suspects.empty() && result.stop_reason != StopReason::callback;
+    if (!was_cut_short && !has_suspects) return result;
+    const std::size_t known = copies.size();
+    copies = data.find_more_copies(suspects);
+    if (!was_cut_short && copies.size() <= known) return result;
+  }
+}
+
+}  // namespace factorfit::detail
