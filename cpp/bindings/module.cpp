@@ -3,6 +3,7 @@
 #include "bindings.hpp"
 
 namespace factorfit::bindings {
+
 namespace {
 
 using detail::Path;
@@ -26,6 +27,26 @@ void bind_errors(py::module_& module) {
                     "factorfit ran out of memory. Free some, or take fewer variables, rows or factors.");
     }
   });
+}
+
+using Numpy = py::detail::npy_api;
+
+/// Puts one of the numpy functions that pybind11 calls under `sleep_if_exiting`. The table is this module's.
+template <auto kMember, class Value, class... Arguments>
+void guard(Value (*function)(Arguments...)) {
+  static const auto original = function;
+  Numpy::get().*kMember = [](Arguments... arguments) {
+    Value value{};
+    sleep_if_exiting([&] { value = original(arguments...); });
+    return value;
+  };
+}
+
+/// numpy lets go of the GIL while it copies, so each conversion of an argument or a result may wait for it.
+void guard_numpy_copies() {
+  guard<&Numpy::PyArray_CopyInto_>(Numpy::get().PyArray_CopyInto_);
+  guard<&Numpy::PyArray_NewCopy_>(Numpy::get().PyArray_NewCopy_);
+  guard<&Numpy::PyArray_FromAny_>(Numpy::get().PyArray_FromAny_);
 }
 
 std::vector<std::string> kernel_paths() {
@@ -56,6 +77,8 @@ extern "C" PYBIND11_EXPORT void factorfit_extension() {}
 // All the work runs without the GIL anyway, and no bound object changes once it is made.
 PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   using namespace factorfit;
+  detail::environment_limit();  // It is read at the import.
+  bindings::guard_numpy_copies();
   bindings::bind_errors(module);
   bindings::bind_covariances(module);
   bindings::bind_ordinal(module);

@@ -70,6 +70,30 @@ def test_the_interpreter_exits_cleanly_while_daemon_threads_work():
     assert [run(program) for _ in range(2)] == ["done"] * 2
 
 
+def test_the_interpreter_exits_cleanly_while_numpy_copies_for_the_core():
+    """These threads spend most of their time in the conversions around an operator's product."""
+    program = """
+        import threading, time, numpy as np
+        from factorfit._ground import _core
+        n = 200_000
+        operator = _core.callback_covariance(lambda block: block, np.ones(n))
+        block = np.ones((n, 8), order="F")
+
+        class Slow:
+            def __del__(self, sleep=time.sleep): sleep(0.2)
+
+        def forever():
+            while True: operator.multiply(block, 1)
+
+        for _ in range(8):
+            threading.Thread(target=forever, daemon=True).start()
+        time.slow = Slow()
+        time.sleep(0.2)
+        print("done")
+    """
+    assert [run(program) for _ in range(2)] == ["done"] * 2
+
+
 def test_work_in_threads_leaves_global_state_alone():
     estimator = pytest.importorskip("factorfit.sklearn").FactorAnalysis
     X = planted_data(200, 9, 2)
@@ -119,9 +143,18 @@ def test_the_import_system_is_left_alone():
 
 
 @pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "OMP_THREAD_LIMIT"])
-def test_openmp_variables_limit_the_threads(name, monkeypatch):
-    monkeypatch.setenv(name, "1")
-    assert _core.default_threads() == 1
+def test_openmp_variables_limit_the_threads(name):
+    assert run("from factorfit._ground import _core; print(_core.default_threads())", **{name: "1"}) == "1"
+
+
+@with_two_cpus
+def test_a_variable_that_a_library_leaves_behind_does_not():
+    program = """
+        import os, factorfit
+        os.environ["OMP_NUM_THREADS"] = "1"  # As a cluster of distributed's does.
+        print(factorfit._ground._core.default_threads())
+    """
+    assert run(program) == str(_core.default_threads())
 
 
 @on_linux

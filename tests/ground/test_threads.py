@@ -106,15 +106,16 @@ def test_n_threads_is_honoured_and_small_problems_use_none():
 
 
 @linux
-def test_the_default_follows_the_environment_and_the_affinity(monkeypatch):
+@pytest.mark.skipif(
+    bool({"OMP_NUM_THREADS", "OMP_THREAD_LIMIT"} & set(os.environ)), reason="they set a limit"
+)
+def test_the_default_follows_the_affinity():
     allowed = os.sched_getaffinity(0)
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert most_extra_threads(planted_covariance(700, 3)) == 0
-    monkeypatch.delenv("OMP_NUM_THREADS")
     assert _core.default_threads() == len(allowed)
     os.sched_setaffinity(0, {min(allowed)})
     try:
         assert _core.default_threads() == 1
+        assert most_extra_threads(planted_covariance(700, 3)) == 0
     finally:
         os.sched_setaffinity(0, allowed)
 

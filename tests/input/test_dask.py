@@ -78,7 +78,7 @@ def client():
     addresses = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        # A cluster sets OMP_NUM_THREADS=1 in this process, which would hold every later test to one thread.
+        # A cluster sets OMP_NUM_THREADS=1 in this process, and later tests' programs would inherit it.
         mock.patch.dict(os.environ),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, processes=True, scheduler_kwargs=scheduler, **addresses

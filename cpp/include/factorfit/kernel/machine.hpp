@@ -112,16 +112,23 @@ inline int usable_cpus() { return static_cast<int>(std::thread::hardware_concurr
 
 #endif
 
-/// The CPUs that this thread may use, or fewer if OpenMP's variables say so.
-inline int allowed_threads() {
-  long count = std::max(1, usable_cpus());
-  for (const char* const name : {"OMP_NUM_THREADS", "OMP_THREAD_LIMIT"}) {
-    const char* const setting = std::getenv(name);
-    if (const long asked = setting ? std::strtol(setting, nullptr, 10) : 0; asked > 0)
-      count = std::min(asked, count);
-  }
-  return static_cast<int>(count);
+/// The limit of OpenMP's variables. Like OpenMP it reads them once, as some libraries set them for their
+/// child processes and leave them behind.
+inline int environment_limit() {
+  static const int limit = [] {
+    long least = kNoLimit;
+    for (const char* const name : {"OMP_NUM_THREADS", "OMP_THREAD_LIMIT"}) {
+      const char* const setting = std::getenv(name);
+      if (const long asked = setting ? std::strtol(setting, nullptr, 10) : 0; asked > 0)
+        least = std::min(asked, least);
+    }
+    return static_cast<int>(least);
+  }();
+  return limit;
 }
+
+/// The CPUs that this thread may use, or fewer if the environment says so.
+inline int allowed_threads() { return std::clamp(usable_cpus(), 1, environment_limit()); }
 
 /// A cap that the host sets while it runs, as Python's threadpoolctl does.
 inline std::atomic<int> host_thread_limit{kNoLimit};
