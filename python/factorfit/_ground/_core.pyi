@@ -103,6 +103,19 @@ def saturated(
 ) -> Saturated:
     """A free mean and covariance for data with gaps, from a model of them, within `budget` multiply-adds."""
 
+class Outliers:
+    """Codes for no answer, or wild values, as `data/outliers.hpp` describes them."""
+
+    rows: list[int]
+    variables: list[int]
+    values: list[float]
+    swamp: bool
+
+def find_outliers(
+    data: NDArray[Any], weights: Floats | None, mean: Floats | None, scale: Floats | None
+) -> Outliers | None:
+    """The layout is as for `samples`, and there may be gaps. Without the moments it takes a pass."""
+
 class Gaps:
     """What the gaps leave undetermined, as `result.hpp` describes it."""
 
