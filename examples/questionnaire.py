@@ -38,11 +38,10 @@ factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 if selection.k >= 3:
     write(model.rotate("bifactor").to_frame(), out / "bifactor.csv")
 
-# Scores and filled gaps need a model in the answers' own units. The target gives it the same factors.
-linear = factorfit.fit(answers, selection.k).rotate("target", target=model)
-scores, uncertainty = linear.scores(answers), linear.scores_se(answers)
+# The model reads each answer as an interval between two of its thresholds.
+scores, uncertainty = model.scores(answers), model.scores_se(answers)
 write(pd.concat([scores, uncertainty.add_suffix("_se")], axis=1), out / "scores.csv")
-write(linear.impute(answers), out / "filled.csv")
+write(model.impute(answers), out / "filled.csv")
 
 # A second opinion on k. With many respondents it keeps minor factors too.
 held_out = factorfit.select_k(answers, min(selection.k + 3, answers.shape[1] - 1), criterion="held_out")

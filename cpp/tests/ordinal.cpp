@@ -41,9 +41,9 @@ TEST_CASE("polychoric takes gaps, constants and continuous columns, and a fit ta
   CHECK(items.matrix.row(6).isZero());
   for (const Index j : {1, 2, 3, 4, 5}) CHECK(std::abs(items.matrix(0, j) - 0.64) < 0.07);
 
-  const std::vector<Index> known = {0, 1, 2, 4, 5};
-  const Eigen::MatrixXd part = items.matrix(known, known);
-  CHECK((factorfit::fit_cov(part, 1).loadings.array() - 0.8).abs().maxCoeff() < 0.05);
+  const factorfit::Result model = factorfit::fit_cov(items, 1);
+  CHECK((model.loadings.topRows(6).array() - 0.8).abs().maxCoeff() < 0.05);
+  CHECK(model.degrees_of_freedom == 8);
 
   options.kinds.assign(7, ColumnKind::ordinal);
   CHECK_THROWS_AS(factorfit::polychoric(data, options), factorfit::InputError);

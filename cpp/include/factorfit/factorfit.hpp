@@ -74,6 +74,16 @@ Result fit_cov(const Eigen::MatrixBase<Derived>& covariance, Index k, const Opti
   });
 }
 
+/// The same for the correlations of ordinal items. Their `unknown` pairs are left out.
+/// As a template it costs nothing to compile where it is not called.
+template <class Items, class = std::enable_if_t<std::is_same_v<Items, Polychoric>>>
+Result fit_cov(const Items& items, Index k, const Options& options = {}) {
+  Result result = fit_cov(detail::without_unknown_pairs(items, k, options), k, options);
+  result.gaps.unseen_pairs = static_cast<Index>(items.unknown.size());
+  result.degrees_of_freedom -= result.gaps.unseen_pairs;
+  return result;
+}
+
 /// Fits k factors to data with an observation in each row. Integer `weights` equal repeated rows.
 /// NaN is a gap, and the fit is then of the likelihood of what was observed: see `Result::gaps`.
 template <class Derived>

@@ -12,6 +12,7 @@ from .._ground.warnings import FactorFitWarning, warn
 from .._input.kinds import is_dask_frame, is_sparse
 from .._input.labels import describe
 from .._input.rows import Rows, read_rows
+from .ordinal import OrdinalParameters
 
 if TYPE_CHECKING:
     from .parameters import Parameters
@@ -40,6 +41,8 @@ def _on_part(function: Any, parameters: Parameters, arguments: Any, options: Any
 
 def rows_for(parameters: Parameters, X: Any, *, may_lie_far: bool = False) -> Rows:
     """With `may_lie_far`, distance from a known mean is what the caller wants to measure."""
+    if isinstance(parameters, OrdinalParameters):
+        return parameters.read(X)
     rows = read_rows(X, parameters.names, len(parameters.scale))
     if parameters.mean is None or (not may_lie_far and rows.values.shape[0] >= _ENOUGH_ROWS):
         _check_scale(parameters, rows.values)

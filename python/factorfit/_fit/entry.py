@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -192,9 +191,8 @@ def fit_cov(
         raise TypeError("diagonal is only for a LinearOperator, as a matrix has its own. Leave it out.")
     values, names = read_matrix(S)
     check_k(options.k, len(values))
-    source = matrix_source(values, names, n_obs, options.n_threads)
-    if type(S) is np.ndarray or not kinds.is_polychoric(S):
-        return fit_or_repair(source, options, full_check)
-    model = fit_or_repair(source, options, full_check=True, what="The polychoric matrix")
-    thresholds = [None if cuts is None else cuts.tolist() for cuts in S.thresholds]
-    return replace(model, _thresholds=thresholds, missing="pairwise" if S._gaps.any() else None)
+    if type(S) is not np.ndarray and kinds.is_polychoric(S):
+        from .ordinal import fit_polychoric
+
+        return fit_polychoric(S, n_obs, options)
+    return fit_or_repair(matrix_source(values, names, n_obs, options.n_threads), options, full_check)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from .._ground._core import Covariance
     from .._ground.types import Floats, Positions
+    from .answers import Answers
     from .labels import Names
 
 # Up to this many variables a model keeps a private copy of the matrix; beyond, only a reference.
@@ -72,6 +73,10 @@ class Facts(NamedTuple):
     least_eigenvalue: float | None = None
     srmr: float | None = None
     kmo: float | None = None
+    # Of ordinal items: the tests of the model and of no correlation, and their effective number of rows.
+    scaled_chi_square: float | None = None
+    scaled_sphericity: float | None = None
+    respondents: float | None = None
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Facts:
@@ -96,6 +101,8 @@ class Sample:
     unseen: Callable[[], NDArray[np.bool_]] | None = None
     # For a full-information fit: the best log-likelihood of any mean and covariance.
     saturate: Callable[[], float] | None = None
+    # For a fit of polychoric correlations: what they were made from.
+    answers: Answers | None = None
     # The variables that are as if constant.
     left_out: Positions | None = None
     # The fit's limit. It belongs to this process, and is not saved.

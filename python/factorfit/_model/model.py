@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .._analysis.statistics import Statistics
     from .._analysis.summary import Summary
     from .._ground.types import Floats, Positions
+    from .._input.ordinal.items import Coding
 
 _arrays_of = attrgetter(
     "loadings",
@@ -110,6 +111,8 @@ class FactorModel:
     _rotation_options: dict[str, Any] | None = None
     # For a fit of `polychoric`'s matrix: each variable's thresholds, or None if it is continuous.
     _thresholds: Thresholds | None = None
+    # With them, how each variable's answers are read. Models of the second release lack it.
+    _codings: list[Coding] | None = None
 
     def __post_init__(self) -> None:
         for array in _arrays_of(self):
@@ -174,13 +177,14 @@ class FactorModel:
         from .provenance import FIELDS
         from .unfitted import selected_fields
 
-        own = selected_fields(self._parameters, variables)
-        own.update(dict.fromkeys(FIELDS))
-        return replace(self, **own)
+        own = selected_fields(
+            self._parameters, variables, _thresholds=self._thresholds, _codings=self._codings
+        )
+        return replace(self, **(dict.fromkeys(FIELDS) | own))
 
     @cached_property
     def _parameters(self) -> Parameters:
-        return Parameters(
+        parameters = Parameters(
             unrotated=self._unrotated,
             noise_variance=self.noise_variance,
             mean=self.mean,
@@ -193,6 +197,11 @@ class FactorModel:
             copies=self._copies,
             n_threads=self._sample.n_threads,
         )
+        if self._thresholds is None or self._codings is None:
+            return parameters
+        from .._analysis.ordinal import OrdinalParameters
+
+        return OrdinalParameters(**vars(parameters), thresholds=self._thresholds, codings=self._codings)
 
     @property
     def _record(self) -> FitRecord:
@@ -288,9 +297,9 @@ class FactorModel:
     @cached_property
     def statistics(self) -> Statistics:
         """The log-likelihood, the chi-square test and the fit indices. One that is undefined is None."""
-        from .._analysis.statistics import Statistics
+        from .._analysis.statistics import statistics_of
 
-        return Statistics(self._parameters, self._record)
+        return statistics_of(self._parameters, self._record)
 
     def rotate(
         self,
@@ -344,6 +353,7 @@ class FactorModel:
         """Factor scores, shape (rows, k), by "regression", "bartlett" or "ten_berge".
 
         `X` has shape (rows, n) and may have gaps. A frame is matched by column name and keeps its index.
+        A model of `polychoric`'s result takes the answers themselves.
         """
         from .._analysis.scores import scores
 

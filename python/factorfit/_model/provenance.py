@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._analysis.parameters import read_only
+from .._input.ordinal.items import Coding
 
 # The model's fields, with their types. In the header, their names have no leading underscore.
-FIELDS = {"rotation_optima": int, "_rotation_options": dict, "_fit_options": dict, "_thresholds": list}
+FIELDS = {
+    "rotation_optima": int,
+    "_rotation_options": dict,
+    "_fit_options": dict,
+    "_thresholds": list,
+    "_codings": list,
+}
 
 
 def to_header(fields: dict[str, Any]) -> dict[str, Any]:
@@ -32,4 +39,7 @@ def from_header(header: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any
         if len(thresholds) != shape[0]:
             raise ValueError("thresholds has a wrong length")
         fields["_thresholds"] = [None if cuts is None else list(map(float, cuts)) for cuts in thresholds]
+    if (codings := fields["_codings"]) is not None:
+        counts = [None if cuts is None else len(cuts) for cuts in thresholds or []]
+        fields["_codings"] = [Coding.from_stored(*each) for each in zip(codings, counts, strict=True)]
     return fields

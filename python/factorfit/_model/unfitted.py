@@ -36,7 +36,8 @@ def given_fields(loadings: Any, noise_variance: Any, mean: Any, names: Any) -> d
     }
 
 
-def selected_fields(whole: Parameters, variables: Any) -> dict[str, Any]:
+def selected_fields(whole: Parameters, variables: Any, **lists: list[Any] | None) -> dict[str, Any]:
+    """`lists` are further fields, with an entry for each variable."""
     names = whole.names
     kept = positions_of(variables, names, len(whole.scale), "variables")
     if not kept:
@@ -50,6 +51,7 @@ def selected_fields(whole: Parameters, variables: Any) -> dict[str, Any]:
         "_copies": copies_among(whole.copies, kept),
         "mean": None if whole.mean is None else whole.mean[kept],
         "names": None if names is None else tuple(names[position] for position in kept),
+        **{field: [own[position] for position in kept] for field, own in lists.items() if own is not None},
     }
 
 

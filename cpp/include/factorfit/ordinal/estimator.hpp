@@ -1,11 +1,8 @@
 #pragma once
 
-#include "../data/weights.hpp"
-#include "../kernel/float_bits.hpp"
-#include "../kernel/thread_pool.hpp"
+#include "answers.hpp"
 #include "bundle.hpp"
 #include "pairs.hpp"
-#include "polychoric.hpp"
 
 namespace factorfit::detail {
 
@@ -19,11 +16,7 @@ class PolychoricEstimator {
   }
 
   Polychoric run(const ColumnReader& data, const std::vector<ColumnKind>& kinds) {
-    require(kinds.empty() || static_cast<Index>(kinds.size()) == data.cols,
-            "kinds must have one entry for each column");
-    result_.kinds = kinds;
-    result_.kinds.resize(data.cols, ColumnKind::automatic);
-    read(data);
+    take(read_answers(pool_, data, kinds, weights_));
     correlate_items();
     correlate_measurements();
     for (Polychoric::Pairs* pairs : {&result_.corrected, &result_.unknown})
@@ -32,45 +25,22 @@ class PolychoricEstimator {
   }
 
  private:
-  using Column = std::pair<std::optional<Item>, Measurement>;
-
-  void read(const ColumnReader& data) {
-    const Index n = data.cols;
-    std::vector<Column> columns(n);
-    pool_.run(n, [&](Index j, int) { columns[j] = read_column(j, data.column(j)); });
+  void take(std::vector<AnswerColumn> columns) {
+    const auto n = static_cast<Index>(columns.size());
     result_.matrix.setZero(n, n);
     result_.levels.resize(n);
     result_.thresholds.resize(n);
     for (Index j = 0; j < n; ++j) {
       auto& [item, measurement] = columns[j];
-      if (!item && result_.kinds[j] == ColumnKind::ordinal)
-        throw InputError(Fault::argument,
-                         "column " + std::to_string(j) + " has too many levels to be ordinal", -1, j);
-      result_.kinds[j] = item ? ColumnKind::ordinal : ColumnKind::continuous;
+      result_.kinds.push_back(item ? ColumnKind::ordinal : ColumnKind::continuous);
       if (item) result_.levels[j] = item->levels, result_.thresholds[j] = item->cuts;
-      if (item ? item->size() < 2 : !measurement.varies) continue;
+      if (!columns[j].varies()) continue;
       result_.matrix(j, j) = 1;
       if (item)
         items_.push_back(std::move(*item));
       else
         measurements_.push_back(std::move(measurement));
     }
-  }
-
-  Column read_column(Index j, Vector values) const {
-    Vector weights = weights_;
-    for (Index row = 0; row < values.size(); ++row) {
-      if (is_finite(values[row])) continue;
-      if (!is_gap(values[row])) throw_not_finite(row, j, values[row]);
-      values[row] = weights[row] = 0;
-    }
-    const ColumnKind kind = result_.kinds[j];
-    if (kind == ColumnKind::ordinal)
-      return {code_item(j, values, weights, PolychoricOptions::kMostLevels), {}};
-    if (kind == ColumnKind::automatic)
-      if (auto item = code_item(j, values, weights, PolychoricOptions::kUsualLevels))
-        return {std::move(item), {}};
-    return {std::nullopt, standardise_column(j, values, weights)};
   }
 
   void correlate_items() {

@@ -13,12 +13,14 @@ struct PairEstimate {
 };
 
 /// One empty cell in a 2 x 2 table puts the maximum at a bound, whatever the others hold. So `amount` moves
-/// into it, and the margins stay.
+/// into it, and the margins stay. It gets no more than independent items would put there: two rare answers
+/// seldom meet, and that is no sign that they go together.
 inline bool fill_empty_cell(Block& table, double amount) {
   if (table.size() != 4 || (table.array() == 0).count() != 1) return false;
   Index a = 0, b = 0;
   table.minCoeff(&a, &b);
-  amount = std::min({amount, table(a, 1 - b) / 2, table(1 - a, b) / 2});
+  const double by_chance = table(a, 1 - b) * table(1 - a, b) / table.sum();
+  amount = std::min({amount, by_chance, table(a, 1 - b) / 2, table(1 - a, b) / 2});
   table(a, b) += amount;
   table(1 - a, 1 - b) += amount;
   table(a, 1 - b) -= amount;

@@ -1,7 +1,7 @@
 // Correlations of ordinal items: those of the normal variables that the answers are taken to cut into levels.
 //
 //     const factorfit::Polychoric items = factorfit::polychoric(answers);  // NaN is a gap
-//     const factorfit::Result model = factorfit::fit_cov(items.matrix, 5);
+//     const factorfit::Result model = factorfit::fit_cov(items, 5);
 //
 // The estimates are two-step maximum likelihood: thresholds from each item's own answers, and then each
 // correlation from the rows that have both of its columns. So the matrix can be indefinite.
@@ -39,9 +39,10 @@ struct Polychoric {
   std::vector<ColumnKind> kinds;
   std::vector<Eigen::VectorXd> levels, thresholds;
 
-  /// Pairs of binary items with one empty cell, into which half an observation was moved.
+  /// Pairs of binary items with one empty cell, into which up to half an observation was moved.
   Pairs corrected;
-  /// Pairs that never vary together in the rows that have both. Their entries are 0.
+  /// Pairs that never vary together in the rows that have both. Their entries are 0, and
+  /// `fit_cov` of this result leaves them out.
   Pairs unknown;
 };
 
@@ -59,7 +60,9 @@ struct ColumnReader {
   std::function<Vector(Index)> column;
 };
 
-// This is defined in entry/ordinal.hpp.
+// These are defined in entry/ordinal.hpp.
+FACTORFIT_ENTRY Eigen::MatrixXd without_unknown_pairs(const Polychoric& items, Index k,
+                                                      const Options& options);
 FACTORFIT_ENTRY Polychoric estimate_polychoric(const ColumnReader& data, const PolychoricOptions& options,
                                                const Vector& weights);
 

@@ -21,17 +21,19 @@ _NEARLY_SINGULAR = 2e-3
 
 def of_the_input(record: FitRecord) -> list[str]:
     caveats = []
-    if record.missing == "pairwise":
-        caveats.append("The figures treat the pairwise matrix as if it came from complete rows.")
     if record.thresholds is not None:
         caveats.append(
-            "Polychoric correlations vary more than those of normal data, so the chi-square tests, and the "
-            "indices and criteria built on the likelihood, are only a guide."
+            "The chi-square tests, and the indices built on them, are scaled for ordinal answers. The "
+            "log-likelihood, AIC and BIC take the correlations for those of normal data, and are only a "
+            "guide."
         )
+    elif record.missing == "pairwise":
+        caveats.append("The figures treat the pairwise matrix as if it came from complete rows.")
     if record.repaired_eigenvalue is not None:
         caveats.append(
             f"The matrix was indefinite, with an eigenvalue of {record.repaired_eigenvalue:.3g}. The model "
-            "and its figures are those of a repaired copy."
+            f"and its figures{'' if record.thresholds is None else ', but for the tests,'} are those of a "
+            "repaired copy."
         )
     if not look_normalised(record.n_obs or 0) and (caveat := weights_caveat(record.sample.facts)):
         caveats.append(caveat)

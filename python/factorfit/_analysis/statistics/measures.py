@@ -46,7 +46,7 @@ class Statistics:
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         self._settle()
-        return None, {name: getattr(self, name) for name in self.__slots__}
+        return None, {name: getattr(self, name) for name in Statistics.__slots__}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         slots = dict(state[1])
@@ -91,10 +91,7 @@ class Statistics:
     @Figure
     def chi_square(self) -> float:
         """The likelihood ratio against a free covariance, with Bartlett's correction for complete data."""
-        if self._record.shrinkage:
-            raise Undefined("The test needs the maximum of the likelihood. Fit with shrinkage=0 to get it.")
-        if self.df < 0:
-            raise Undefined("The model has more parameters than the covariance has entries.")
+        self._require_test()
         if self._full_information:
             return self._ratio_to_saturated("log_likelihood")
         discrepancy = 2 * self._record.objective - self._n - self._log_det()
@@ -195,7 +192,7 @@ class Statistics:
 
     def _blocks(self) -> list[Block]:
         """The figures that can be had quickly, then the reasons for the others."""
-        limit = SMALL if self._full_information else _LARGEST_UNASKED
+        limit = self._largest_unasked()
         rows, absent = [], dict[str, list[str]]()
         for name in _NAMES:
             if name == "kmo_per_variable":
@@ -222,6 +219,9 @@ class Statistics:
             self.to_dict()
             self.caveats()
 
+    def _largest_unasked(self) -> int:
+        return SMALL if self._full_information else _LARGEST_UNASKED
+
     def _is_quick(self, name: str) -> bool:
         facts, n_obs = self._record.sample.facts, self._record.n_obs
         if name in _CHEAP or name in self._reasons or name in facts.stored() or not self._record.is_fit:
@@ -238,7 +238,7 @@ class Statistics:
         )
 
     def _need(self, name: str) -> float:
-        return getattr(Statistics, name).required(self)
+        return getattr(type(self), name).required(self)
 
     def _n_obs(self) -> float:
         if look_normalised(weight := self._total_weight()):
@@ -258,12 +258,16 @@ class Statistics:
 
     def _unobserved_pairs(self) -> int:
         """Pairs that no row has together: their covariances test nothing."""
-        if not self._full_information:
-            return 0
         return int(self._record.sample.facts.unobserved_pairs)
 
     def _too_few_rows(self) -> bool:
         return self._record.n_obs is not None and self._record.n_obs <= self._n
+
+    def _require_test(self) -> None:
+        if self._record.shrinkage:
+            raise Undefined("The test needs the maximum of the likelihood. Fit with shrinkage=0 to get it.")
+        if self.df < 0:
+            raise Undefined("The model has more parameters than the covariance has entries.")
 
     def _require_pairs(self) -> None:
         if self._n < 2:

@@ -49,8 +49,12 @@ class Frame(ABC):
         """The categorical columns whose levels have an order, or those whose levels have none."""
         return []
 
+    def levels(self, position: int) -> list[Any]:
+        """Those of an ordered categorical column, lowest first."""
+        return []
+
     def entries(self, position: int, most: int) -> list[Any]:
-        """One column as it is, for a matrix that holds its row labels there; nothing if it is longer."""
+        """One column as it is, such as row labels or answers in words; nothing if it is too long."""
         return []
 
     def names_at(self, order: Positions | None) -> Names:
@@ -97,6 +101,9 @@ class _Records(Named):
     def values(self, order: Positions | None, what: str, ranks: bool = False) -> Any:
         columns = self._columns if order is None else [self._columns[j] for j in order]
         return stack(columns, (len(columns[0]) if columns else 0, len(columns)), self.names_at(order), what)
+
+    def entries(self, position: int, most: int) -> list[Any]:
+        return self._columns[position].tolist() if len(self._columns[position]) <= most else []
 
 
 def read_table(X: Any, what: str = "X") -> Table:

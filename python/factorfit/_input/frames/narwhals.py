@@ -12,7 +12,9 @@ import numpy as np
 from ..._ground.memory import require_memory
 from ..arrays import not_numbers, real_column, stack
 from ..kinds import is_arrow, is_arrow_batch
+from ..labels import label
 from . import Frame
+from .levels import is_ordered, ordered_levels
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -72,8 +74,11 @@ class Columnar(Frame):
         return [
             j
             for j, kind in kinds
-            if kind in (nw.Categorical, nw.Enum) and nw.is_ordered_categorical(self._frame[:, j]) == ordered
+            if kind in (nw.Categorical, nw.Enum) and is_ordered(self._frame[:, j]) == ordered
         ]
+
+    def levels(self, position: int) -> list[Any]:
+        return ordered_levels(self._frame[:, position], label(position, self.names))
 
     def entries(self, position: int, most: int) -> list[Any]:
         return self._frame[:, position].to_list() if len(self._frame) <= most else []
@@ -122,10 +127,11 @@ def read_column(series: Any, position: int, names: Names, what: str, ranks: bool
     if kind.is_temporal():
         raise not_numbers(position, names, "durations" if kind == nw.Duration else "dates or times", what)
     entries = np.fromiter(column.to_list(), object, len(column))
-    if kind not in (nw.Categorical, nw.Enum) or not nw.is_ordered_categorical(column):
+    if not is_ordered(column):
         return real_column(entries, position, names, what)
     if ranks:
-        places = {level: float(rank) for rank, level in enumerate(_levels(column))}
+        levels = ordered_levels(column, label(position, names))
+        places = {level: float(rank) for rank, level in enumerate(levels)}
         return np.array([places.get(entry, np.nan) for entry in entries])
     try:
         return real_column(entries, position, names, what)
@@ -136,8 +142,3 @@ def read_column(series: Any, position: int, names: Names, what: str, ranks: bool
 
 def _numbered(count: int) -> list[str]:
     return [str(position) for position in range(count)]
-
-
-def _levels(column: nw.Series[Any]) -> Sequence[Any]:
-    kind = column.dtype
-    return kind.categories if isinstance(kind, nw.Enum) else column.cat.get_categories().to_list()

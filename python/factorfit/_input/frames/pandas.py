@@ -14,6 +14,7 @@ import pandas as pd
 from ..._ground.memory import require_memory
 from ..arrays import REAL_KINDS, stack
 from ..kinds import is_dask, is_sparse
+from ..labels import label
 from . import Frame
 
 if TYPE_CHECKING:
@@ -51,11 +52,12 @@ class Indexed(Frame):
         return result
 
     def categorical(self, ordered: bool) -> list[int]:
-        return [
-            j
-            for j, kind in enumerate(self._types)
-            if type(kind) is pd.CategoricalDtype and kind.ordered == ordered
-        ]
+        return [j for j, kind in enumerate(self._types) if _is_ordered(kind) == ordered]
+
+    def levels(self, position: int) -> list[Any]:
+        from .levels import ordered_levels
+
+        return ordered_levels(self._frame.iloc[:, position], label(position, self.names))
 
     def entries(self, position: int, most: int) -> list[Any]:
         return self._frame.iloc[:, position].tolist() if len(self._frame) <= most else []
@@ -104,6 +106,11 @@ def with_index(result: NDArray[Any], index: Any, columns: Sequence[Hashable] | N
     if result.ndim == 1:
         return pd.Series(result, index=index)
     return pd.DataFrame(result, index=index, columns=None if columns is None else list(columns))
+
+
+def _is_ordered(kind: Any) -> bool | None:
+    """None for a type that has no categories. They may be pandas' own, or an Arrow dictionary."""
+    return getattr(getattr(kind, "pyarrow_dtype", kind), "ordered", None)
 
 
 def _columns(frame: Any, names: Names, what: str, ranks: bool) -> Iterator[NDArray[Any]]:

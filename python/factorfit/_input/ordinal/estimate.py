@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,14 +12,16 @@ from ..._ground import _core
 from ..._ground.arguments import whole_number
 from ..._ground.memory import require_memory
 from ..._ground.warnings import ConstantWarning, FactorFitWarning, warn
+from ..answers import Answers, compact_copy
 from ..arrays import densified
 from ..faults import require_no_infinity
-from ..frames import as_frame, collected_frame
-from ..kinds import is_dask_frame, is_published, is_stream
+from ..frames import Frame, as_frame, collected_frame
+from ..kinds import is_dask_frame, is_frame, is_published, is_records, is_stream
 from ..labels import Names, describe, label
 from ..rows import read_observations
 from ..sample import tidy_count
 from ..variables import locate
+from .items import Coding, category_key
 from .result import Polychoric
 
 if TYPE_CHECKING:
@@ -70,10 +74,15 @@ def polychoric(
     threads = 0 if n_threads is None else min(whole_number("n_threads", n_threads, 1), 2**31 - 1)
     if is_published(X) or is_stream(X):
         raise TypeError(f"polychoric needs the answers themselves, which a {type(X).__name__} does not hold.")
+    if is_dask_frame(X):
+        from ..dask_frame import computed_together
+
+        X, weights = computed_together(X, weights)
     X = densified(collected_frame(X), "X")
+    categories = _categories(as_frame(X) if is_frame(X) and not is_records(X) else None)
     values, names, row_weights = read_observations(X, weights, ranks=True)
     rows, n = values.shape
-    require_memory(11.0 * rows * n + 10.0 * n * n, f"Correlating {n} items")
+    require_memory(16.0 * rows * n + 10.0 * n * n, f"Correlating {n} items")
     values = np.asarray(values, dtype=np.float64)
     require_no_infinity(values, names)
     gaps = np.isnan(values)
@@ -84,37 +93,65 @@ def polychoric(
             "respondent a row."
         )
     try:
-        found = _core.polychoric(values, counts, _kinds(X, names, n, ordinal, continuous), threads)
+        found = _core.polychoric(values, counts, _kinds(categories, names, n, ordinal, continuous), threads)
     except _core.InputError as error:
         raise ValueError(
             f"Variable {label(error.args[3], names)} has more than {_core.MOST_LEVELS} levels, too many for "
             "an ordinal item. List it under continuous=."
         ) from None
+    is_item, unknown = np.array(found.ordinal), np.array(found.unknown, dtype=np.intp).reshape(-1, 2)
+    codings = [
+        Coding(levels.tolist(), categories.get(j))
+        if is_item[j]
+        else Coding(None, categories.get(j), *_mean_and_scale(values[:, j], counts))
+        for j, levels in enumerate(found.levels)
+    ]
     result = Polychoric(
         found.matrix,
-        tuple(
-            cuts if is_item else None for cuts, is_item in zip(found.thresholds, found.ordinal, strict=True)
-        ),
+        tuple(cuts if is_item[j] else None for j, cuts in enumerate(found.thresholds)),
         names,
         tidy_count(counts.sum()),
         np.array(found.corrected, dtype=np.intp).reshape(-1, 2),
-        np.array(found.unknown, dtype=np.intp).reshape(-1, 2),
+        unknown,
         _typical_gaps(gaps, counts),
+        codings,
+        Answers(compact_copy(values), counts, is_item, unknown),
     )
     _report(result)
     return result
 
 
-def _kinds(X: Any, names: Names, n: int, ordinal: Any, continuous: Any) -> list[bool | None]:
+def _categories(frame: Frame | None) -> dict[int, list[float | str]]:
+    """The levels of each ordered categorical column. Text without a declared order is refused."""
+    if frame is None:
+        return {}
+    for position in frame.categorical(ordered=False):
+        if any(isinstance(entry, str) for entry in frame.entries(position, sys.maxsize)):
+            raise TypeError(
+                f"Column {label(position, frame.names)} of X holds text in categories that have no order. "
+                "Declare one: pandas.Categorical(..., categories, ordered=True), a polars Enum, or an "
+                "ordered Arrow dictionary."
+            )
+    return {j: list(map(category_key, frame.levels(j))) for j in frame.categorical(ordered=True)}
+
+
+def _mean_and_scale(column: Floats, counts: Floats) -> tuple[float, float]:
+    """A column that does not vary has the scale 1."""
+    seen = ~np.isnan(column) & (counts > 0)
+    if not (unit := float(np.abs(column[seen]).max(initial=0))):
+        return 0.0, 1.0
+    values, weights = column[seen] / unit, counts[seen]
+    mean = float(np.average(values, weights=weights))
+    return mean * unit, float(np.average((values - mean) ** 2, weights=weights)) ** 0.5 * unit or 1.0
+
+
+def _kinds(ordered: Iterable[int], names: Names, n: int, ordinal: Any, continuous: Any) -> list[bool | None]:
     """True for an ordinal column, False for a continuous one, and None where its values decide."""
     items = [] if ordinal is None else locate(ordinal, names, n, "ordinal")
     others = [] if continuous is None else locate(continuous, names, n, "continuous")
     if both := sorted(set(items) & set(others)):
         raise ValueError(f"ordinal and continuous both list {describe(both, names)}. Choose one for each.")
-    frame = None if is_dask_frame(X) else as_frame(X)
-    chosen = dict.fromkeys(
-        [*items, *(frame.categorical(ordered=True) if frame else [])], True
-    ) | dict.fromkeys(others, False)
+    chosen = dict.fromkeys([*items, *ordered], True) | dict.fromkeys(others, False)
     return [chosen.get(position) for position in range(n)]
 
 
@@ -136,15 +173,15 @@ def _report(result: Polychoric) -> None:
     if len(result.unknown_pairs):
         warn(
             f"Nothing is known of the correlation of {_listed(result.unknown_pairs, names)}, as they are "
-            "never seen together, or one does not vary where they are. It is set to 0, which pulls their "
-            "loadings apart. Drop one item of each pair.",
+            "never seen together, or one does not vary where they are. The matrix has 0 there, and fit_cov "
+            "of this result leaves them out.",
             FactorFitWarning,
         )
     if len(result.corrected_pairs):
         warn(
             f"The 2 x 2 table of {_listed(result.corrected_pairs, names)} has an empty cell, which alone "
-            "would make the correlation 1 or -1. Half an observation was moved there, so the estimate is "
-            "rough. Consider dropping items with very rare answers.",
+            "would make the correlation 1 or -1. Up to half an observation was moved there, so the "
+            "estimate is rough. Consider dropping items with very rare answers.",
             FactorFitWarning,
         )
     perfect = np.argwhere((result.matrix == 1) | (result.matrix == -1))

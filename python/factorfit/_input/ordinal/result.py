@@ -14,11 +14,15 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from ..._ground.types import Floats, Positions
+    from ..answers import Answers
+    from .items import Coding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Polychoric:
     """Correlations of ordinal items, for `fit_cov` and `select_k`. `numpy.asarray` gives the matrix.
+
+    It keeps a copy of the answers, which the test of a model needs.
 
     Attributes
     ----------
@@ -31,9 +35,10 @@ class Polychoric:
     n_obs : number
         The rows that have any answer, or their total weight.
     corrected_pairs : ndarray of int, shape (count, 2)
-        Positions of binary items whose table had one empty cell, which was given half an observation.
+        Positions of binary items whose table had one empty cell, which was given up to half an
+        observation.
     unknown_pairs : ndarray of int, shape (count, 2)
-        Positions of columns that never vary together. Their entry is 0.
+        Positions of columns that never vary together. Their entry is 0, and a fit leaves it out.
     """
 
     matrix: Floats
@@ -44,6 +49,9 @@ class Polychoric:
     unknown_pairs: Positions
     # The gaps of a sample of the rows, eight columns to a byte, for parallel analysis to give its noise.
     _gaps: NDArray[np.uint8]
+    # For a model's scores and its test. Pickles of the second release have neither.
+    _codings: list[Coding] | None = None
+    _answers: Answers | None = None
 
     @property
     def ordinal(self) -> NDArray[np.bool_]:
