@@ -44,6 +44,7 @@ void bind_solvers(py::module_& module);
 void bind_gaps(py::module_& module);
 void bind_gap_moments(py::module_& module);
 void bind_model(py::module_& module);
+void bind_rotation(py::module_& module);
 void bind_outliers(py::module_& module);
 
 }  // namespace factorfit::bindings

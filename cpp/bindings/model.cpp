@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "factorfit/model/law.hpp"
+#include "factorfit/model/sparse_rows.hpp"
 
 namespace factorfit::bindings {
 namespace {
@@ -9,6 +10,7 @@ using namespace detail::model;
 using namespace py::literals;
 
 using Floats = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Integers = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
 using Copies = std::vector<std::tuple<Index, Index, double>>;
 
 /// The columns of an array, or with `axis` 0 its rows, where they lie.
@@ -62,15 +64,34 @@ class BoundModel {
                      [&](ThreadPool& pool) { return matrix_.regular_split(pool).inverse_diagonal(); });
   }
 
-  Block posterior_covariance() const {
-    return with_pool(n_threads_, [&](ThreadPool& pool) { return matrix_.regular_split(pool).covariance(); });
+  Block posterior_covariance(const Floats& factor_map) const {
+    const In map = with_rows(k(), factor_map);
+    return with_pool(n_threads_,
+                     [&](ThreadPool& pool) { return model::posterior_covariance(pool, matrix_, map); });
   }
 
   Floats measure(const py::array& data, bool as_log_density) const {
     const Vectors rows = vectors_along(0, data);
     Floats result(rows.count);
-    double* const out = result.mutable_data();
+    const Target out{result.mutable_data(), 0, 1};
     with_pool(n_threads_, [&](ThreadPool& pool) { measure_rows(pool, matrix_, rows, as_log_density, out); });
+    return result;
+  }
+
+  Floats measure_sparse(const Floats& values, const Integers& indices, const Integers& starts,
+                        bool as_log_density) const {
+    const Index count = starts.size() - 1;
+    require(count >= 0 && std::is_sorted(starts.data(), starts.data() + count + 1) && starts.at(0) >= 0 &&
+                starts.at(count) <= std::min(values.size(), indices.size()),
+            "the sparse rows' starts must rise, and lie among their entries");
+    const CompressedData<double, std::int64_t> rows{
+        values.data(), indices.data(), starts.data(), values.size(), count, n(), true};
+    Floats result(count);
+    double* const out = result.mutable_data();
+    with_pool(n_threads_, [&](ThreadPool& pool) {
+      sparse_.get([&] { return SparseDistances(matrix_.regular_split(pool), matrix_.parameters); })
+          .measure(pool, rows, as_log_density, out);
+    });
     return result;
   }
 
@@ -80,20 +101,23 @@ class BoundModel {
     with_pool(n_threads_, [&](ThreadPool& pool) { fill_gaps(pool, matrix_, rows, filled); });
   }
 
-  Floats scores(const py::array& data, const std::string& method, const Block& rotation,
-                bool as_variances) const {
+  Floats scores(const py::array& data, const std::string& method, const Floats& pattern,
+                const Floats& factor_map, bool as_variances) const {
+    const Factors factors{with_rows(n(), pattern), with_rows(k(), factor_map)};
     const Vectors rows = vectors_along(0, data);
     Floats result({rows.count, k()});
     const Target target = target_along(0, result);
     with_pool(n_threads_, [&](ThreadPool& pool) {
-      scoring(pool, method, rotation, as_variances).score(pool, rows, target);
+      Scoring(pool, matrix_, scores_named(method), factors, as_variances).score(pool, rows, target);
     });
     return result;
   }
 
-  Block score_weights(const std::string& method, const Block& rotation) const {
-    return with_pool(n_threads_,
-                     [&](ThreadPool& pool) { return scoring(pool, method, rotation, false).weights(pool); });
+  Block score_weights(const std::string& method, const Floats& pattern, const Floats& factor_map) const {
+    const Factors factors{with_rows(n(), pattern), with_rows(k(), factor_map)};
+    return with_pool(n_threads_, [&](ThreadPool& pool) {
+      return Scoring(pool, matrix_, scores_named(method), factors, false).weights(pool);
+    });
   }
 
  private:
@@ -109,19 +133,19 @@ class BoundModel {
             &duplicates_};
   }
 
-  Floats map(void (LowRankPlusDiagonal::*operation)(ThreadPool&, const Vectors&, Target) const,
+  Floats map(void (LowRankPlusDiagonal::*operation)(ThreadPool&, const Vectors&, Target, Split::Parts*) const,
              const py::array& block, Index result_size) const {
     const Vectors columns = vectors_along(1, block);
     Floats result({result_size, columns.count});
     const Target target = target_along(1, result);
-    with_pool(n_threads_, [&](ThreadPool& pool) { (matrix_.*operation)(pool, columns, target); });
+    with_pool(n_threads_, [&](ThreadPool& pool) { (matrix_.*operation)(pool, columns, target, nullptr); });
     return result;
   }
 
-  Scoring scoring(ThreadPool& pool, const std::string& method, const Block& rotation,
-                  bool as_variances) const {
-    require(rotation.rows() == k() && rotation.cols() == k(), "the rotation must be k x k");
-    return {pool, matrix_, scores_named(method), rotation, as_variances};
+  In with_rows(Index count, const Floats& array) const {
+    require(array.ndim() == 2 && array.shape(0) == count && array.shape(1) == k(),
+            "the model's shapes do not agree");
+    return {array.data(), count, k(), k()};
   }
 
   Floats loadings_, noise_;
@@ -129,6 +153,7 @@ class BoundModel {
   int n_threads_;
   std::vector<Duplicate> duplicates_;
   LowRankPlusDiagonal matrix_;
+  Lazy<SparseDistances> sparse_;
 };
 
 }  // namespace
@@ -144,9 +169,10 @@ void bind_model(py::module_& module) {
       .def("inverse_diagonal", &BoundModel::inverse_diagonal)
       .def("posterior_covariance", &BoundModel::posterior_covariance)
       .def("measure", &BoundModel::measure, "rows"_a, "as_log_density"_a)
+      .def("measure_sparse", &BoundModel::measure_sparse)
       .def("fill", &BoundModel::fill, "rows"_a)
-      .def("scores", &BoundModel::scores, "rows"_a, "method"_a, "rotation"_a, "as_variances"_a)
-      .def("score_weights", &BoundModel::score_weights, "method"_a, "rotation"_a);
+      .def("scores", &BoundModel::scores, "rows"_a, "method"_a, "pattern"_a, "factor_map"_a, "as_variances"_a)
+      .def("score_weights", &BoundModel::score_weights, "method"_a, "pattern"_a, "factor_map"_a);
 }
 
 }  // namespace factorfit::bindings

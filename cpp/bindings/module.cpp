@@ -86,6 +86,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   bindings::bind_gaps(module);
   bindings::bind_gap_moments(module);
   bindings::bind_model(module);
+  bindings::bind_rotation(module);
   bindings::bind_outliers(module);
   module.def("kernel_paths", bindings::kernel_paths);
   module.def("kernel_path",

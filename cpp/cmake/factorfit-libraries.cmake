@@ -17,7 +17,7 @@ endfunction()
 function(factorfit_add_parts target preamble)
   set(parts ${ARGN})
   if(NOT parts)
-    set(parts solver gaps algebra model inputs ordinal)
+    set(parts solver gaps algebra model rotation file inputs ordinal)
   endif()
   foreach(part IN LISTS parts)
     set(source "${CMAKE_CURRENT_BINARY_DIR}/${target}_parts/${part}.cpp")
@@ -59,6 +59,9 @@ function(factorfit_add_c_library folder)
   target_compile_definitions(factorfit_c PRIVATE FACTORFIT_BUILDING_C FACTORFIT_COMPILED)
   set_target_properties(factorfit_c PROPERTIES
     EXPORT_NAME c
+    VERSION ${factorfit_VERSION}
+    # The interface only grows, so this number stays.
+    SOVERSION 0
     CXX_VISIBILITY_PRESET hidden
     VISIBILITY_INLINES_HIDDEN ON)
 endfunction()

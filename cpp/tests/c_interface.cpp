@@ -1,6 +1,6 @@
 #include <factorfit/factorfit.h>
 
-#include "support.hpp"
+#include "models.hpp"
 
 extern "C" int caller_of_release_1(void);
 extern "C" int caller_of_release_2(void);
@@ -164,6 +164,113 @@ TEST_CASE("a C model gives the results of the C++ one") {
   CHECK(std::isnan(data(65, 0)));
   CHECK(report.n_products > 0);
   factorfit_model_destroy(model);
+}
+
+factorfit_extras default_extras() {
+  factorfit_extras extras;
+  factorfit_default_extras(&extras, sizeof extras);
+  return extras;
+}
+
+TEST_CASE("a C fit takes weights and float rows, and tells of Heywood cases and the place of an error") {
+  factorfit::BlockOf<float> data = planted_data(40, 6, 2).cast<float>();
+  const VectorXd weights = random_block(40, 1).array().abs();
+  const int64_t zero = 3;
+  int64_t heywood[5] = {}, place[2] = {}, freedom = 0, n = 0, k = 0;
+  factorfit_options options;
+  factorfit_default_options(&options);
+  options.n_zeros = 1, options.zero_uniqueness = &zero;
+  factorfit_model* model = nullptr;
+  factorfit_extras extras = default_extras();
+  extras.float_data = data.data(), extras.row_major = 1, extras.weights = weights.data();
+  extras.heywood = heywood, extras.error_place = place, extras.degrees_of_freedom = &freedom,
+  extras.model = &model;
+  MatrixXd loadings(5, 3);
+  factorfit_report report;
+  const auto fit = [&] {
+    return factorfit_fit_with(40, 5, nullptr, 6, 3, &options, &extras, loadings.data(), nullptr, &report);
+  };
+  REQUIRE(fit() == FACTORFIT_OK);
+  factorfit::Options same;
+  same.zero_uniqueness = {zero};
+  const factorfit::Result expected = factorfit::fit(data.leftCols(5), 3, same, weights);
+  CHECK(agree(loadings, expected.loadings, 0));
+  CHECK(std::vector<Index>(heywood, heywood + report.n_heywood) == expected.heywood);
+  CHECK((freedom < 0 && freedom == expected.degrees_of_freedom));
+  CHECK(!factorfit_model_sizes(model, &n, &k, nullptr, &report));
+  CHECK((n == 5 && k == 3 && place[0] == -1));
+  factorfit_model_destroy(model);
+
+  data(7, 2) = HUGE_VALF;
+  CHECK(fit() == FACTORFIT_BAD_INPUT);
+  CHECK((place[0] == 7 && place[1] == 2));
+  CHECK(factorfit_version() == FACTORFIT_VERSION);
+}
+
+TEST_CASE("a C fit can be stopped or cancelled") {
+  const MatrixXd s = covariance(planted_data(70, 9, 2));
+  MatrixXd loadings(9, 2), noise(9, 1);
+  factorfit_options options;
+  factorfit_default_options(&options);
+  options.method = FACTORFIT_EM, options.tol = 0, options.max_iter = 100'000'000;
+  factorfit_extras extras = default_extras();
+  factorfit_report report;
+  const auto fit = [&] {
+    return factorfit_fit_cov_with(9, s.data(), 9, 2, &options, &extras, loadings.data(), noise.data(),
+                                  &report);
+  };
+  int64_t last = 3;
+  extras.context = &last;
+  extras.callback = [](void* context, int64_t step, double) -> int {
+    return step == *static_cast<int64_t*>(context);
+  };
+  CHECK(fit() == FACTORFIT_OK);
+  CHECK((report.stop_reason == FACTORFIT_CALLBACK && report.n_iter == 3));
+  extras.callback = nullptr;
+  extras.interrupt = [](void*) { return 1; };
+  CHECK(fit() == FACTORFIT_CANCELLED);
+}
+
+TEST_CASE("a C model is loaded, rotated, taken apart, made again and saved without a loss") {
+  const TemporaryFolder folder;
+  const std::string path = (folder.path / "model").string();
+  const factorfit::Model source(every_part());
+  factorfit::save(source, path);
+  factorfit_model *loaded = nullptr, *rotated = nullptr, *again = nullptr;
+  factorfit_report report;
+  factorfit_extras extras = default_extras();
+  REQUIRE(!factorfit_model_load(path.c_str(), 1, &loaded, &report));
+  extras.gamma = -0.5;
+  REQUIRE(!factorfit_model_rotate(loaded, FACTORFIT_OBLIMIN, &extras, &rotated, &report));
+  factorfit::RotationOptions options;
+  options.gamma = -0.5;
+  const factorfit::Model expected = source.rotate(factorfit::Rotation::oblimin, options);
+
+  MatrixXd loadings(10, 4);
+  double noise[10], mean[10], slopes[10], scale[10], coefficients[10], phi[16], map[16], unrotated[40];
+  int64_t originals[10];
+  REQUIRE(!factorfit_model_parameters(rotated, loadings.data(), noise, mean, &report));
+  CHECK(agree(loadings, expected.unrotated_loadings(), 0));
+  extras.originals = originals, extras.slopes = slopes, extras.scale = scale, extras.phi = phi;
+  extras.factor_map = map, extras.unrotated = unrotated, extras.coefficients = coefficients;
+  REQUIRE(!factorfit_model_parameters_with(rotated, loadings.data(), noise, mean, &extras, &report));
+  REQUIRE(!factorfit_model_create_with(10, 4, loadings.data(), noise, mean, 1, &extras, &again, &report));
+  REQUIRE(!factorfit_model_save(again, path.c_str(), &report));
+  CHECK(are_same(factorfit::load(path), expected));
+
+  const factorfit::BlockOf<double> rows = random_block(3, 10), covariates = random_block(3, 1, 2);
+  factorfit::BlockOf<double> scores(3, 4);
+  const auto score = [&] {
+    return factorfit_model_apply(again, FACTORFIT_REGRESSION, 3, rows.data(), 10, &extras, scores.data(),
+                                 &report);
+  };
+  extras.row_major = 1;
+  CHECK(score() == FACTORFIT_BAD_INPUT);
+  extras.covariates = covariates.data();
+  CHECK(score() == FACTORFIT_OK);
+  const MatrixXd rest = MatrixXd(rows) - times(covariates, expected.coefficients().transpose());
+  CHECK(agree(scores, expected.without_covariates().scores(rest)));
+  for (factorfit_model* model : {loaded, rotated, again}) factorfit_model_destroy(model);
 }
 
 TEST_CASE("a C model refuses bad input, and leaves the output alone") {

@@ -1,11 +1,10 @@
 #include <tuple>
 
-#include "support.hpp"
+#include "models.hpp"
 
 namespace model_tests {
 
 using namespace support;
-using Eigen::VectorXd;
 using factorfit::Fault;
 using factorfit::Model;
 using factorfit::Scores;
@@ -27,22 +26,9 @@ std::pair<MatrixXd, double> dense_inverse(const MatrixXd& matrix) {
 }
 
 MatrixXd dense(const Model& model) {
-  MatrixXd sigma = times(model.loadings(), model.loadings().transpose());
+  MatrixXd sigma = times(times(model.loadings(), model.phi()), model.loadings().transpose());
   sigma.diagonal() += model.noise_variance();
   return sigma;
-}
-
-/// With as many zeros in D as asked for, and after them one tiny variance.
-Model planted_model(Index n, Index k, Index zeros) {
-  VectorXd noise = random_block(n, 1, 5).array().abs() + 0.3;
-  noise.head(zeros).setZero();
-  if (zeros > 0) noise[zeros] = 1e-7;
-  return Model(random_block(n, k, 6), noise, random_block(n, 1, 7));
-}
-
-/// `gap` cannot be trusted to see a NaN.
-bool agree(const MatrixXd& a, const MatrixXd& b, double tolerance = 1e-9) {
-  return a.rows() == b.rows() && a.cols() == b.cols() && ((a - b).array().abs() <= tolerance).all();
 }
 
 template <class Call>
@@ -137,6 +123,25 @@ TEST_CASE("a fitted model has the data's mean, and leaves a constant variable ou
   CHECK(model.solve(VectorXd::Ones(7))(6, 0) == 0);
   data(0, 6) = NAN;
   CHECK(model.impute(data)(0, 6) == 4);
+}
+
+TEST_CASE("correlated factors, even with a singular phi, get the dense formulas") {
+  factorfit::ModelParameters given = every_part();
+  given.duplicates.clear();
+  given.phi = times(given.factor_map, given.factor_map.transpose());
+  given.factor_map.resize(0, 0);
+  const MatrixXd data = random_block(3, 10);
+  CHECK_THROWS_AS(Model(given).scores(data), factorfit::InputError);
+  const Model model = Model(given).without_covariates();
+  const MatrixXd structure = times(given.loadings, given.phi),
+                 weights = times(dense_inverse(dense(model)).first, structure);
+  CHECK(agree(model.scoring_matrix(), weights));
+  CHECK(agree(model.posterior_covariance(), given.phi - times(structure.transpose(), weights)));
+  CHECK(agree(model.scores(data), times(data.rowwise() - given.mean.transpose(), weights)));
+  CHECK(are_same(Model(model.parameters()), model));
+
+  given.phi(0, 1) = given.phi(1, 0) = 2;
+  CHECK_THROWS_WITH(Model{given}, "phi must be symmetric and positive semidefinite");
 }
 
 TEST_CASE("a model names the place of bad input") {

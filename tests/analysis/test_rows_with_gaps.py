@@ -1,6 +1,7 @@
 """Rows that each have their own gaps, against dense formulas and exact rational arithmetic."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_against_rational_arithmetic(small, twins, share):
     matrix = Parameters.of(H, D)
     densities, scores = (
         matrix.measure(rows, as_log_density=True),
-        matrix.scores(rows, "regression", np.eye(3)),
+        matrix.scores(rows, "regression"),
     )
     for row, density, score in zip(rows, densities, scores, strict=True):
         seen = ~np.isnan(row)
@@ -86,8 +87,8 @@ def test_scores_and_their_variances_against_dense_formulas(method, small):
     H, D = rng.standard_normal((30, 4)), np.concatenate([small, rng.uniform(0.3, 1, 30 - len(small))])
     T = np.eye(4) + 0.3 * rng.standard_normal((4, 4))
     rows = np.vstack([draws(rng, H, D, 30), draws(rng, H, D, 20, 0.1), draws(rng, H, D, 20, 0.55)])
-    matrix = Parameters.of(H, D)
-    scores, variances = matrix.scores(rows, method, T), matrix.score_variances(rows, method, T)
+    matrix = replace(Parameters.of(H, D), loadings=H @ T, rotation_matrix=T)
+    scores, variances = matrix.scores(rows, method), matrix.score_variances(rows, method)
     for row, score, variance in zip(rows, scores, variances, strict=True):
         weights, errors = dense_weights(H, D, ~np.isnan(row), method, T)
         assert_allclose(score, weights @ row[~np.isnan(row)], atol=1e-7)
@@ -139,7 +140,7 @@ def test_layouts_types_and_threads_give_the_same_bits():
     def everything(matrix, arrange):
         rows, block = arrange(holed), arrange(complete).T
         density = matrix.measure(rows, as_log_density=True)
-        return density, matrix.scores(rows, "bartlett", np.eye(6)), matrix.solve(block), matrix.matvec(block)
+        return density, matrix.scores(rows, "bartlett"), matrix.solve(block), matrix.matvec(block)
 
     expected = everything(Parameters.of(H, D, n_threads=1), lambda X: X.astype(np.float64))
     shared = Parameters.of(H, D, n_threads=3)

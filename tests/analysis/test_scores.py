@@ -181,3 +181,14 @@ def test_standard_errors_are_those_of_simulated_scores(method):
     for half in (slice(10_000), slice(10_000, None)):
         assert_allclose(errors[half] / misses[half].std(), 1, atol=0.03)
     assert errors.iloc[-1].sum() > 1.1 * errors.iloc[0].sum()
+
+
+@pytest.mark.parametrize("rotation", ["varimax", "oblimin"])
+def test_the_scoring_matrix_and_the_posterior_covariance_are_the_textbooks(rotation):
+    X = draw(300, 12, 3) + 5
+    model = factorfit.fit(X, 3).rotate(rotation)
+    weights = np.linalg.solve(model.covariance(), model.structure)
+    assert_allclose(model.scoring_matrix(), weights, atol=1e-10)
+    assert_allclose(model.posterior_covariance(), model.phi - model.structure.T @ weights, atol=1e-10)
+    for method in ("bartlett", "ten_berge"):
+        assert_allclose((X - model.mean) @ model.scoring_matrix(method), model.scores(X, method), atol=1e-9)

@@ -12,7 +12,6 @@ from scipy import sparse
 
 import factorfit
 from factorfit import bootstrap
-from factorfit._analysis.rotation import follow
 
 X = pd.DataFrame(draw(400, 9, 3), columns=list("abcdefghi"))
 
@@ -115,12 +114,6 @@ def test_flips_and_swaps_are_not_error(method):
     result = bootstrap(model, n_resamples=60)
     assert result.loadings_se.min() > 0.015 and result.loadings_se.max() < 0.06
     assert_allclose(result.resamples.loadings.mean(axis=0), model.loadings, atol=0.03)
-
-
-def test_single_descents_take_over_from_the_joint_one(errors, monkeypatch):
-    monkeypatch.setattr(follow, "_MOST_JOINT_STEPS", 2)
-    alone = bootstrap(errors.model, X, n_resamples=5)
-    assert_allclose(alone.resamples.loadings, errors.resamples.loadings[:5], atol=1e-4)
 
 
 def test_the_seed_alone_decides(errors):

@@ -24,16 +24,19 @@
 
 #include "entry/declarations.hpp"
 #include "errors.hpp"
+#include "file/file.hpp"
 #include "model/model.hpp"
 #include "options.hpp"
 #include "ordinal/polychoric.hpp"
 #include "result.hpp"
 
 #ifndef FACTORFIT_COMPILED
+#include "entry/file.hpp"
 #include "entry/gaps.hpp"
 #include "entry/inputs.hpp"
 #include "entry/model.hpp"
 #include "entry/ordinal.hpp"
+#include "entry/rotation.hpp"
 #include "entry/solver.hpp"
 #endif
 

@@ -114,8 +114,19 @@ def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any
 def _measure(parameters: Parameters, X: Any, *, as_log_density: bool) -> Any:
     """A row with gaps gets the figure of the marginal law of its other entries."""
     rows = rows_for(parameters, X, may_lie_far=True)
-    result = on_dense_rows(partial(parameters.measure, as_log_density=as_log_density), rows.values)
+    result = measure_rows(parameters, rows.values, as_log_density=as_log_density)
     return float(result[0]) if rows.single else rows.label(result)
+
+
+def measure_rows(parameters: Parameters, values: Any, *, as_log_density: bool) -> Floats:
+    """Of dense or CSR rows. A sparse one is made dense only if it has a gap, or would lose digits."""
+    measure = partial(parameters.measure, as_log_density=as_log_density)
+    if not is_sparse(values):
+        return measure(as_native(values))
+    result = parameters.measure_sparse(values, as_log_density=as_log_density)
+    if len(rest := np.flatnonzero(np.isnan(result))):
+        result[rest] = on_dense_rows(measure, values[rest])
+    return result
 
 
 def on_dense_rows(operation: Callable[[Floats], Floats], values: Any) -> Floats:

@@ -102,6 +102,12 @@ class Parameters:
             array[self.copies[:, 0]] = 0
         return replace(self, **arrays, copies=None)
 
+    @cached_property
+    def factor_map(self) -> Floats:
+        """F, with ``unrotated = loadings @ F``: the factors are F times the unrotated ones."""
+        matrix = self.rotation_matrix
+        return np.eye(self.loadings.shape[1]) if matrix is None else np.linalg.inv(matrix)
+
     @property
     def varying(self) -> Positions:
         """Positions of the variables that are not constant."""
@@ -156,8 +162,8 @@ class Parameters:
         return _if_regular(self._law.posterior_mean, block)
 
     def posterior_covariance(self) -> Floats:
-        """Cov[f | x] = I - H' inv(HH' + D) H, shape (k, k), without that subtraction."""
-        return _if_regular(self._law.posterior_covariance)
+        """Of the factors that `loadings` has, given a complete row; shape (k, k)."""
+        return _if_regular(self._law.posterior_covariance, self.factor_map)
 
     def mahalanobis(self, block: Floats) -> Floats:
         """The squared distance of each column from the mean."""
@@ -167,21 +173,25 @@ class Parameters:
         """Each row's squared distance from the mean, or its log-density."""
         return _if_regular(self._law.measure, rows, as_log_density)
 
+    def measure_sparse(self, rows: Any, *, as_log_density: bool) -> Floats:
+        """The same for CSR rows, by their entries alone. One that has to be made dense gets NaN."""
+        return _if_regular(self._law.measure_sparse, rows.data, rows.indices, rows.indptr, as_log_density)
+
     def fill(self, rows: Floats) -> None:
         """Set each gap of float64 rows to its expectation."""
         _if_regular(self._law.fill, rows)
 
-    def scores(self, rows: Floats, method: str, rotation: Floats) -> Floats:
-        """Scores of the factors whose loadings are ``unrotated @ rotation``, shape (b, k)."""
-        return _if_regular(self._law.scores, rows, method, rotation, False)
+    def scores(self, rows: Floats, method: str) -> Floats:
+        """Scores of the factors that `loadings` has, shape (b, k)."""
+        return _if_regular(self._law.scores, rows, method, self.loadings, self.factor_map, False)
 
-    def score_variances(self, rows: Floats, method: str, rotation: Floats) -> Floats:
+    def score_variances(self, rows: Floats, method: str) -> Floats:
         """The expected squared error of each of those scores, given the row's gaps."""
-        return _if_regular(self._law.scores, rows, method, rotation, True)
+        return _if_regular(self._law.scores, rows, method, self.loadings, self.factor_map, True)
 
-    def score_weights(self, method: str, rotation: Floats) -> Floats:
+    def score_weights(self, method: str) -> Floats:
         """The (n, k) map from a complete centred row to its scores."""
-        return _if_regular(self._law.score_weights, method, rotation)
+        return _if_regular(self._law.score_weights, method, self.loadings, self.factor_map)
 
     @cached_property
     def _matrix(self) -> _core.Model:

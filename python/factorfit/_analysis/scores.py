@@ -24,7 +24,7 @@ _METHODS = ("regression", "bartlett", "ten_berge")
 def scores(parameters: Parameters, X: Any, method: str = "regression") -> Any:
     method = one_of("method", method, _METHODS)
     rows = rows_for(parameters, X)
-    result = _scores(parameters, rows.values, method, _rotation(parameters))
+    result = _scores(parameters, rows.values, method)
     return result[0] if rows.single else rows.label(result, parameters.factor_names)
 
 
@@ -36,9 +36,13 @@ def score_errors(parameters: Parameters, X: Any, method: str = "regression") -> 
     """
     method = one_of("method", method, _METHODS)
     rows = rows_for(parameters, X)
-    variances = partial(parameters.score_variances, method=method, rotation=_rotation(parameters))
+    variances = partial(parameters.score_variances, method=method)
     result = np.sqrt(np.maximum(on_dense_rows(variances, rows.values), 0.0))
     return result[0] if rows.single else rows.label(result, parameters.factor_names)
+
+
+def scoring_matrix(parameters: Parameters, method: str) -> Floats:
+    return parameters.score_weights(one_of("method", method, _METHODS))
 
 
 @by_partition
@@ -63,16 +67,11 @@ def _fill_sparse(parameters: Parameters, matrix: Any) -> None:
         matrix.data[gaps[own]] = block[places[own] - part.start, matrix.indices[gaps[own]]]
 
 
-def _scores(parameters: Parameters, values: Any, method: str, rotation: Floats) -> Floats:
+def _scores(parameters: Parameters, values: Any, method: str) -> Floats:
     if is_sparse(values) and not np.isnan(values.data).any():
-        weights = parameters.score_weights(method, rotation)
+        weights = parameters.score_weights(method)
         return values @ weights - _mean(parameters) @ weights
-    return on_dense_rows(partial(parameters.scores, method=method, rotation=rotation), values)
-
-
-def _rotation(parameters: Parameters) -> Floats:
-    rotation = parameters.rotation_matrix
-    return np.eye(parameters.unrotated.shape[1]) if rotation is None else rotation
+    return on_dense_rows(partial(parameters.scores, method=method), values)
 
 
 def _mean(parameters: Parameters) -> Floats:

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._analysis.law import on_dense_rows
+from .._analysis.law import measure_rows
 from .._ground.warnings import collected
 from .._input import kinds
-from .._input.arrays import as_native, row_blocks
+from .._input.arrays import row_blocks
 from .._input.frames import Named
 from .._input.rows import Observations, read_observations
 from .fitter import fitter_of
@@ -154,23 +154,8 @@ class _Fold:
 
 
 def _loss(model: Parameters, rows: Any, weights: Floats) -> float:
-    """Minus the log-likelihood, up to a constant."""
-    if not kinds.is_sparse(rows) or np.isnan(rows.data).any():
-        densities = on_dense_rows(lambda block: model.measure(as_native(block), as_log_density=True), rows)
-        return -float(weights @ densities)
-    # By Woodbury's identity, so that sparse rows stay sparse.
-    assert model.mean is not None
-    rows, mean, total = rows.astype(np.float64), model.mean, weights.sum()
-    squares = weights @ rows.power(2) - mean * (2 * (weights @ rows) - total * mean)
-    projection = model.score_weights("regression", np.eye(model.unrotated.shape[1]))
-    scores = rows @ projection - mean @ projection
-    explained = np.trace(np.linalg.solve(model.posterior_covariance(), (weights * scores.T) @ scores))
-    distinct = model.distinct
-    keep = distinct.noise_variance > 0
-    return (
-        float(total * distinct.logdet() + (squares[keep] / distinct.noise_variance[keep]).sum() - explained)
-        / 2
-    )
+    """Minus the log-likelihood."""
+    return -float(weights @ measure_rows(model, rows, as_log_density=True))
 
 
 def _only_witnesses(values: Any, others: Floats, test: Positions) -> Positions:

@@ -1,7 +1,7 @@
 """The C++ core. Private: every call releases the GIL, and `n_threads=0` means the default."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from numpy.typing import NDArray
 
@@ -185,11 +185,34 @@ class Model:
     def posterior_mean(self, block: Floats) -> Floats: ...
     def log_det(self) -> float: ...
     def inverse_diagonal(self) -> Floats: ...
-    def posterior_covariance(self) -> Floats: ...
+    def posterior_covariance(self, factor_map: Floats) -> Floats: ...
     def measure(self, rows: Floats, as_log_density: bool) -> Floats: ...
     def fill(self, rows: Floats) -> None: ...
-    def scores(self, rows: Floats, method: str, rotation: Floats, as_variances: bool) -> Floats: ...
-    def score_weights(self, method: str, rotation: Floats) -> Floats: ...
+    def scores(
+        self, rows: Floats, method: str, pattern: Floats, factor_map: Floats, as_variances: bool
+    ) -> Floats: ...
+    def score_weights(self, method: str, pattern: Floats, factor_map: Floats) -> Floats: ...
+    def measure_sparse(
+        self, values: Floats, indices: Positions, starts: Positions, as_log_density: bool
+    ) -> Floats:
+        """Of CSR rows. A row that must be measured as a dense one gets NaN."""
+
+def rotate(
+    loadings: Floats, scale: Floats, method: str, options: dict[str, Any], n_threads: int
+) -> tuple[Floats, Floats, Floats, dict[str, Any], int, bool]:
+    """The rotation matrix, its inverse, phi, the options' defaults, the optima met, and if it converged."""
+
+class Follower:
+    """Rotates standardised loadings of the variables that vary as a model's were, and matches the factors."""
+
+    @overload
+    def __init__(self, loadings: Floats) -> None: ...
+    @overload
+    def __init__(
+        self, loadings: Floats, scale: Floats, method: str, options: dict[str, Any], matrix: Floats
+    ) -> None: ...
+    def follow(self, loadings: Floats) -> tuple[Floats, Floats, bool]:
+        """The rotated loadings, phi, and whether the rotation found a minimum."""
 
 def kernel_paths() -> list[str]:
     """Those of "avx512", "avx2" and "portable" that this CPU can run, best first."""

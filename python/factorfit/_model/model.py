@@ -365,6 +365,16 @@ class FactorModel:
 
         return score_errors(self._parameters, X, method)
 
+    def scoring_matrix(self, method: str = "regression") -> Floats:
+        """W of shape (n, k), such that the `scores` of complete rows are ``(X - mean) @ W``."""
+        from .._analysis.scores import scoring_matrix
+
+        return scoring_matrix(self._parameters, method)
+
+    def posterior_covariance(self) -> Floats:
+        """The covariance of the factors given a complete row, shape (k, k). Their mean is its `scores`."""
+        return self._parameters.posterior_covariance()
+
     def impute(self, X: Any) -> Any:
         """A copy of `X`, shape (rows, n), with each gap filled by its expectation given the row."""
         from .._analysis.scores import impute

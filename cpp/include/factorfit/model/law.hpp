@@ -12,24 +12,26 @@ inline void require_width(const LowRankPlusDiagonal& matrix, const Vectors& rows
                          std::to_string(matrix.parameters.size()) + " variables; pass one observation a row");
 }
 
+/// With `reused`, the pool must have one thread, and the work allocates only while that memory grows.
 inline void read_rows(ThreadPool& pool, const LowRankPlusDiagonal& matrix, const Vectors& rows,
-                      const RowRequest& request) {
+                      const RowRequest& request, RowMemory* reused = nullptr) {
   require_width(matrix, rows);
   const Split& whole = matrix.split(pool);
   const PanelPlan plan(rows, matrix.parameters.factors());
   pool.run(plan.tasks(), [&](Index task, int thread) {
-    RowReader reader(pool, thread, matrix, whole, rows, request);
+    std::optional<RowMemory> own;
+    RowReader reader(pool, thread, matrix, whole, rows, request, reused ? *reused : own.emplace());
     plan.each_panel(pool, task, thread, [&](Index first, Out panel) { reader.read(first, panel); });
   });
 }
 
 /// The squared Mahalanobis distance of each row, or its log-density.
 inline void measure_rows(ThreadPool& pool, const LowRankPlusDiagonal& matrix, const Vectors& rows,
-                         bool as_log_density, double* result) {
+                         bool as_log_density, Target result, RowMemory* reused = nullptr) {
   RowRequest request;
   request.distances = result;
   request.as_log_density = as_log_density;
-  read_rows(pool, matrix, rows, request);
+  read_rows(pool, matrix, rows, request, reused);
 }
 
 /// Writes the expectation of each gap to its place in `filled`, which is a copy of the rows or their own
@@ -42,16 +44,23 @@ inline void fill_gaps(ThreadPool& pool, const LowRankPlusDiagonal& matrix, const
   fill_groups(matrix.parameters, rows.count, filled, [&] { read_rows(pool, matrix, rows, request); });
 }
 
-/// Scores of the factors whose loadings are H rotation, or with `as_variances` their expected squared errors.
+/// Cov[g | x] for a complete row, where g = factor_map f.
+inline Block posterior_covariance(ThreadPool& pool, const LowRankPlusDiagonal& matrix, In factor_map) {
+  const Block root = product(factor_map, matrix.regular_split(pool).covariance_root());
+  return product(root, transpose(root));
+}
+
+/// Scores of the factors, or with `as_variances` their expected squared errors.
 class Scoring {
  public:
-  Scoring(ThreadPool& pool, const LowRankPlusDiagonal& matrix, Scores method, In rotation, bool as_variances)
+  Scoring(ThreadPool& pool, const LowRankPlusDiagonal& matrix, Scores method, const Factors& factors,
+          bool as_variances)
       : matrix_(matrix),
         as_variances_(as_variances),
         explained_(method != Scores::regression || as_variances
                        ? matrix.regular_split(pool).explained(matrix.parameters.loadings)
                        : Block()),
-        rule_(pool, matrix.parameters, method, rotation, explained_),
+        rule_(matrix.parameters, method, factors, explained_),
         complete_(rule_) {
     if (explained_.size() > 0) complete_.prepare(explained_, nullptr);
   }
@@ -59,13 +68,13 @@ class Scoring {
   Scoring(const Scoring&) = delete;
   Scoring& operator=(const Scoring&) = delete;
 
-  void score(ThreadPool& pool, const Vectors& rows, Target scores) const {
+  void score(ThreadPool& pool, const Vectors& rows, Target scores, RowMemory* reused = nullptr) const {
     RowRequest request;
     request.scores = scores;
     request.as_variances = as_variances_;
     request.rule = &rule_;
     request.complete = &complete_;
-    read_rows(pool, matrix_, rows, request);
+    read_rows(pool, matrix_, rows, request, reused);
   }
 
   /// The n x k map from a complete centred row to its scores.

@@ -1,8 +1,6 @@
 #pragma once
 
-#include <memory>
-#include <mutex>
-
+#include "lazy.hpp"
 #include "posterior.hpp"
 #include "split.hpp"
 
@@ -13,9 +11,10 @@ class LowRankPlusDiagonal {
  public:
   explicit LowRankPlusDiagonal(const Parameters& model) : parameters(model) {}
 
-  void multiply(ThreadPool& pool, const Vectors& block, Target result) const {
+  /// With `reused`, the pool must have one thread, and these allocate only while that memory grows.
+  void multiply(ThreadPool& pool, const Vectors& block, Target result, Split::Parts* reused = nullptr) const {
     const In loadings = parameters.loadings;
-    map_panels(pool, block, result, [&](Out panel, Split::Parts& parts) {
+    map_panels(pool, block, result, reused, [&](Out panel, Split::Parts& parts) {
       const Out coordinates = panel_in(parts.spare, loadings.cols, panel.cols);
       project(loadings, panel, coordinates);
       weigh(parameters.noise, panel);
@@ -24,30 +23,24 @@ class LowRankPlusDiagonal {
     });
   }
 
-  void solve(ThreadPool& pool, const Vectors& block, Target result) const {
+  void solve(ThreadPool& pool, const Vectors& block, Target result, Split::Parts* reused = nullptr) const {
     const Split& factorised = regular_split(pool);
-    map_panels(pool, block, result, [&](Out panel, Split::Parts& parts) {
+    map_panels(pool, block, result, reused, [&](Out panel, Split::Parts& parts) {
       factorised.solve(panel, parts);
       return panel;
     });
   }
 
   /// H' Sigma^-1 block
-  void posterior_means(ThreadPool& pool, const Vectors& block, Target result) const {
+  void posterior_means(ThreadPool& pool, const Vectors& block, Target result,
+                       Split::Parts* reused = nullptr) const {
     const Split& factorised = regular_split(pool);
-    map_panels(pool, block, result,
+    map_panels(pool, block, result, reused,
                [&](Out panel, Split::Parts& parts) { return factorised.means(panel, parts); });
   }
 
   const Split& split(ThreadPool& pool) const {
-    std::unique_lock<std::mutex> lock(mutex_);
-    if (split_) return *split_;
-    // The pool's polls run the caller's code, which must not find the lock taken.
-    lock.unlock();
-    auto made = std::make_unique<const Split>(pool, parameters);
-    lock.lock();
-    if (!split_) split_ = std::move(made);
-    return *split_;
+    return split_.get([&] { return Split(pool, parameters); });
   }
 
   const Split& regular_split(ThreadPool& pool) const {
@@ -57,23 +50,23 @@ class LowRankPlusDiagonal {
   }
 
   const Evidence& evidence() const {
-    const std::lock_guard<std::mutex> lock(mutex_);
-    if (!evidence_) evidence_ = std::make_unique<const Evidence>(parameters);
-    return *evidence_;
+    return evidence_.get([&] { return Evidence(parameters); });
   }
 
   const Parameters parameters;
 
  private:
   template <class Map>
-  void map_panels(ThreadPool& pool, const Vectors& block, Target result, Map&& map) const {
+  void map_panels(ThreadPool& pool, const Vectors& block, Target result, Split::Parts* reused,
+                  Map&& map) const {
     if (block.size != parameters.size())
       throw InputError(Fault::argument, "the block has " + std::to_string(block.size) +
                                             " rows, but the model has " + std::to_string(parameters.size()) +
                                             " variables; pass one vector a column");
     const PanelPlan plan(block, parameters.factors());
     pool.run(plan.tasks(), [&](Index task, int thread) {
-      Split::Parts parts;
+      Split::Parts own;
+      Split::Parts& parts = reused ? *reused : own;
       plan.each_panel(pool, task, thread, [&](Index first, Out panel) {
         if (!load_panel(block, first, nullptr, panel)) refuse_first_not_finite(block);
         store_panel(map(panel, parts), result, first);
@@ -87,9 +80,8 @@ class LowRankPlusDiagonal {
         if (!is_finite(block(i, j))) throw_not_finite(i, j, block(i, j));
   }
 
-  mutable std::mutex mutex_;
-  mutable std::unique_ptr<const Split> split_;
-  mutable std::unique_ptr<const Evidence> evidence_;
+  Lazy<Split> split_;
+  Lazy<Evidence> evidence_;
 };
 
 }  // namespace factorfit::detail::model

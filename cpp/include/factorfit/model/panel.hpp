@@ -12,18 +12,6 @@
 
 namespace factorfit::detail::model {
 
-/// Where results go, one vector for each vector of the input. Null if they are not wanted.
-struct Target {
-  double* data = nullptr;
-  Index entry_stride = 0, vector_stride = 0;
-
-  static Target columns_of(Out a) { return {a.data, a.stride, 1}; }
-
-  double& operator()(Index entry, Index vector) const {
-    return data[entry * entry_stride + vector * vector_stride];
-  }
-};
-
 /// Calls body(entry, begin, end) on runs of a panel's columns, in the order of the other side's memory.
 template <class Body>
 void in_memory_order(In panel, Index entry_stride, Index vector_stride, Body&& body) {

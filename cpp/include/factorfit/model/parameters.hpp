@@ -26,4 +26,20 @@ struct Parameters {
   }
 };
 
+/// The factors that a model reports: g = map f, with the loadings `pattern`, so that H = pattern map.
+/// The map need not be regular.
+struct Factors {
+  In pattern, map;
+};
+
+/// -2 times the log-density at the mean.
+inline double normaliser(Index dimension, double log_det) {
+  constexpr double kLogTwoPi = 1.8378770664093454836;
+  return static_cast<double>(dimension) * kLogTwoPi + log_det;
+}
+
+inline double log_density_at(double squared_distance, double normaliser) {
+  return (0 - normaliser - squared_distance) / 2;
+}
+
 }  // namespace factorfit::detail::model

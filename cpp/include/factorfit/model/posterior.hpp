@@ -68,7 +68,7 @@ struct Evidence {
 /// Which side of a pattern a list of positions gives.
 enum class Listed { gaps, seen };
 
-/// It allocates only while its buffers grow.
+/// It allocates only when it is made.
 class Posterior {
  public:
   explicit Posterior(const Evidence& evidence)
@@ -78,7 +78,16 @@ class Posterior {
         gathered_(kPanel, information_.cols()),
         gain_(k_, k_),
         diagonal_(k_),
-        innovation_(k_) {}
+        innovation_(k_),
+        others_(evidence.parameters.size() + 1) {
+    // The buffers take their largest size now.
+    const Out identity = spare_.view<double>(k_, k_);
+    identity.eigen().setIdentity();
+    low_noise_.compute(identity);
+    ordinary_.compute(identity);
+    ordinary_.inverse_root();
+    seen_slots_.reserve(evidence.low_noise.size());
+  }
 
   /// Prepares for rows with one pattern, given by rising positions. False if the covariance of what they have
   /// is singular, or so nearly that too many digits would be lost.
@@ -160,7 +169,6 @@ class Posterior {
 
   void list_others(const Index* positions, Index count) {
     const Index n = evidence_.parameters.size();
-    others_.resize(n + 1);
     for (Index i = 0, passed = 0; i < n; ++i) {
       others_[i - passed] = i;
       passed += passed < count && positions[passed] == i;

@@ -14,14 +14,16 @@ namespace factorfit::detail::model {
 
 /// What the scores of all rows share: the method, the rotation, and when a row leaves a factor undetermined.
 struct ScoreRule {
-  /// The scores are those of the factors whose loadings are H rotation. `explained` is G for a complete row:
-  /// regression scores do without it.
-  ScoreRule(ThreadPool& pool, const Parameters& model, Scores kind, In rotation, Block explained)
-      : method(kind), turn(inverse(Block(rotation.eigen()))), unscored(Vector::Zero(model.factors())) {
+  /// `explained` is G for a complete row: regression scores do without it.
+  ScoreRule(const Parameters& model, Scores kind, const Factors& factors, Block explained)
+      : method(kind),
+        factor_map(factors.map.eigen()),
+        prior_variances(factor_map.rowwise().squaredNorm()),
+        unscored(Vector::Zero(model.factors())) {
     const Vector scale = model.variances().cwiseSqrt();
     find_empty(model, scale);
     if (method == Scores::regression || model.factors() == 0) return;
-    find_items(pool, model, scale, rotation);
+    find_items(scale, factors.pattern);
     set_limits(std::move(explained));
   }
 
@@ -38,15 +40,15 @@ struct ScoreRule {
   bool is_undetermined(Index factor, double error, const std::uint8_t* gaps) const {
     if (error > limits[factor]) return true;
     const Positions& own = items[factor];
-    return error > 1 && gaps && !own.empty() &&
+    return error > prior_variances[factor] && gaps && !own.empty() &&
            std::all_of(own.begin(), own.end(), [&](Index i) { return gaps[i] != 0; });
   }
 
   Scores method;
   /// From f to the rotated factors, with zero columns for the empty factors, which score 0.
-  Block turn;
-  /// The variance that each rotated factor has from the empty ones.
-  Vector unscored;
+  Block factor_map;
+  /// The variance of each rotated factor, and the part that it has from the empty ones.
+  Vector prior_variances, unscored;
   Positions empty;
   std::vector<Positions> items;
   Vector limits;
@@ -59,18 +61,18 @@ struct ScoreRule {
         ++i;
       if (i < model.size()) continue;
       empty.push_back(j);
-      unscored += turn.col(j).cwiseAbs2();
-      turn.col(j).setZero();
+      unscored += factor_map.col(j).cwiseAbs2();
+      factor_map.col(j).setZero();
     }
   }
 
   /// A factor's items load on it more than on any other, or nearly as much as its best variable does.
-  void find_items(ThreadPool& pool, const Parameters& model, const Vector& scale, In rotation) {
-    Block sizes(model.size(), model.factors());
-    times(pool, model.loadings, rotation, sizes);
+  void find_items(const Vector& scale, In pattern) {
+    Block sizes = pattern.eigen().cwiseAbs();
+    scale_columns(sizes, prior_variances.cwiseSqrt());
     Eigen::RowVectorXd peaks = Eigen::RowVectorXd::Zero(sizes.cols());
     for (Index i = 0; i < sizes.rows(); ++i) {
-      if (scale[i] > 0) sizes.row(i) = sizes.row(i).cwiseAbs() / scale[i];
+      sizes.row(i) *= scale[i] > 0 ? 1 / scale[i] : 0;
       peaks = peaks.cwiseMax(sizes.row(i));
     }
     items.resize(sizes.cols());
@@ -87,12 +89,12 @@ struct ScoreRule {
     fill_empty(explained);
     SymmetricEigen eigen;
     eigen.compute(explained);
-    const Block turned = product(turn, eigen.vectors);
+    const Block turned = product(factor_map, eigen.vectors);
     const Vector errors =
         eigen.values.unaryExpr([](double g) { return g > tuning::kUninformed ? 1 / g - 1 : 0.0; });
-    limits.resize(turn.rows());
+    limits.resize(factor_map.rows());
     kernel::row_dots(turned, turned, limits.data(), errors.data());
-    limits = tuning::kLargestErrorVariance * limits.cwiseMax(1.0);
+    limits = tuning::kLargestErrorVariance * limits.cwiseMax(prior_variances);
   }
 };
 
@@ -100,15 +102,20 @@ struct ScoreRule {
 class Scorer {
  public:
   explicit Scorer(const ScoreRule& rule)
-      : map(rule.turn), variances(map.rows()), rule_(rule), k_(map.rows()), turned_(k_, k_), weights_(k_) {}
+      : map(rule.factor_map),
+        variances(map.rows()),
+        rule_(rule),
+        k_(map.rows()),
+        turned_(k_, k_),
+        weights_(k_) {}
 
   /// `explained` is the pattern's G, and is used up. `gaps` marks the variables that it lacks, or is null.
   void prepare(Out explained, const std::uint8_t* gaps) {
     if (k_ == 0) return;
     rule_.fill_empty(explained);
     if (rule_.method == Scores::regression) {
-      kernel::times(rule_.turn, explained, turned_);
-      set_variances_by_difference(rule_.turn, turned_);
+      kernel::times(rule_.factor_map, explained, turned_);
+      set_variances_by_difference(rule_.factor_map, turned_);
     } else if (rule_.method != Scores::bartlett || !by_inverse(explained, gaps)) {
       by_eigenvectors(explained, gaps);
     }
@@ -121,10 +128,10 @@ class Scorer {
   Vector variances;
 
  private:
-  /// The diagonal of (larger - smaller) turn'.
+  /// The diagonal of (larger - smaller) factor_map'.
   void set_variances_by_difference(const Block& larger, const Block& smaller) {
     turned_ = larger - smaller;
-    kernel::row_dots(turned_, rule_.turn, variances.data());
+    kernel::row_dots(turned_, rule_.factor_map, variances.data());
     variances = variances.cwiseMax(0.0);
   }
 
@@ -134,8 +141,8 @@ class Scorer {
     if (!cholesky_.compute(explained) || !cholesky_.keeps(tuning::kLeastPivotOfScores, weights_.data()))
       return false;
     cholesky_.invert(turned_);
-    kernel::times(rule_.turn, turned_, map);
-    set_variances_by_difference(map, rule_.turn);
+    kernel::times(rule_.factor_map, turned_, map);
+    set_variances_by_difference(map, rule_.factor_map);
     for (Index j = 0; j < k_; ++j)
       if (rule_.is_undetermined(j, variances[j], gaps)) return false;
     return true;
@@ -143,7 +150,7 @@ class Scorer {
 
   void by_eigenvectors(In explained, const std::uint8_t* gaps) {
     decompose(explained);
-    kernel::times(rule_.turn, eigen_.vectors, turned_);
+    kernel::times(rule_.factor_map, eigen_.vectors, turned_);
     weights_ = eigen_.values.array().inverse() - 1;
     kernel::row_dots(turned_, turned_, variances.data(), weights_.data());
     determined_.clear();
@@ -156,10 +163,10 @@ class Scorer {
 
   /// The same method on the span of the determined factors. The others count as part of the noise.
   void score_the_determined(In explained) {
-    const Block span = orthonormal_rows(rows_at(rule_.turn, determined_));
+    const Block span = orthonormal_rows(rows_at(rule_.factor_map, determined_));
     decompose(product(product(span, explained), transpose(span)));
     directions_ = cross_product(eigen_.vectors, span);
-    set_from_spectrum(product(rule_.turn, transpose(directions_)));
+    set_from_spectrum(product(rule_.factor_map, transpose(directions_)));
     for (Index j = 0; j < k_; ++j)
       if (!std::binary_search(determined_.begin(), determined_.end(), j))
         map.row(j).setConstant(variances[j] = std::numeric_limits<double>::quiet_NaN());

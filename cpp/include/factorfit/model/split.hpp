@@ -97,8 +97,8 @@ class Split {
     return k_ > 0 ? Block(means(panel, parts).eigen()) : Block();
   }
 
-  /// Cov[f | x] = I - H' Sigma^-1 H, without that subtraction.
-  Block covariance() const { return product(to_factors_, transpose(to_factors_)); }
+  /// R with RR' = Cov[f | x] = I - H' Sigma^-1 H, which needs no subtraction.
+  In covariance_root() const { return to_factors_; }
 
   Vector inverse_diagonal() const {
     Vector diagonal = Vector::Zero(n_), at_pivots(pivot_count());
@@ -113,10 +113,15 @@ class Split {
     return diagonal;
   }
 
+  const Positions& pivots() const { return pivots_; }
+  const Vector& weights() const { return weights_; }
+  const Block& whitener() const { return whitener_; }
+  In on_pivots() const { return on_pivots_; }
+  /// The upper part of Q, where QR = [D^-1/2 H root; I]. The lower one is R^-1.
+  In basis() const { return In(stacked_).row_range(0, n_); }
+
  private:
   Index pivot_count() const { return static_cast<Index>(pivots_.size()); }
-  /// The two parts of Q, where QR = [D^-1/2 H root; I]. The lower one is R^-1.
-  In basis() const { return In(stacked_).row_range(0, n_); }
   In r_inverse() const { return In(stacked_).row_range(n_, n_ + k_); }
 
   /// Leaves in the panel what the pivots do not explain of the others, in units of their noise.

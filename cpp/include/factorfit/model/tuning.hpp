@@ -5,6 +5,10 @@
 
 namespace factorfit::detail::model::tuning {
 
+/// Two forms of the same parameters, such as phi and FF', may differ by this share. It lets through numbers
+/// that were kept as floats.
+constexpr double kSameParameters = 1e-6;
+
 // Noise near zero
 
 /// A variable has low noise if its noise is under this share of its variance. Dividing by the noise, as
@@ -29,6 +33,18 @@ constexpr double kLeastPivotAfterSubtraction = 1e-4;
 
 /// Bartlett's scores invert G directly while that keeps half the digits, and else use its eigenvectors.
 constexpr double kLeastPivotOfScores = 1e-8;
+
+/// The quick ways to a distance take it as a difference. They give up unless this share is left, which keeps
+/// eleven digits.
+constexpr double kLeastRemainder = 1e-5;
+
+// Sparse rows
+
+/// A mean of more noise deviations than this is subtracted in each row: its square would cancel three digits.
+constexpr double kLargeMean = 30;
+
+/// Each task clears a dense row of its own, so there are only enough to balance the threads.
+constexpr Index kMostSparseTasks = 64;
 
 // Cholesky QR
 

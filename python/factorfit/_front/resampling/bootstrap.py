@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._analysis.parameters import filled_factors
 from ..._analysis.record import WHY_NOT_FITTED
-from ..._analysis.rotation.follow import Follower
+from ..._analysis.rotation.follow import follower_of
 from ..._ground import _core
 from ..._ground.arguments import switch, whole_number
 from ..._ground.extras import require
@@ -30,11 +29,8 @@ if TYPE_CHECKING:
 
     from ..._ground.types import Floats
 
-    # Standardised unrotated loadings and uniquenesses; or the reason why there are none.
-    Outcome = tuple[Floats, Floats] | str
-
-# Resamples are rotated together, in batches of about this many loadings.
-_BATCH_ENTRIES = 100_000
+    # Standardised loadings of the variables that vary, uniquenesses and phi; or why there are none.
+    Outcome = tuple[Floats, Floats, Floats] | str
 
 
 def bootstrap(
@@ -95,12 +91,12 @@ def bootstrap(
     n, k = model.loadings.shape
     # Beside its estimates, each resample has a seed and a task of about a kilobyte each.
     require_memory(n_resamples * (16.0 * (n + k) * (k + 1) + 2000), f"Keeping {n_resamples} resamples")
-    follower = Follower(model._parameters, model._rotation_options)
+    follower = follower_of(model._parameters, model._rotation_options)
     draws = from_model(model) if X is None else from_rows(model, X, weights, threads)
     require_memory(16.0 * draws.size * threads, f"Drawing a sample on each of {threads} threads")
 
     with ExitStack() as stack:
-        work, seeds = partial(_refit, model, draws), np.random.SeedSequence(seed).spawn(n_resamples)
+        work, seeds = partial(_refit, model, draws, follower), np.random.SeedSequence(seed).spawn(n_resamples)
         outcomes: Iterator[Outcome] = map(work, seeds)
         if threads > 1:
             pool = ThreadPoolExecutor(threads, "factorfit")
@@ -109,7 +105,7 @@ def bootstrap(
         if progress:
             bar = require("tqdm.auto", "progress").tqdm(outcomes, "factorfit", n_resamples, unit=" resamples")
             outcomes = iter(stack.enter_context(bar))
-        estimates, failures = _gather(model, follower, outcomes, n_resamples)
+        estimates, failures = _gather(model, outcomes, n_resamples)
 
     if len(estimates.loadings) < 2:
         raise ValueError(
@@ -128,7 +124,9 @@ def bootstrap(
     return result
 
 
-def _refit(model: FactorModel, draws: Draws, seed: np.random.SeedSequence) -> Outcome:
+def _refit(
+    model: FactorModel, draws: Draws, follower: _core.Follower, seed: np.random.SeedSequence
+) -> Outcome:
     try:
         with collected():
             again = draws.fit_one(np.random.default_rng(seed))
@@ -142,7 +140,10 @@ def _refit(model: FactorModel, draws: Draws, seed: np.random.SeedSequence) -> Ou
     loadings, own = (each._parameters.standardised(each.unrotated_loadings) for each in (again, model))
     if len(filled_factors(loadings)) < len(filled_factors(own)):
         return "a factor came out empty"
-    return loadings[model._scale > 0], np.where(model._scale > 0, again.uniquenesses, 0.0)
+    loadings, phi, is_found = follower.follow(loadings[model._scale > 0])
+    if not is_found:
+        return "the rotation did not converge"
+    return loadings, np.where(model._scale > 0, again.uniquenesses, 0.0), phi
 
 
 def _narrowed(model: FactorModel, estimates: Estimates, factor: float) -> Estimates:
@@ -150,20 +151,15 @@ def _narrowed(model: FactorModel, estimates: Estimates, factor: float) -> Estima
     return Estimates(*(own + factor * (drawn - own) for own, drawn in zip(centres, estimates, strict=True)))
 
 
-def _gather(
-    model: FactorModel, follower: Follower, outcomes: Iterator[Outcome], count: int
-) -> tuple[Estimates, dict[str, int]]:
+def _gather(model: FactorModel, outcomes: Iterator[Outcome], count: int) -> tuple[Estimates, dict[str, int]]:
     n, k = model.loadings.shape
     kept = Estimates(np.zeros((count, n, k)), np.zeros((count, n)), np.zeros((count, k, k)))
-    failures, filled = Counter[str](), 0
-    while batch := list(islice(outcomes, 1 + _BATCH_ENTRIES // (n * k + 100))):
-        failures.update(outcome for outcome in batch if isinstance(outcome, str))
-        if not (fits := [outcome for outcome in batch if not isinstance(outcome, str)]):
-            continue
-        unrotated, uniquenesses = map(np.array, zip(*fits, strict=True))
-        loadings, phi, found = follower.follow(unrotated)
-        failures["the rotation did not converge"] += int((~found).sum())
-        places = slice(filled, filled := filled + int(found.sum()))
-        kept.loadings[places, model._parameters.varying] = loadings[found]
-        kept.uniquenesses[places], kept.phi[places] = uniquenesses[found], phi[found]
-    return Estimates(*(values[:filled] for values in kept)), dict(+failures)
+    failures, filled, varying = Counter[str](), 0, model._parameters.varying
+    for outcome in outcomes:
+        if isinstance(outcome, str):
+            failures[outcome] += 1
+        else:
+            loadings, kept.uniquenesses[filled], kept.phi[filled] = outcome
+            kept.loadings[filled, varying] = loadings
+            filled += 1
+    return Estimates(*(values[:filled] for values in kept)), dict(failures)
