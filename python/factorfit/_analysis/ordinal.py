@@ -51,20 +51,20 @@ class OrdinalParameters(Parameters):
             (np.abs(column - np.rint(column)) > 0).any() for column, _ in columns
         )
 
-    def scores(self, rows: Floats, method: str, rotation: Floats) -> Floats:
+    def scores(self, rows: Floats, method: str) -> Floats:
         if self.are_normal(rows):
-            return super().scores(rows, method, rotation)
+            return super().scores(rows, method)
         if method == "regression":
-            return self._posterior(rows, np.linalg.inv(rotation))[0]
-        return self._linear.scores(self._measurements(rows), method, rotation)
+            return self._posterior(rows, self.factor_map)[0]
+        return self._linear.scores(self._measurements(rows), method)
 
-    def score_variances(self, rows: Floats, method: str, rotation: Floats) -> Floats:
+    def score_variances(self, rows: Floats, method: str) -> Floats:
         if self.are_normal(rows):
-            return super().score_variances(rows, method, rotation)
-        means, variances, _ = self._posterior(rows, np.linalg.inv(rotation))
+            return super().score_variances(rows, method)
+        means, variances, _ = self._posterior(rows, self.factor_map)
         if method == "regression":
             return variances
-        return variances + (self.scores(rows, method, rotation) - means) ** 2
+        return variances + (self.scores(rows, method) - means) ** 2
 
     def measure(self, rows: Floats, *, as_log_density: bool) -> Floats:
         if self.are_normal(rows):
@@ -156,7 +156,8 @@ class OrdinalParameters(Parameters):
         noise = self.noise_variance.copy()
         for j, (_, added) in self._level_values.items():
             noise[j] += added
-        return Parameters.of(self.unrotated, noise, names=self.names, n_threads=self.n_threads)
+        plain = Parameters.of(self.unrotated, noise, names=self.names, n_threads=self.n_threads)
+        return replace(plain, loadings=self.loadings, phi=self.phi, rotation_matrix=self.rotation_matrix)
 
     def _measurements(self, rows: Floats) -> Floats:
         values = self._places(rows)

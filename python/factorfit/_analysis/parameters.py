@@ -106,7 +106,7 @@ class Parameters:
     def factor_map(self) -> Floats:
         """F, with ``unrotated = loadings @ F``: the factors are F times the unrotated ones."""
         matrix = self.rotation_matrix
-        return np.eye(self.loadings.shape[1]) if matrix is None else np.linalg.inv(matrix)
+        return np.eye(self.loadings.shape[1]) if matrix is None else np.asarray(np.linalg.inv(matrix), float)
 
     @property
     def varying(self) -> Positions:
