@@ -61,6 +61,8 @@ class Columnar(Frame):
     def by_row(self, result: NDArray[Any], columns: Sequence[Hashable] | None) -> Any:
         if result.ndim == 1:
             return self._give(self._series("", result))
+        if not result.shape[1]:  # A frame that is made of no columns has no rows either.
+            return self._give(self._frame.drop(self._frame.columns))
         labels = map(str, range(result.shape[1]) if columns is None else columns)
         data = dict(zip(labels, np.ascontiguousarray(result.T), strict=True))
         return self._give(nw.from_dict(data, backend=self._frame.implementation))
@@ -96,8 +98,8 @@ class _Arrow(Columnar):
     """narwhals takes neither a record batch nor a repeated name."""
 
     def __init__(self, X: Any) -> None:
-        self._is_batch = is_arrow_batch(X)
-        table = sys.modules["pyarrow"].Table.from_batches([X]) if self._is_batch else X
+        self._batch: Any = X if is_arrow_batch(X) else None
+        table = sys.modules["pyarrow"].Table.from_batches([X]) if X is self._batch else X
         frame = nw.from_native(table.rename_columns(_numbered(X.num_columns)), eager_only=True)
         super().__init__(frame, tuple(X.schema.names), lambda result: self._own(result.to_native()))
 
@@ -106,10 +108,12 @@ class _Arrow(Columnar):
         return self._own(table)
 
     def _own(self, result: Any) -> Any:
-        if not self._is_batch:
+        if self._batch is None:
             return result
         if not is_arrow(result):
             return result.combine_chunks()
+        if not result.num_columns:
+            return self._batch.select([])
         columns = [column.combine_chunks() for column in result.columns]
         return sys.modules["pyarrow"].RecordBatch.from_arrays(columns, schema=result.schema)
 
