@@ -40,4 +40,6 @@ _FITS = {
 }
 
 each_kind = pytest.mark.parametrize("fit_kind", _FITS.values(), ids=_FITS)
+_OF_ROWS = {name: way for name, way in _FITS.items() if name not in ("matrix", "operator")}
+each_kind_of_rows = pytest.mark.parametrize("fit_kind", _OF_ROWS.values(), ids=_OF_ROWS)
 each_shape = pytest.mark.parametrize("shape", [(200, 10), (40, 250)], ids=["tall", "wide"])

@@ -1,5 +1,6 @@
 #include "factorfit/data/outliers.hpp"
 
+#include "factorfit/data/rounding.hpp"
 #include "memory.hpp"
 
 namespace factorfit::bindings {
@@ -31,6 +32,7 @@ void bind_outliers(py::module_& module) {
       .def_readonly("values", &Outliers::values)
       .def_readonly("swamp", &Outliers::swamp);
   module.def("find_outliers", find_outliers, "data"_a, "weights"_a, "mean"_a, "scale"_a);
+  module.def("without_rounding", without_rounding, "variances"_a, "mean"_a, "epsilon"_a);
 }
 
 }  // namespace factorfit::bindings

@@ -39,6 +39,31 @@ TEST_CASE("copies are merged, whatever their scale, offset and sign") {
   }
 }
 
+/// The model of each kind of input that has rows.
+std::vector<Result> fit_rows_each_way(const MatrixXd& data, const Options& options = {}) {
+  const Eigen::SparseMatrix<double> sparse = data.sparseView();
+  MatrixXd gapped = data;
+  gapped(1, 0) = kGap;
+  return {fit(data, 1, options), fit(sparse, 1, options), fit(gapped, 1, options)};
+}
+
+TEST_CASE("a wild row makes no copies") {
+  MatrixXd data = planted_data(200, 12, 2);
+  data.row(7).setConstant(1e9);
+  Options options;
+  options.max_iter = 2;
+  for (const Result& model : fit_rows_each_way(data, options)) CHECK(model.duplicates.empty());
+}
+
+TEST_CASE("a variable that only rounding moves is a constant") {
+  MatrixXd data = planted_data(80, 9, 1);
+  for (Index t = 0; t < data.rows(); ++t) data(t, 4) = 1e-4 + 2e-16 * static_cast<double>(t % 3);
+  for (const Result& model : fit_rows_each_way(data)) {
+    CHECK(model.noise_variance[4] == 0);
+    CHECK(model.loadings(4, 0) == 0);
+  }
+}
+
 TEST_CASE("of a group without noise, only the pinned member has none") {
   MatrixXd data = planted_data(80, 9, 2);
   data.col(6) = 2 * data.col(3);

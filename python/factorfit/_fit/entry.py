@@ -13,6 +13,7 @@ from .._input.covariance import matrix_source, operator_source
 from .._input.faults import check_k
 from .._input.sample import tidy_count
 from .._input.square import read_matrix
+from .._input.suspects import warn_of_rounding
 from .fitter import fitter_of
 from .options import Callback, check_options, is_automatic, needs_rows
 from .solve import fit_or_repair, fit_source
@@ -195,4 +196,6 @@ def fit_cov(
         from .ordinal import fit_polychoric
 
         return fit_polychoric(S, n_obs, options)
-    return fit_or_repair(matrix_source(values, names, n_obs, options.n_threads), options, full_check)
+    source = matrix_source(values, names, n_obs, options.n_threads)
+    warn_of_rounding(source.scale, names)
+    return fit_or_repair(source, options, full_check)

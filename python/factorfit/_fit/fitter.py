@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._input.readers import read_data
 from .._input.sample import Source
+from .._input.suspects import doubts_of
 from .._input.weights import with_weights
 from .solve import fit_source
 
@@ -28,6 +29,10 @@ def fitter_of(X: Any, weights: Any, missing: str, options: Options) -> Callable[
 
     def fit(options: Options) -> FactorModel:
         model = fit_with_gaps(values, names, row_weights, missing, options)
-        return replace(model, _sample=with_weights(model._sample, row_weights))
+        sample = with_weights(model._sample, row_weights)
+        # Only now are the moments known, which spare this a pass.
+        if doubts := doubts_of(values, names, row_weights, model.mean, model._scale):
+            sample = doubts.noted_in(sample)
+        return replace(model, _sample=sample)
 
     return fit

@@ -107,6 +107,9 @@ class Moments(Stream):
         sums = sums_by_blocks(values, row_weights, True, names or self._names)
         if isinstance(sums, Gap):
             raise sums.refusal()
+        if sums and sums.doubts:  # They name rows of this chunk, so they are told now and once.
+            sums.doubts.warn()
+            sums = sums._replace(doubts=sums.doubts._replace(messages=()))
         self._append(sums, count, squared_decay)
         self._names = self._names or names
         return self
@@ -129,7 +132,7 @@ class Moments(Stream):
             order = match(other._names, self._names, "The other Moments")
             if order is not None:
                 squares = sums.squares[np.ix_(order, order)]
-                sums = Sums(sums.rows, sums.weight, sums.origin[order], sums.offset[order], squares)
+                sums = sums._replace(origin=sums.origin[order], offset=sums.offset[order], squares=squares)
             self._names = self._names or other._names
         self._append(sums, other._age, other._squared_decay)
         return self
@@ -146,6 +149,8 @@ class Moments(Stream):
             self._squared_decay = (self._squared_decay or 0.0) * decay**2 + (squared_decay or 0.0)
             if earlier is not None:
                 earlier = earlier._replace(weight=earlier.weight * decay, squares=earlier.squares * decay)
+                if earlier.doubts:  # A wild row fades like any other.
+                    earlier = earlier._replace(doubts=earlier.doubts._replace(swamp=False))
                 earlier = earlier if earlier.weight > 0 else None
         self._sums, self._age = add(earlier, later), self._age + count
 

@@ -27,6 +27,8 @@ Observer = Callable[[int, float], bool]
 
 def fit_source(source: Source, options: Options) -> FactorModel:
     options = prepare(source.scale, source.names, options)
+    if source.sample.given.swamped:  # A matrix no longer shows the core which variables these are.
+        options = options._replace(merge=False)
     return finish(source, run_core(source.covariance, source.names, options), options)
 
 

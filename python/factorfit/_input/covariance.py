@@ -27,6 +27,7 @@ from .sample import (
     private_sample,
 )
 from .square import completed, require_diagonal, require_square
+from .suspects import warn_of_rounding
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -123,6 +124,7 @@ def operator_source(S: Any, diagonal: Any, n_obs: float | None, full_check: bool
         position = np.isfinite(variances).argmin()
         raise ValueError(f"diagonal has {variances[position]} for variable {position}. It must be finite.")
     source = product_source(multiply, variances, None, n_obs)
+    warn_of_rounding(source.scale, None)
     if full_check and not is_semidefinite(source, request.n_threads):
         raise Indefinite
     return source

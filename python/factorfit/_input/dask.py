@@ -18,6 +18,7 @@ from .frames import read_numbers
 from .kinds import is_dask, is_dask_frame
 from .labels import Names
 from .sums import Sums, add, centred_product, is_tall, source_of, sums_of
+from .suspects import joined
 from .weights import read_weights, require_fixed_order, require_weight_count
 
 if TYPE_CHECKING:
@@ -116,7 +117,8 @@ def _sums(grid: Grid, weights: list[Any], labels: Sequence[Any], full: bool) -> 
     if found[0] is None:
         return None
     origin, offset, squares = (np.concatenate([band[field] for band in found]) for field in (2, 3, 4))
-    return Sums(found[0].rows, found[0].weight, origin, offset, squares)
+    doubts = reduce(joined, (band.doubts for band in found))
+    return Sums(found[0].rows, found[0].weight, origin, offset, squares, doubts)
 
 
 def _product(grid: Grid, weights: list[Any], mean: Floats, block: Floats) -> Floats:
@@ -174,10 +176,10 @@ def _there_and_back(chunk: Any, weights: Any, mean: Floats, block: Floats) -> Fl
 
 def _carrying(X: Any, weights: Any) -> Any:
     sizes = {"j": X.shape[1] + 1}
-    return da.blockwise(_joined, "ij", X, "ij", weights, "i", adjust_chunks=sizes, meta=np.empty((0, 0)))
+    return da.blockwise(_beside, "ij", X, "ij", weights, "i", adjust_chunks=sizes, meta=np.empty((0, 0)))
 
 
-def _joined(chunk: Any, weights: Any) -> Floats:
+def _beside(chunk: Any, weights: Any) -> Floats:
     return np.column_stack([_as_floats(chunk), read_vector(weights, "weights")])
 
 

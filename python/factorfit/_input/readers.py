@@ -26,6 +26,7 @@ from .frames import as_frame
 from .rows import Observations, read_observations
 from .sample import SMALL, Sample, Source, borrowed_sample, note_rank, private_sample, tidy_count
 from .sums import Stream, centred_product, is_tall, source_of, sums_by_blocks
+from .suspects import doubts_of
 from .weights import in_row_order, read_weights, with_weights
 
 if TYPE_CHECKING:
@@ -111,8 +112,9 @@ class _Dense:
             )
         if not is_native(values) and stays_on_disk(values):
             return self._read_by_blocks(request)
-        read = partial(_core.samples, as_native(values), weights, request.n_threads, request.center)
-        return _read_in_core(read, len(values), names, weights, request)
+        native = as_native(values)
+        read = partial(_core.samples, native, weights, request.n_threads, request.center)
+        return _read_in_core(read, Observations(native, names, weights), request)
 
     def complete_rows(self) -> Reader:
         values, names, weights = self.rows
@@ -169,7 +171,7 @@ class _Sparse:
                 matrix.data, indices, starts, matrix.shape, by_rows, weights, threads, request.center
             )
 
-        return _read_in_core(compress, matrix.shape[0], self._names, weights, request)
+        return _read_in_core(compress, Observations(matrix, self._names, weights), request)
 
     def complete_rows(self) -> Reader:
         matrix, names = self._matrix, self._names
@@ -184,10 +186,9 @@ class _Sparse:
         return _Sparse(matrix.tocsr()[complete], names, weights)
 
 
-def _read_in_core(
-    read: Callable[[], Any], rows: int, names: Names, weights: Floats | None, request: Request
-) -> Source | Gap:
-    n_threads = request.n_threads
+def _read_in_core(read: Callable[[], Any], data: Observations, request: Request) -> Source | Gap:
+    values, names, weights = data
+    rows, n_threads = values.shape[0], request.n_threads
     try:
         covariance = read()
     except _core.InputError as error:
@@ -208,6 +209,8 @@ def _read_in_core(
         sample = private_sample(covariance)
     else:
         sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
+    if doubts := doubts_of(values, names, weights, mean, scale):
+        sample = doubts.noted_in(sample)
     n_obs = rows if weights is None else tidy_count(weights.sum())
     source = Source(covariance, scale, names, n_obs, with_weights(sample, weights), mean)
     return note_rank(source, rows if weights is None else int(np.count_nonzero(weights)), request.center)

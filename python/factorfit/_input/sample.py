@@ -57,7 +57,9 @@ class Facts(NamedTuple):
     # The rows that have a weight.
     n_rows: float | None = None
     uncentred: bool = False
-    # Only of weights that hardly count rows.
+    # Whether far values swamp several variables, so that they would pass for copies.
+    swamped: bool = False
+    # Only of weights that hardly count rows: too small, or too large.
     typical_weight: float | None = None
     # The least eigenvalue of an indefinite matrix of correlations, before its repair.
     repaired_eigenvalue: float | None = None
@@ -82,7 +84,7 @@ class Facts(NamedTuple):
     def from_stored(cls, stored: dict[str, Any]) -> Facts:
         """A later release may have stored more."""
         known: dict[str, Any] = {name: float(stored[name]) for name in cls._fields if name in stored}
-        return cls(**known)._replace(uncentred="uncentred" in known)
+        return cls(**known)._replace(uncentred="uncentred" in known, swamped="swamped" in known)
 
     def stored(self) -> dict[str, float]:
         """As files and pickles have them."""

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._ground import _core
 from .arrays import row_blocks
 from .covariance import matrix_source, product_source
 from .faults import Gap, find_not_finite, gap_at, require_in_range, require_rows
 from .kinds import is_sparse
 from .labels import Names
 from .sample import SMALL, Request, Source, note_rank, tidy_count
+from .suspects import Doubts, doubts_of, joined
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -36,6 +38,8 @@ class Sums(NamedTuple):
     origin: Floats
     offset: Floats
     squares: Floats
+    # Of the first rows that gave any.
+    doubts: Doubts | None = None
 
     @property
     def mean(self) -> Floats:
@@ -77,6 +81,7 @@ def sums_of(
     """None if no row counts."""
     if entry := find_not_finite(block):
         return gap_at(first_row + entry[0], entry[1], entry[2], names)
+    given, given_weights = block, weights
     if weights is not None and not weights.all():
         block, weights = block[weights > 0], weights[weights > 0]
     if not len(block):
@@ -90,7 +95,9 @@ def sums_of(
         if weights is not None:
             centred *= np.sqrt(weights)[:, np.newaxis]
         squares = centred.T @ centred if full else np.einsum("ij,ij->j", centred, centred)
-    return Sums(len(block), weight, origin, offset, squares)
+        scale = np.sqrt((squares.diagonal() if full else squares) / weight)
+        doubts = doubts_of(given, names, given_weights, origin + offset, scale, first_row)
+    return Sums(len(block), weight, origin, offset, squares, doubts)
 
 
 def sums_by_blocks(values: Any, weights: Floats | None, full: bool, names: Names) -> Sums | Gap | None:
@@ -123,7 +130,8 @@ def add(a: Sums | None, b: Sums | None) -> Sums | None:
         squares = np.outer(spread, spread) if a.squares.ndim == 2 else spread**2
         squares += a.squares
         squares += b.squares
-        return Sums(a.rows + b.rows, weight, a.origin, a.offset + shift * (b.weight / weight), squares)
+        offset = a.offset + shift * (b.weight / weight)
+    return Sums(a.rows + b.rows, weight, a.origin, offset, squares, joined(a.doubts, b.doubts))
 
 
 def source_of(
@@ -139,6 +147,9 @@ def source_of(
             covariance += np.outer(mean, mean) if product is None else mean**2
     variances = covariance.diagonal() if product is None else covariance
     require_in_range(variances, (sums.offset if center else mean) != 0, names)
+    if center:
+        varies = _core.without_rounding(variances, mean, np.finfo(np.float64).eps) > 0
+        covariance[~varies] = covariance[..., ~varies] = 0
     if product is None:
         source = matrix_source(covariance, names, tidy_count(weight), request.n_threads)
     else:
@@ -148,4 +159,6 @@ def source_of(
             return centred if center else centred + np.outer(mean, mean @ block)
 
         source = product_source(multiply, variances, names, tidy_count(weight))
+    if sums.doubts:
+        source = source._replace(sample=sums.doubts.noted_in(source.sample))
     return note_rank(source._replace(mean=mean if center else np.zeros(len(mean))), sums.rows, center)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._ground.types import Floats
 from .._ground.warnings import FactorFitWarning, warn
-from .arrays import read_vector
+from .arrays import densified, read_vector
 from .frames import computed, row_index
 from .kinds import is_dask, is_dask_frame, is_dask_series
 from .sample import Facts, Sample
@@ -24,6 +24,15 @@ NORMALISED = (
     "The weights look normalised, but they count rows. Scale them to the effective number of rows: "
     "w * w.sum() / (w @ w)."
 )
+SURVEY_WEIGHTS = (
+    "A typical weight is {:.4g}, and weights count as people: the tests, criteria and standard errors take "
+    "each row to have been seen that often. Scale survey weights to the effective number of rows: "
+    "w * w.sum() / (w @ w)."
+)
+# Counts of like rows are this large only in a table, which has a row for a good share of its cells.
+# Fewer rows than a sample would have may be a table of anything.
+_LARGE_WEIGHT, _CELLS_PER_ROW, _LEAST_SAMPLE = 10, 10, 50
+_ROWS_FOR_LEVELS = 256
 
 
 def look_normalised(total: float) -> bool:
@@ -38,9 +47,25 @@ def with_weights(sample: Sample, weights: Floats | None) -> Sample:
     return sample
 
 
+def survey_weight(weights: Floats, values: Any) -> float | None:
+    """The median weight, if it is large and the rows are not the cells of a table that the weights count."""
+    if weights.max(initial=0) < _LARGE_WEIGHT or len(counted := weights[weights > 0]) < _LEAST_SAMPLE:
+        return None
+    if (typical := float(np.median(counted))) < _LARGE_WEIGHT:
+        return None
+    if values.shape[1] <= np.log2(_CELLS_PER_ROW * len(counted)):  # Or even binary ones have too many cells.
+        some = densified(values[:: len(weights) // _ROWS_FOR_LEVELS + 1], "A part of X")
+        cells = np.prod([float(len(np.unique(column))) for column in some.T])
+        if len(counted) <= cells <= _CELLS_PER_ROW * len(counted):
+            return None
+    return typical
+
+
 def weights_caveat(facts: Facts) -> str | None:
     if (typical := facts.typical_weight) is None:
         return None
+    if typical > 1:
+        return SURVEY_WEIGHTS.format(typical)
     return f"A typical weight is {typical:.2g}, which weakens the tests and criteria. {NORMALISED}"
 
 

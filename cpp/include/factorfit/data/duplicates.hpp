@@ -12,9 +12,10 @@ namespace factorfit::detail {
 
 /// Pairs each variable with the first earlier one whose signature matches and for which
 /// confirm(copy, original, sign) holds. It hashes, because sorting would add a twentieth to a quick fit.
-template <class Confirm>
+/// A variable for which is_swamped(variable) holds is left out, once it has matched another.
+template <class Confirm, class IsSwamped>
 std::vector<Duplicate> match_signatures(const Variables& variables, const Signatures& signatures,
-                                        Confirm&& confirm) {
+                                        Confirm&& confirm, IsSwamped&& is_swamped) {
   const Vector& values = signatures.values;
   const double window = signatures.window, cells_in_unit = 1 / (16 * window);
   const auto cell_of = [&](double value) {
@@ -28,9 +29,11 @@ std::vector<Duplicate> match_signatures(const Variables& variables, const Signat
     return first[static_cast<std::size_t>(cell) & (slots - 1)];
   };
   std::vector<Duplicate> found;
+  // Whether variable i is settled by those of a cell.
   const auto is_in = [&](Index i, std::int64_t cell) {
     for (Index j = chain(cell); j >= 0; j = next[j]) {
       if (std::abs(std::abs(values[i]) - std::abs(values[j])) > window) continue;
+      if (is_swamped(i)) return true;
       for (const double sign : {1.0, -1.0}) {
         if (std::abs(values[i] - sign * values[j]) > window || !confirm(i, j, sign)) continue;
         found.push_back({i, j, sign * variables.scale()[i] / variables.scale()[j]});
@@ -57,11 +60,12 @@ inline std::vector<Duplicate> repeated_rows(const Covariance& covariance, In blo
   Index widest;
   if (!(windows.maxCoeff(&widest) > 0)) return {};
   const Signatures signatures{product.eigen().col(widest), windows[widest]};
-  return match_signatures(covariance, signatures, [&](Index i, Index j, double sign) {
+  const auto confirm = [&](Index i, Index j, double sign) {
     for (Index c = 0; c < product.cols; ++c)
       if (std::abs(product.row(i)[c] - sign * product.row(j)[c]) > windows[c]) return false;
     return true;
-  });
+  };
+  return match_signatures(covariance, signatures, confirm, [](Index) { return false; });
 }
 
 /// For an operator without signatures. Adds the products that it takes to `products`.
@@ -97,8 +101,10 @@ inline std::vector<Duplicate> duplicates_by_products(ThreadPool& pool, const Cov
 
 /// For an operator with signatures.
 inline std::vector<Duplicate> duplicates_by_signatures(const Covariance& covariance) {
-  return match_signatures(covariance, covariance.signatures(),
-                          [&](Index i, Index j, double sign) { return covariance.are_copies(i, j, sign); });
+  return match_signatures(
+      covariance, covariance.signatures(),
+      [&](Index i, Index j, double sign) { return covariance.are_copies(i, j, sign); },
+      [&](Index i) { return covariance.is_swamped(i); });
 }
 
 /// Stands in for an operator without signatures, and reads them off the solver's first product. So an

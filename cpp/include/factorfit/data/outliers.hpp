@@ -4,11 +4,11 @@
 // together to give its variance, and only such suspects are read whole.
 #pragma once
 
-#include <array>
 #include <optional>
 
 #include "../kernel/float_bits.hpp"
 #include "codes.hpp"
+#include "swamped.hpp"
 
 namespace factorfit::detail {
 
@@ -135,12 +135,8 @@ class OutlierFinder {
 
   /// Where nearly all of these rows lie, if that is within `limit` of a typical one. It gives up early.
   std::optional<Bulk> narrow_bulk(Index j, const Positions& rows, double limit) const {
-    std::array<double, 3> first{};
-    std::size_t place = 0, seen = 0;
-    for (; place < rows.size() && seen < first.size(); ++place)
-      if (const auto value = at(rows[rows.size() - 1 - place], j)) first[seen++] = *value;
-    const auto [low, high] = std::minmax(first[0], first[1]);
-    Bulk bulk{std::clamp(first[2], low, high), 0};
+    const auto sampled = [&](Index place) { return at(rows[place], j); };
+    Bulk bulk{typical_value(static_cast<Index>(rows.size()), sampled), 0};
     const Index most_far = static_cast<Index>(rows.size()) / tuning::doubts::kFarOneIn;
     Index near = 0, far = 0;
     for (const Index row : rows) {

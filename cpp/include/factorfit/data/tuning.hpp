@@ -37,4 +37,19 @@ constexpr double kCodedVariables = 0.25, kPlainCodeDistance = 5;
 /// A value that fills more of a variable than this is one of its answers.
 constexpr double kMostCoded = 0.4;
 
+// ---- Swamped variables (swamped.hpp)
+
+/// The usual values lie within this share of a standard deviation. Copies are 300 times closer still, but
+/// from here on such variables have signatures so alike that the search for copies slows.
+constexpr double kSwamped = 1e-3;
+/// Once so many more values lie far than near, the rest need not be read.
+constexpr Index kClearLead = 16;
+
+// ---- Rounding (rounding.hpp)
+
+/// A sum or a quotient that should be constant has a standard deviation of about one epsilon.
+constexpr double kLastDigits = 2;
+/// Log returns at a rate of 1e-5 vary by 1e-10 of their mean. A mean of 1e8 with a spread of 1 is real.
+constexpr double kStill = 1e-9;
+
 }  // namespace factorfit::detail::tuning::doubts

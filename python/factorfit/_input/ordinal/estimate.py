@@ -20,6 +20,7 @@ from ..kinds import is_dask_frame, is_frame, is_published, is_records, is_stream
 from ..labels import Names, describe, label
 from ..rows import read_observations
 from ..sample import tidy_count
+from ..suspects import doubts_of
 from ..variables import locate
 from .items import Coding, category_key
 from .result import Polychoric
@@ -92,6 +93,8 @@ def polychoric(
             f"X has the shape {values.shape}, and fewer than 2 rows with an answer and a weight. Pass one "
             "respondent a row."
         )
+    if doubts := doubts_of(values, names, row_weights):
+        doubts.warn()
     try:
         found = _core.polychoric(values, counts, _kinds(categories, names, n, ordinal, continuous), threads)
     except _core.InputError as error:

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "../duplicates.hpp"
+#include "../swamped.hpp"
 #include "gapped_rows.hpp"
 
 namespace factorfit::detail::gaps {
@@ -97,7 +98,8 @@ class CopyFinder {
       return counts[copy] == counts[original] &&
              static_cast<double>(compare(Original(original), copy).count) == counts[copy];
     };
-    for (const Duplicate& found : match_signatures(data, data.signatures(), has_same_gaps))
+    const auto swamped = [&](Index i) { return is_swamped(i); };
+    for (const Duplicate& found : match_signatures(data, data.signatures(), has_same_gaps, swamped))
       suspects_.push_back({found.original, found.copy, 0});
     for (const auto& [original, copy] : Turns(pool, data, rows_).pairs)
       suspects_.push_back({original, copy, tuning::duplicates::kLeastChanges});
@@ -122,7 +124,7 @@ class CopyFinder {
       if (original != group.original) group = Original(original);
       last = copy;
       const Line line = compare(group, copy);
-      if (line.count == 0 || line.changes < least_changes) continue;
+      if (line.count == 0 || line.changes < least_changes || is_swamped(copy)) continue;
       const double slope = line.slope * data_.scale()[copy] / data_.scale()[original];
       const Vector& mean = data_.mean();
       copies.push_back({{copy, original, slope},
@@ -149,6 +151,14 @@ class CopyFinder {
     Index count = 0, changes = 0;
     double slope = 0, intercept = 0;
   };
+
+  bool is_swamped(Index i) const {
+    const Index count = static_cast<Index>(rows_.size());
+    const auto value = [&](Index r) {
+      return has(data_.seen()[rows_[r]], i) ? std::optional(data_.at(rows_[r], i)) : std::nullopt;
+    };
+    return is_swamped_about(typical_value(count, value), data_.scale()[i], count, value);
+  }
 
   double standardised(Index t, Index i) const {
     return (data_.at(t, i) - data_.mean()[i]) * data_.inverse_scale()[i];

@@ -5,6 +5,7 @@
 #include "../../kernel/tall.hpp"
 #include "../../optimise/tuning.hpp"
 #include "../reduction.hpp"
+#include "../rounding.hpp"
 #include "../weights.hpp"
 #include "bits.hpp"
 
@@ -215,7 +216,8 @@ class GappedRows final : public Variables {
       if (center_) mean_[j] += first;
       variances[j] = center_ ? std::max(second - first * first, kEpsilon * second) : second;
     }
-    set_variances(variances);
+    set_variances(
+        without_rounding(variances, mean_, is_float_ ? std::numeric_limits<float>::epsilon() : kEpsilon));
     signatures_ = {Vector(n), 4 * kCopyDistance};
     for (Index j = 0; j < n; ++j)
       signatures_.values[j] =

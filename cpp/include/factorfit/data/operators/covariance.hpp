@@ -68,6 +68,8 @@ class Covariance : public Variables {
 
   /// Whether standardised variable i is `sign` times variable j. An operator with signatures needs it.
   virtual bool are_copies(Index /*i*/, Index /*j*/, double /*sign*/) const { return false; }
+  /// Whether a few far values give a variable nearly all its variance. Only data can tell.
+  virtual bool is_swamped(Index) const { return false; }
 
   virtual Block columns(ThreadPool& pool, const Positions& which) const {
     constexpr Index kWidest = 64;

@@ -5,6 +5,8 @@
 #include "../../kernel/float_bits.hpp"
 #include "../../kernel/stream.hpp"
 #include "../../random.hpp"
+#include "../rounding.hpp"
+#include "../swamped.hpp"
 #include "../weights.hpp"
 #include "covariance.hpp"
 
@@ -109,6 +111,13 @@ class Samples final : public Covariance, public DataMatrix {
       if ((squares += shares_[row] * gap * gap) > kCopyDistance * kCopyDistance) return false;
     }
     return true;
+  }
+
+  bool is_swamped(Index j) const override {
+    const auto value = [&](Index row) {
+      return shares_[row] > 0 ? std::optional(at({row, j})) : std::nullopt;
+    };
+    return is_swamped_about(typical_value(observations(), value), scale_[j], observations(), value);
   }
 
  private:
@@ -260,7 +269,7 @@ class Samples final : public Covariance, public DataMatrix {
         cancelled |= second > 20 * variances[j];
       }
       if (!cancelled || pass == 1) {
-        set_variances(variances);
+        set_variances(without_rounding(variances, mean_, std::numeric_limits<Scalar>::epsilon()));
         return set_signatures(sums.row(2) - shares_.dot(probe(observations())) * sums.row(0));
       }
     }

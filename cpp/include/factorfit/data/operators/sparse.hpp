@@ -1,6 +1,8 @@
 #pragma once
 
 #include "../../random.hpp"
+#include "../rounding.hpp"
+#include "../swamped.hpp"
 #include "../weights.hpp"
 #include "covariance.hpp"
 
@@ -22,7 +24,7 @@ class SparseSamples final : public Covariance {
     pool.poll();
     (data.by_rows ? by_variable_ : by_observation_) = transpose(given, inner);
     pool.poll();
-    standardise(pool, data.cols, center);
+    standardise(pool, data.cols, center, std::numeric_limits<Scalar>::epsilon());
     traits_.product_cost = 8.0 * static_cast<double>(by_variable_.starts.back() + shares_.size() + size());
     traits_.is_gram = true;
   }
@@ -77,6 +79,15 @@ class SparseSamples final : public Covariance {
     return stored_rows == weighted_rows_ || squares + (1 - stored_share) * offset * offset <= kLimit;
   }
 
+  bool is_swamped(Index j) const override {
+    const Index first = by_variable_.starts[j], count = by_variable_.starts[j + 1] - first;
+    const auto value = [&](Index entry) {
+      const bool counts = shares_[by_variable_.columns[first + entry]] > 0;
+      return counts ? std::optional(by_variable_.values[first + entry]) : std::nullopt;
+    };
+    return is_swamped_about(2 * count > shares_.size() ? typical_value(count, value) : 0, 1, count, value);
+  }
+
  private:
   template <class Scalar, class Integer>
   static SparseRows checked_copy(const CompressedData<Scalar, Integer>& data, Index inner) {
@@ -112,7 +123,7 @@ class SparseSamples final : public Covariance {
 
   /// A variable with no implicit zeros is centred in place: only such a one can have a mean far beyond
   /// its spread, which implicit centring would cancel.
-  void standardise(ThreadPool& pool, Index n, bool center) {
+  void standardise(ThreadPool& pool, Index n, bool center, double epsilon) {
     const Vector checks = probe(shares_.size());
     const double all_checks = shares_.dot(checks);
     Vector variances(n), shifts(n), checksums(n);
@@ -150,7 +161,7 @@ class SparseSamples final : public Covariance {
                    shifts[j] = full ? mean_[j] : 0;
                  }
                });
-    set_variances(variances);
+    set_variances(without_rounding(variances, mean_, epsilon));
     signatures_ = {checksums.cwiseProduct(inverse_scale_), signature_window(shares_, n)};
     fingerprint_ = signatures_.values.dot(probe(n));
     offsets_ = (mean_ - shifts).cwiseProduct(inverse_scale_);
