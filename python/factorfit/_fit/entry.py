@@ -106,10 +106,7 @@ def fit(
     (8, 2)
     """
     join_threadpoolctl()
-    options = check_options(
-        k, method, tol, max_iter, init, n_starts, seed,
-        zero_uniqueness, min_uniqueness, n_threads, callback, progress, center, shrinkage, duplicates,
-    )  # fmt: skip
+    options = check_options(locals())
     missing = one_of("missing", missing, _MISSING)
     if is_automatic(shrinkage):
         from .shrinkage import fit_with_best_shrinkage
@@ -172,10 +169,7 @@ def fit_cov(
     (145, True)
     """
     join_threadpoolctl()
-    options = check_options(
-        k, method, tol, max_iter, init, n_starts, seed,
-        zero_uniqueness, min_uniqueness, n_threads, callback, progress, True, shrinkage, duplicates,
-    )  # fmt: skip
+    options = check_options(locals())
     if is_automatic(shrinkage):
         raise needs_rows()
     if n_obs is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from .._ground.arguments import non_negative, one_of, switch, whole_number
@@ -31,6 +31,11 @@ class Options(NamedTuple):
     center: bool = True
     shrinkage: float = 0.0
     merge: bool = False
+    # Arrays with a row for each variable, and the covariates with one for each row.
+    exposures: Any = None
+    pattern: Any = None
+    correlated: bool = True
+    covariates: Any = None
 
     def to_repeat(self) -> dict[str, Any]:
         """The keywords that a fit of other rows needs to estimate the same thing, as plain JSON."""
@@ -44,41 +49,28 @@ class Options(NamedTuple):
         }
 
 
-def check_options(
-    k: object,
-    method: object,
-    tol: object,
-    max_iter: object,
-    init: Any,
-    n_starts: object,
-    seed: object,
-    zero_uniqueness: Any,
-    min_uniqueness: object,
-    n_threads: object,
-    callback: Callback | None,
-    progress: object,
-    center: object,
-    shrinkage: object,
-    duplicates: object,
-) -> Options:
+def check_options(given: Mapping[str, Any]) -> Options:
+    """From the arguments of `fit` or of `fit_cov`, by name."""
+    callback, shrinkage = given["callback"], given["shrinkage"]
+    max_iter, n_starts, n_threads = given["max_iter"], given["n_starts"], given["n_threads"]
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of (step, objective); got {callback!r}.")
     return Options(
-        whole_number("k", k, 0),
-        one_of("method", method, _METHODS),
-        non_negative("tol", tol),
-        None if max_iter is None else min(whole_number("max_iter", max_iter, 0), _LARGEST_COUNT),
-        init,
-        None if n_starts is None else whole_number("n_starts", n_starts, 1, _LARGEST_COUNT),
-        whole_number("seed", seed, 0) % 2**64,
-        zero_uniqueness,
-        non_negative("min_uniqueness", min_uniqueness, 1.0),
-        0 if n_threads is None else min(whole_number("n_threads", n_threads, 1), _LARGEST_COUNT),
-        callback,
-        switch("progress", progress),
-        switch("center", center, True),
-        0.0 if is_automatic(shrinkage) else _shrinkage(shrinkage),
-        one_of("duplicates", duplicates, ("merge", "keep")) == "merge",
+        k=whole_number("k", given["k"], 0),
+        method=one_of("method", given["method"], _METHODS),
+        tol=non_negative("tol", given["tol"]),
+        max_iter=None if max_iter is None else min(whole_number("max_iter", max_iter, 0), _LARGEST_COUNT),
+        init=given["init"],
+        n_starts=None if n_starts is None else whole_number("n_starts", n_starts, 1, _LARGEST_COUNT),
+        seed=whole_number("seed", given["seed"], 0) % 2**64,
+        zero_uniqueness=given["zero_uniqueness"],
+        min_uniqueness=non_negative("min_uniqueness", given["min_uniqueness"], 1.0),
+        n_threads=0 if n_threads is None else min(whole_number("n_threads", n_threads, 1), _LARGEST_COUNT),
+        callback=callback,
+        progress=switch("progress", given["progress"]),
+        center=switch("center", given.get("center", True), True),
+        shrinkage=0.0 if is_automatic(shrinkage) else _shrinkage(shrinkage),
+        merge=one_of("duplicates", given["duplicates"], ("merge", "keep")) == "merge",
     )
 
 

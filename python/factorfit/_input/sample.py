@@ -36,7 +36,8 @@ class Request(Protocol):
 
 
 class Source(NamedTuple):
-    covariance: Covariance
+    # What the core fits: a Covariance, or GappedRows.
+    covariance: Any
     scale: Floats
     names: Names
     n_obs: float | None
