@@ -12,8 +12,9 @@ using namespace py::literals;
 
 Input dense_covariance(const py::array& matrix, int n_threads) {
   return with_memory(matrix, [&](auto memory, bool column_major, auto zero) {
+    using Scalar = decltype(zero);  // MSVC may make that a reference in an inner lambda.
     auto dense = with_pool(n_threads, [&](ThreadPool& pool) {
-      return std::make_unique<DenseCovariance<decltype(zero)>>(pool, memory, column_major);
+      return std::make_unique<DenseCovariance<Scalar>>(pool, memory, column_major);
     });
     const double asymmetry = dense->asymmetry();
     return Input{matrix, std::move(dense), asymmetry};
@@ -23,9 +24,10 @@ Input dense_covariance(const py::array& matrix, int n_threads) {
 /// The operator, or the row and the column of a gap.
 py::object samples(const py::array& data, const std::optional<Vector>& weights, int n_threads, bool center) {
   return with_memory(data, [&](auto memory, bool column_major, auto zero) {
+    using Scalar = decltype(zero);
     auto made = with_pool(n_threads, [&](ThreadPool& pool) {
-      return std::make_unique<Samples<decltype(zero)>>(pool, memory, column_major, weights.value_or(Vector()),
-                                                       center);
+      return std::make_unique<Samples<Scalar>>(pool, memory, column_major, weights.value_or(Vector()),
+                                               center);
     });
     if (const auto& gap = made->gap()) return py::object(py::make_tuple(gap->observation, gap->variable));
     return py::cast(Input{data, std::move(made)});
@@ -40,8 +42,8 @@ Input sparse_samples(const py::array& values, const py::array& indices, const py
               (values.flags() & indices.flags() & starts.flags() & py::array::c_style) != 0,
           "the arrays of the sparse matrix do not fit together");
   return with_type<double, float>(values, [&](auto zero) {
+    using Scalar = decltype(zero);
     return with_type<std::int32_t, std::int64_t>(indices, [&](auto index) {
-      using Scalar = decltype(zero);
       using Integer = decltype(index);
       const CompressedData<Scalar, Integer> data{static_cast<const Scalar*>(values.data()),
                                                  static_cast<const Integer*>(indices.data()),
