@@ -38,7 +38,8 @@ void bind_gaps(py::module_& module) {
       .def_readonly("left_out", &Result::Gaps::left_out)
       .def_readonly("scarce", &Result::Gaps::scarce)
       .def_readonly("unlinked", &Result::Gaps::unlinked)
-      .def_readonly("unseen_pairs", &Result::Gaps::unseen_pairs);
+      .def_readonly("unseen_pairs", &Result::Gaps::unseen_pairs)
+      .def_readonly("first_unseen", &Result::Gaps::first_unseen);
   py::class_<GappedInput>(module, "GappedRows", py::module_local())
       .def(py::init(&gapped_rows), "data"_a, "weights"_a, "n_threads"_a, "center"_a)
       .def_property_readonly("scale", [](const GappedInput& input) { return Vector(input.rows.scale()); })

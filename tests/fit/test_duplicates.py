@@ -149,9 +149,15 @@ def test_select_k_judges_the_distinct_variables(criterion):
     assert select_k(X, 12, criterion=criterion, n_draws=10).k == 2
 
 
-@pytest.mark.parametrize("name", ["height500", "spikes"])
-def test_real_data_converges_as_it_comes(public, name):
+def test_real_data_converges_as_it_comes(public):
     with recorded_warnings():
-        model = fit(np.load(public(f"large/{name}.npz"))["X"], 15)
-    assert model.converged
-    assert sum(len(group) - 1 for group in model.duplicates) == {"height500": 48, "spikes": 4}[name]
+        model = fit(np.load(public("large/height500.npz"))["X"], 15)
+    assert model.converged and sum(len(group) - 1 for group in model.duplicates) == 48
+
+
+def test_real_neurons_with_one_spike_are_no_copies_and_are_named_if_a_factor_takes_them(public):
+    spikes = np.load(public("large/spikes.npz"))["X"]
+    few = fit(spikes, 5)
+    assert few.converged and few.duplicates == ()
+    with pytest.warns(UnboundedWarning, match="528, 988.*prior=True"):
+        assert fit(spikes, 15).duplicates == ()

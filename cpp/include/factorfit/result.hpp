@@ -63,6 +63,8 @@ struct Result {
     std::vector<std::vector<Index>> unlinked;
     /// Pairs of variables that no row has together.
     Index unseen_pairs = 0;
+    /// The two variables of the first such pair.
+    std::vector<Index> first_unseen;
   } gaps;
 
   /// Whether the fit had the prior.

@@ -56,14 +56,16 @@ def report(model: FactorModel, result: Result, options: Options) -> None:
         warn(
             f"The likelihood has no maximum, because of a linear dependence among "
             f"{describe(dependent, model.names)}. The fit stopped with their noise near zero. "
-            "Drop the redundant ones, ask for fewer factors, or set shrinkage or min_uniqueness.",
+            "Pass prior=True, which has a maximum. Or drop the redundant ones, ask for fewer factors, or set "
+            "shrinkage or min_uniqueness.",
             UnboundedWarning,
         )
         return
     if len(result.dependent):
         warn(
             "The model is a local optimum. Elsewhere the likelihood has no maximum, because of a linear "
-            f"dependence among {describe(result.dependent, model.names)}. Drop the redundant ones.",
+            f"dependence among {describe(result.dependent, model.names)}. Pass prior=True, or drop the "
+            "redundant ones.",
             UnboundedWarning,
         )
     found = sorted(set(model.heywood.tolist()).difference(_with_copies(model, options.zero_uniqueness)))

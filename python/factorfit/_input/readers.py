@@ -39,6 +39,9 @@ if TYPE_CHECKING:
     from .sample import Request
 
 
+_NEARLY_PERFECT = 1 - 1e-9
+
+
 class Reader(Protocol):
     """Rows of one kind, with their weights and labels."""
 
@@ -202,11 +205,13 @@ def _read_in_core(read: Callable[[], Any], data: Observations, request: Request)
     if len(scale) > SMALL:
         sample = borrowed_sample(covariance, partial(_read_again, read))
     elif rows > len(scale):
-        # The model keeps this matrix, so the solver may as well start from it and spare the rows a pass.
-        covariance = _core.dense_covariance(
-            covariance.correlation(n_threads) * np.outer(scale, scale), n_threads
-        )
-        sample = private_sample(covariance)
+        correlation = covariance.correlation(n_threads)
+        matrix = _core.dense_covariance(correlation * np.outer(scale, scale), n_threads)
+        sample = private_sample(matrix)
+        # The model keeps this matrix, so the solver may as well start from it and spare the rows a pass. But
+        # only the rows show whether a perfect correlation is a copy or an accident.
+        if np.count_nonzero(np.abs(correlation) > _NEARLY_PERFECT) <= np.count_nonzero(scale):
+            covariance = matrix
     else:
         sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))
     if doubts := doubts_of(values, names, weights, mean, scale):

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 _MOST_VARIABLES_FOR_ONE_PASS = 2000
 # With fewer rows in a block, adding its n x n sums to the total would cost more than forming them.
 _ROWS_FOR_FULL_SUMS = 256
+# With a smaller share of the largest weight, a variable that varies only in such rows would underflow.
+_LEAST_WEIGHT = 1e-200
 
 
 class Sums(NamedTuple):
@@ -86,6 +88,7 @@ def sums_of(
         block, weights = block[weights > 0], weights[weights > 0]
     if not len(block):
         return None
+    weights = None if weights is None else _lifted(weights)
     origin = block[0].astype(np.float64)
     with np.errstate(over="ignore", invalid="ignore"):  # `source_of` reports an overflow.
         centred = np.subtract(block, origin, dtype=np.float64)
@@ -98,6 +101,10 @@ def sums_of(
         scale = np.sqrt((squares.diagonal() if full else squares) / weight)
         doubts = doubts_of(given, names, given_weights, origin + offset, scale, first_row)
     return Sums(len(block), weight, origin, offset, squares, doubts)
+
+
+def _lifted(weights: Floats) -> Floats:
+    return np.where(weights > 0, np.maximum(weights, _LEAST_WEIGHT * float(weights.max(initial=0))), 0.0)
 
 
 def sums_by_blocks(values: Any, weights: Floats | None, full: bool, names: Names) -> Sums | Gap | None:
@@ -116,7 +123,7 @@ def centred_product(values: Any, weights: Any, mean: Floats, block: Floats) -> F
     """The centred, weighted X'X of some rows times a block."""
     centred = np.subtract(values, mean, dtype=np.float64)
     scores = centred @ block
-    return centred.T @ (scores if weights is None else np.asarray(weights)[:, np.newaxis] * scores)
+    return centred.T @ (scores if weights is None else _lifted(np.asarray(weights))[:, np.newaxis] * scores)
 
 
 def add(a: Sums | None, b: Sums | None) -> Sums | None:

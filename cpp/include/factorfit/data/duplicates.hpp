@@ -1,6 +1,7 @@
 // Finding the variables that are perfectly correlated with an earlier one.
 #pragma once
 
+#include <map>
 #include <utility>
 
 #include "../optimise/tuning.hpp"
@@ -99,12 +100,25 @@ inline std::vector<Duplicate> duplicates_by_products(ThreadPool& pool, const Cov
   return found;
 }
 
-/// For an operator with signatures.
+/// Whether a variable that agrees with this one in every row would be its copy, and no accident. About a mean
+/// of zero, constants are variables too.
+inline bool can_show_copies(const Tally& tally) {
+  return tally.is_constant() || tally.has_unusual(tuning::duplicates::kLeastUnusual);
+}
+
+/// For an operator with signatures. Groups are judged once they are whole, so that large ones cost no more.
 inline std::vector<Duplicate> duplicates_by_signatures(const Covariance& covariance) {
-  return match_signatures(
-      covariance, covariance.signatures(),
-      [&](Index i, Index j, double sign) { return covariance.are_copies(i, j, sign); },
-      [&](Index i) { return covariance.is_swamped(i); });
+  const auto are_copies = [&](Index i, Index j, double sign) { return covariance.are_copies(i, j, sign); };
+  const auto is_swamped = [&](Index i) { return covariance.is_swamped(i); };
+  std::map<Index, bool> verdicts;
+  std::vector<Duplicate> found;
+  for (const Duplicate& match :
+       match_signatures(covariance, covariance.signatures(), are_copies, is_swamped)) {
+    const auto [verdict, is_new] = verdicts.try_emplace(match.original);
+    if (is_new) verdict->second = can_show_copies(covariance.tally(match.original));
+    if (verdict->second) found.push_back(match);
+  }
+  return found;
 }
 
 /// Stands in for an operator without signatures, and reads them off the solver's first product. So an

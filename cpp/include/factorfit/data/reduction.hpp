@@ -81,7 +81,8 @@ class Reduction {
       if (!counts.empty() && places_[i] >= 0) counts[i] = result.gaps.counts[places_[i]];
     }
     result.gaps.counts = std::move(counts);
-    for (Positions* const list : {&result.dependent, &result.gaps.left_out, &result.gaps.scarce})
+    for (Positions* const list :
+         {&result.dependent, &result.gaps.left_out, &result.gaps.scarce, &result.gaps.first_unseen})
       restore(*list);
     for (Positions& set : result.gaps.unlinked) restore(set);
     result.duplicates.assign(copies_.begin(), copies_.end());

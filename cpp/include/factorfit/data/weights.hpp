@@ -1,5 +1,6 @@
 #pragma once
 
+#include "../optimise/tuning.hpp"
 #include "variables.hpp"
 
 namespace factorfit::detail {
@@ -11,7 +12,9 @@ inline Vector row_shares(const Vector& weights, Index rows) {
   require(weights.size() == rows, "weights must have one entry for each row");
   require(all_finite(weights) && weights.minCoeff() >= 0, "weights must be finite and not negative");
   require(weights.maxCoeff() > 0, "at least one weight must be positive");
-  const Vector bounded = weights / weights.maxCoeff();
+  Vector bounded = weights / weights.maxCoeff();
+  for (Index t = 0; t < rows; ++t)
+    if (weights[t] > 0) bounded[t] = std::max(bounded[t], tuning::fit::kLeastWeight);
   return bounded / bounded.sum();
 }
 

@@ -56,19 +56,33 @@ class FactorMoments {
   const Index size_;
 };
 
-/// The factors of a variable's rows differ from those of all rows if its rows are few, or come in runs. These
-/// are such variables, rarest first, and as many as there is memory for with moments of this `size`.
-inline Positions variables_with_own_moments(const Table& table, Index size) {
+/// The rows that hold most of some factor's variance.
+inline Positions key_rows(const Table& table, const Evaluation& at) {
+  Positions rows;
+  const Index k = at.gradient.k();
+  for (Index t = 0; t < table.rows(); ++t)
+    if (table.shares[t] * at.factors.row(t).head(k).squaredNorm() > tuning::likelihood::kKeyRowLeverage)
+      rows.push_back(t);
+  return rows;
+}
+
+/// The factors of a variable's rows differ from those of all rows if its rows are few, come in runs, or lack
+/// a key row. These are such variables, rarest first, and as many as there is memory for with moments of this
+/// `size`.
+inline Positions variables_with_own_moments(const Table& table, Index size, const Evaluation* at) {
   using namespace tuning::likelihood;
   const Index n = table.size();
   const Vector& counts = table.data.counts();
   const double gaps = table.gap_share() * static_cast<double>(table.rows() * n);
   const bool has_runs = kGapsPerChange * static_cast<double>(table.changes()) < gaps;
+  const Positions keys = at ? key_rows(table, *at) : Positions();
   Positions found;
   for (Index i = 0; i < n; ++i) {
     const double lacking = 1 - table.coverage[i];
     const bool has_few = lacking * static_cast<double>(size) > kFewRowsPerParameter * counts[i];
-    if (table.coverage[i] > 0 && lacking > kLeastLack && (has_few || (has_runs && lacking > kLackInRuns)))
+    const bool lacks_many = lacking > kLeastLack && (has_few || (has_runs && lacking > kLackInRuns));
+    const auto lacks = [&](Index t) { return !has(table.rows_having()[i], t); };
+    if (table.coverage[i] > 0 && (lacks_many || std::any_of(keys.begin(), keys.end(), lacks)))
       found.push_back(i);
   }
   std::stable_sort(found.begin(), found.end(), [&](Index a, Index b) { return counts[a] < counts[b]; });

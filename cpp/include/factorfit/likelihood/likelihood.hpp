@@ -56,8 +56,9 @@ class Likelihood {
   virtual void each_curvature(const Evaluation& at, const Positions& owners,
                               const CurvatureVisitor& visit) const = 0;
 
-  /// The variables whose rows are so unlike the others' that they need a curvature of their own.
-  virtual Positions curvature_owners(Index /*k*/) const { return {}; }
+  /// The variables whose rows are so unlike the others' that they need a curvature of their own. An
+  /// evaluation may show more of them.
+  virtual Positions curvature_owners(Index /*k*/, const Evaluation* /*at*/ = nullptr) const { return {}; }
 
   /// Multiply-adds of one evaluation, at the kernels' rate.
   virtual double cost(Index k) const = 0;

@@ -44,7 +44,9 @@ class ShrunkLikelihood final : public Likelihood {
     });
   }
 
-  Positions curvature_owners(Index k) const override { return data_.curvature_owners(k); }
+  Positions curvature_owners(Index k, const Evaluation* at) const override {
+    return data_.curvature_owners(k, at);
+  }
   double cost(Index k) const override { return data_.cost(k); }
 
  private:

@@ -48,8 +48,8 @@ class GapLikelihood final : public Likelihood {
     });
   }
 
-  Positions curvature_owners(Index k) const override {
-    return variables_with_own_moments(table, k + regressors);
+  Positions curvature_owners(Index k, const Evaluation* at) const override {
+    return variables_with_own_moments(table, k + regressors, at);
   }
 
   /// The work on each entry, each change of pattern, each variable and each pattern, as measured.

@@ -50,8 +50,6 @@ inline void turn_zeros_first(ThreadPool& pool, const Variables& variables, Estim
   Block axes(static_cast<Index>(estimate.zeros.size()) + k, k);
   axes << rows_at(estimate.loadings, estimate.zeros), Block::Identity(k, k);
   transform(pool, estimate.loadings, transpose(orthonormal_rows(axes)));
-  // With gaps, more zeros than factors are possible if no row has them all.
-  estimate.zeros.resize(std::min(estimate.zeros.size(), static_cast<std::size_t>(k)));
 }
 
 /// The factors that zeros pin come first, as their own principal axes: unlike a triangular form, that
@@ -69,6 +67,24 @@ inline void make_canonical(ThreadPool& pool, const Request& request, Estimate& e
   order_columns(pool, Out(loadings).col_range(0, pins), varies);
   const Block sums = cross_product(In(varies.data(), varies.size(), 1, 1), loadings);
   scale_columns(loadings, sums.transpose().unaryExpr([](double sum) { return sum < 0 ? -1.0 : 1.0; }));
+}
+
+/// Gives each factor the sign that it has in a warm start, so that a chain of fits has no flips.
+inline void follow_signs(ThreadPool& pool, const Block& start, Block& loadings) {
+  if (start.cols() == 0 || loadings.cols() == 0) return;
+  Block congruences(start.cols(), loadings.cols());
+  cross(pool, start, nullptr, loadings, congruences);
+  const Vector lengths = start.colwise().norm(), own_lengths = loadings.colwise().norm();
+  for (Index j = 0; j < loadings.cols(); ++j) {
+    double agreement = j < start.cols() ? congruences(j, j) : 0,
+           best = tuning::fit::kSameFactor * own_lengths[j];
+    for (Index i = 0; i < start.cols(); ++i) {
+      if (std::abs(congruences(i, j)) <= best * lengths[i]) continue;
+      agreement = congruences(i, j);
+      best = std::abs(agreement) / lengths[i];
+    }
+    if (agreement < 0) loadings.col(j) *= -1;
+  }
 }
 
 }  // namespace factorfit::detail

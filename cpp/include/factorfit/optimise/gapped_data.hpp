@@ -3,6 +3,7 @@
 
 #include "../data/gaps/duplicates.hpp"
 #include "../data/gaps/links.hpp"
+#include "../data/gaps/unseen.hpp"
 #include "gaps/solve.hpp"
 #include "pipeline.hpp"
 
@@ -18,7 +19,7 @@ inline void describe_gaps(ThreadPool& pool, const Table& table, Index k, Result:
       gaps.scarce.push_back(i);
     }
   }
-  gaps.unseen_pairs = count_unseen_pairs(pool, data);
+  describe_unseen_pairs(pool, data, gaps);
   if (k > 0 && gaps.unseen_pairs > 0) gaps.unlinked = tied_sets(pool, table, k);
   if (gaps.unlinked.size() == 1) gaps.unlinked.clear();
 }

@@ -62,8 +62,10 @@ inline void set_log_likelihoods(ThreadPool& pool, const Data& data, const Estima
 inline Result fit_distinct(ThreadPool& pool, const Data& data, const Request& request, Positions& suspects) {
   Result result;
   Estimate estimate = data.solve(request, result.gaps);
-  if (request.options.method == Method::automatic && request.structure->may_rotate())
+  if (request.options.method == Method::automatic && request.structure->may_rotate()) {
     make_canonical(pool, request, estimate);
+    if (request.warm) follow_signs(pool, request.warm->loadings, estimate.loadings);
+  }
 
   const Variables& variables = data.variables();
   const Vector& scale = variables.scale();
@@ -84,7 +86,9 @@ inline Result fit_distinct(ThreadPool& pool, const Data& data, const Request& re
   result.dependent = std::move(estimate.dependent);
   count_parameters(request, result);
   set_log_likelihoods(pool, data, estimate, request.options.shrinkage, result);
-  suspects = std::move(estimate.suspects);
+  const bool was_cut_short = estimate.stop_reason == StopReason::callback ||
+                             (estimate.stop_reason == StopReason::max_iter && request.options.max_iter);
+  suspects = was_cut_short ? Positions() : std::move(estimate.suspects);
   return result;
 }
 
@@ -111,7 +115,19 @@ inline Result fit_reduced(ThreadPool& pool, const Data& whole, const Reduction& 
   }
 }
 
-/// Some copies show only in a fit, which then starts again without them.
+/// Whether each of the variables is a copy or has one, by the `copies` that are not among those `known`.
+inline bool are_explained(const Positions& variables, const std::vector<Copy>& copies,
+                          const std::vector<Copy>& known, Index n) {
+  std::vector<bool> was_copy(n), is_explained(n);
+  for (const Copy& copy : known) was_copy[copy.copy] = true;
+  for (const Copy& copy : copies)
+    if (!was_copy[copy.copy]) is_explained[copy.copy] = is_explained[copy.original] = true;
+  return copies.size() > known.size() &&
+         std::all_of(variables.begin(), variables.end(), [&](Index i) { return is_explained[i]; });
+}
+
+/// Some copies show only in a fit, which then starts again without them: but only if they are all that made
+/// it unbounded, and never because it was cut short, as its objective would then be that of other variables.
 inline Result fit_data(ThreadPool& pool, Data& data, Index k, const Options& options) {
   check_options(data.variables(), k, options);
   const bool merges = options.duplicates == Duplicates::merge;
@@ -120,12 +136,11 @@ inline Result fit_data(ThreadPool& pool, Data& data, Index k, const Options& opt
   for (Positions suspects;;) {
     Result result = fit_reduced(pool, data, Reduction(data.variables(), copies, k), k, options, suspects);
     result.n_products = data.products += result.n_products;
-    const bool was_cut_short = data.has_met_copies();
-    const bool has_suspects = merges && !suspects.empty() && result.stop_reason != StopReason::callback;
-    if (!was_cut_short && !has_suspects) return result;
-    const std::size_t known = copies.size();
-    copies = data.find_more_copies(suspects);
-    if (!was_cut_short && copies.size() <= known) return result;
+    const bool has_met_copies = data.has_met_copies();
+    if (!has_met_copies && (!merges || suspects.empty())) return result;
+    std::vector<Copy> more = data.find_more_copies(suspects);
+    if (!has_met_copies && !are_explained(suspects, more, copies, data.variables().size())) return result;
+    copies = std::move(more);
   }
 }
 

@@ -44,15 +44,29 @@ inline Positions forced_zeros(const Variables& variables, Index k, const Options
   return zeros;
 }
 
+/// A change of weights can leave a variable next to no variance, or give it back. Such a one starts afresh.
+inline void forget_rescaled_variables(WarmStart& warm) {
+  const Vector variances = warm.loadings.rowwise().squaredNorm() + warm.noise;
+  std::vector<double> known;
+  std::copy_if(variances.begin(), variances.end(), std::back_inserter(known), [](double v) { return v > 0; });
+  if (known.empty()) return;
+  const auto middle = known.begin() + (known.size() - 1) / 2;
+  std::nth_element(known.begin(), middle, known.end());
+  require(*middle < tuning::fit::kFarthestStart, "the warm start is in other units than the input");
+  const double most = std::min(*middle * tuning::fit::kLargestChange, tuning::fit::kFarthestStart);
+  for (Index i = 0; i < variances.size(); ++i) {
+    if (variances[i] < most && variances[i] > *middle / tuning::fit::kLargestChange) continue;
+    warm.loadings.row(i).setZero();
+    warm.noise[i] = 0;
+  }
+}
+
 inline std::optional<WarmStart> warm_start(const Variables& variables, const Options& options) {
   if (options.init_noise.size() == 0) return {};
   const Vector& inverse = variables.inverse_scale();
   WarmStart warm{inverse.asDiagonal() * options.init_loadings,
                  options.init_noise.cwiseProduct(inverse).cwiseProduct(inverse)};
-
-  require(warm.noise.maxCoeff() < tuning::fit::kFarthestStart &&
-              warm.loadings.squaredNorm() < tuning::fit::kFarthestStart,
-          "the warm start is in other units than the input");
+  forget_rescaled_variables(warm);
   // A variable that was constant in the start has neither loadings nor noise, and is no zero.
   for (Index i = 0; i < warm.noise.size(); ++i) {
     if (warm.noise[i] > 0) warm.noise[i] = std::max(warm.noise[i], kLowestNoise);

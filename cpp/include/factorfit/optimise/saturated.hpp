@@ -2,7 +2,7 @@
 // fit statistics judge a model. It is found by EM with Anderson's acceleration.
 #pragma once
 
-#include "../data/gaps/pairwise.hpp"
+#include "../data/gaps/unseen.hpp"
 #include "../likelihood/saturated.hpp"
 #include "anderson.hpp"
 
@@ -32,23 +32,6 @@ struct Saturated {
 
 namespace saturated {
 
-/// The largest move of a standardised mean or covariance at the end. The objective is then far closer.
-constexpr double kTolerance = 1e-7;
-/// The largest gain of the last step. On the way to a singular matrix the moves shrink, but the gains do not.
-constexpr double kLastGain = 1e-6;
-/// With many patterns the likelihood is unbounded, and the estimate is a local maximum. In simulations a
-/// sound one had over 1.3 effective rows for each coefficient of any variable's regression on the others. The
-/// rest had under 0.3, and which of them EM reached depended on its path.
-constexpr double kLeastRowsForCoefficient = 0.5;
-/// Sound estimates take tens of steps, and some hundreds where the gaps hide nearly everything.
-constexpr Index kMostSteps = 1000;
-/// With less of a variable's variance unexplained, the inverse has too few digits left for a step.
-constexpr double kLeastPivot = 1e-10;
-/// How far rounding can raise the objective of a guess that is no worse.
-constexpr double kRounding = 1e-13;
-/// The steps that Anderson's method blends.
-constexpr Index kMemory = 9;
-
 inline double log_likelihood(const GappedRows& data, double objective) {
   constexpr double kLogRootOfTwoPi = 0.9189385332046728;
   const Vector units = data.scale().array().log() + kLogRootOfTwoPi;
@@ -58,6 +41,7 @@ inline double log_likelihood(const GappedRows& data, double objective) {
 /// From a mean and covariance in the input's units.
 inline Saturated iterate(ThreadPool& pool, const GappedRows& data, const Vector& mean,
                          const Block& covariance, double budget) {
+  using namespace tuning::saturated;
   using Outcome = Saturated::Outcome;
   const Index n = data.size();
   SaturatedLikelihood likelihood(data);
@@ -67,7 +51,7 @@ inline Saturated iterate(ThreadPool& pool, const GappedRows& data, const Vector&
   sigma_of(point) = data.inverse_scale().asDiagonal() * covariance * data.inverse_scale().asDiagonal();
 
   Saturated result;
-  result.unseen = unseen_pairs(data);
+  result.unseen = unseen_pairs(pool, data);
   Vector least_rows(n);
   for (Index i = 0; i < n; ++i)
     least_rows[i] = kLeastRowsForCoefficient * static_cast<double>(n - result.unseen.count(i));
@@ -77,7 +61,9 @@ inline Saturated iterate(ThreadPool& pool, const GappedRows& data, const Vector&
     return likelihood.step(pool, from, kLeastPivot, to);
   };
   const auto ending = [&](Outcome outcome) { return result.outcome = outcome, result; };
-  if (likelihood.cost() > budget) return ending(Outcome::over_budget);
+  // A budget that would not pay for the shortest of usual runs is not spent at all.
+  constexpr double kFewestSteps = 8;
+  if (kFewestSteps * likelihood.cost() > budget) return ending(Outcome::over_budget);
   Anderson anderson(kMemory);
   for (std::optional<double> objective = step(point, image); objective; ++result.steps) {
     if (result.steps > 0 && (likelihood.effective_rows() - least_rows).minCoeff() < 0)

@@ -19,6 +19,13 @@ constexpr Index kStepsWithScarceVariables = 500;
 constexpr double kFloatTolerance = 1e-5;
 /// A warm start with a larger standardised variance is in other units, and would overflow.
 constexpr double kFarthestStart = 1e30;
+/// A start says nothing of a variable whose variance has changed this many times more than is usual.
+constexpr double kLargestChange = 1e8;
+/// A factor keeps the sign of the start's factor in its place, unless it is this congruent with another.
+constexpr double kSameFactor = 0.9;
+/// A row's weight is at least this share of the largest. So little moves only the variance of a variable that
+/// varies nowhere else, and with less that variable's standardised value would overflow a float.
+constexpr double kLeastWeight = 1e-60;
 /// The noise that a zero of a warm start gets if it cannot stay: small, but far enough from zero to move.
 constexpr double kReleasedNoise = 1e-3;
 /// The length of a new factor, in units of the noise. A zero column would stay zero for ever.
@@ -149,6 +156,8 @@ constexpr double kRidge = 1e-4;
 /// A variable gets its own curvature if it lacks over a tenth of the rows, and its rows are few for its
 /// parameters, or it lacks over a quarter in runs. Gaps come in runs if they far outnumber their changes.
 constexpr double kLeastLack = 0.1, kFewRowsPerParameter = 0.02, kLackInRuns = 0.25, kGapsPerChange = 8;
+/// So does one that lacks a row with this share of some factor's variance, as rare events give to their rows.
+constexpr double kKeyRowLeverage = 0.5;
 /// Those matrices may take this many floats, or half as many as the data.
 constexpr Index kCurvatureEntries = 1 << 20;
 /// A task of a read has at least this cost, to repay its thread.
@@ -185,6 +194,9 @@ constexpr Index kPatience = 60;
 constexpr double kProgress = 0.9;
 /// Where there is no maximum, more accuracy is of no use.
 constexpr double kUnboundedTolerance = 1e-3;
+/// Nor are more steps. From then on a fit may take this many reads, or this cost if that is more: a tenth of
+/// a second, in which a small problem can still find a bounded optimum.
+constexpr double kHopelessReads = 60, kHopelessCost = 2e9;
 /// Within this multiple of the tolerance the next evaluation may be the last, so it is in double.
 constexpr double kLastStretch = 2;
 /// Floats mislead below this many of their roundings, and always if the mean precision exceeds the second.
@@ -305,6 +317,28 @@ constexpr Index kVariablesPerJump = 50;
 
 }  // namespace gaps
 
+/// The free mean and covariance of data with gaps.
+namespace saturated {
+
+/// The largest move of a standardised mean or covariance at the end. The objective is then far closer.
+constexpr double kTolerance = 1e-7;
+/// The largest gain of the last step. On the way to a singular matrix the moves shrink, but the gains do not.
+constexpr double kLastGain = 1e-6;
+/// With many patterns the likelihood is unbounded, and the estimate is a local maximum. In simulations a
+/// sound one had over 1.3 effective rows for each coefficient of any variable's regression on the others. The
+/// rest had under 0.3, and which of them EM reached depended on its path.
+constexpr double kLeastRowsForCoefficient = 0.5;
+/// Sound estimates take tens of steps, and some hundreds where the gaps hide nearly everything.
+constexpr Index kMostSteps = 1000;
+/// With less of a variable's variance unexplained, the inverse has too few digits left for a step.
+constexpr double kLeastPivot = 1e-10;
+/// How far rounding can raise the objective of a guess that is no worse.
+constexpr double kRounding = 1e-13;
+/// The steps that Anderson's method blends.
+constexpr Index kMemory = 9;
+
+}  // namespace saturated
+
 namespace duplicates {
 
 /// Random vectors that an operator multiplies to show its copies, and the most columns in one check of them.
@@ -313,9 +347,14 @@ constexpr std::size_t kBatch = 64;
 /// An operator whose diagonal is off by more than this works in float, and its copies get the second bound.
 constexpr double kDoubleRounding = 1e-11, kFloatDistance = 1e-6;
 
-/// With gaps, rare events or a few rows agree by chance. So copies share this many rows, and if their gaps
-/// differ they change this often.
-constexpr Index kLeastRows = 20, kLeastChanges = 12;
+/// Two neurons that fire once, in the same bin, agree by chance. Copies have this many rows off their
+/// commonest value. A higher bar would leave rare words in text to make fits unbounded.
+constexpr Index kLeastUnusual = 3;
+/// With gaps, copies share this many rows. If their gaps differ, any pair has its own choice of rows and a
+/// merge invents values. So they have more unusual rows, and chance would match no pair in this many such
+/// tables.
+constexpr Index kLeastRows = 20, kLeastUnusualWithOtherGaps = 6;
+constexpr double kTablesPerAccident = 100;
 /// The most variables of a dependence that are compared with all the others.
 constexpr std::size_t kMostSuspects = 100;
 /// The search for copies with other gaps may cost this much and two reads. A pair costs the second figure.

@@ -25,16 +25,14 @@ inline void invert_curvature(Out matrix) {
 class RegressionStep final : public Preconditioner {
  public:
   RegressionStep(const Likelihood& likelihood, const Point& point)
-      : likelihood_(likelihood),
-        width_(point.width()),
-        owners_(likelihood.curvature_owners(point.k())),
-        numbers_(point.size()) {
+      : likelihood_(likelihood), width_(point.width()), numbers_(point.size()) {}
+
+  void update(const Point& point, const Evaluation& at) override {
+    owners_ = likelihood_.curvature_owners(point.k(), &at);
     const Index count = static_cast<Index>(owners_.size());
+    std::fill(numbers_.begin(), numbers_.end(), 0);
     for (Index j = 0; j < count; ++j) numbers_[owners_[j]] = j + 1;
     inverses_.setZero((count + 1) * width_, padded<float>(width_));
-  }
-
-  void update(const Point&, const Evaluation& at) override {
     likelihood_.each_curvature(at, owners_, [&](Index number, double, Out matrix) {
       invert_curvature(matrix);
       inverses_.block(number * width_, 0, width_, width_) = matrix.eigen().cast<float>();
@@ -64,7 +62,7 @@ class RegressionStep final : public Preconditioner {
 
   const Likelihood& likelihood_;
   const Index width_;
-  const Positions owners_;
+  Positions owners_;
   /// Each variable's place among the matrices.
   Positions numbers_;
   BlockOf<float> inverses_;

@@ -47,7 +47,7 @@ def _counted(variables: list[int], counts: list[int], names: Names) -> tuple[str
     most = counts[variables[0]] // 2 - 1
     drop = "Drop it" if len(variables) == 1 else "Drop them"
     remedy = f"{drop}, or ask for at most k = {most}." if most > 0 else f"{drop}."
-    return listed + _more(len(variables)), remedy
+    return listed + _more(len(variables)), f"{remedy} Or pass prior=True, which can fit from few values."
 
 
 def _more(count: int) -> str:

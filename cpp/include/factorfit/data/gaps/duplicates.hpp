@@ -100,16 +100,15 @@ class CopyFinder {
     };
     const auto swamped = [&](Index i) { return is_swamped(i); };
     for (const Duplicate& found : match_signatures(data, data.signatures(), has_same_gaps, swamped))
-      suspects_.push_back({found.original, found.copy, 0});
-    for (const auto& [original, copy] : Turns(pool, data, rows_).pairs)
-      suspects_.push_back({original, copy, tuning::duplicates::kLeastChanges});
+      suspects_.push_back({found.original, found.copy});
+    for (const auto& [original, copy] : Turns(pool, data, rows_).pairs) suspects_.push_back({original, copy});
   }
 
-  /// Variables that a fit found to be dependent need less evidence.
+  /// Has variables that a fit found to be dependent compared with all the others.
   void suspect(const Positions& dependent) {
     for (std::size_t a = 0; a < std::min(dependent.size(), tuning::duplicates::kMostSuspects); ++a)
       for (Index i = 0; i < data_.size(); ++i)
-        if (i != dependent[a]) suspects_.push_back({std::min(i, dependent[a]), std::max(i, dependent[a]), 0});
+        if (i != dependent[a]) suspects_.push_back({std::min(i, dependent[a]), std::max(i, dependent[a])});
   }
 
   /// In the order of the copies. Each agrees with all the earlier members of its group.
@@ -119,12 +118,12 @@ class CopyFinder {
     std::vector<bool> is_copy(data_.size());
     Original group(-1);
     Index last = -1;
-    for (const auto& [original, copy, least_changes] : suspects_) {
+    for (const auto& [original, copy] : suspects_) {
       if (is_copy[original] || is_copy[copy] || (original == group.original && copy == last)) continue;
       if (original != group.original) group = Original(original);
       last = copy;
       const Line line = compare(group, copy);
-      if (line.count == 0 || line.changes < least_changes || is_swamped(copy)) continue;
+      if (line.count == 0 || !is_evidence(line, original, copy) || is_swamped(copy)) continue;
       const double slope = line.slope * data_.scale()[copy] / data_.scale()[original];
       const Vector& mean = data_.mean();
       copies.push_back({{copy, original, slope},
@@ -148,8 +147,9 @@ class CopyFinder {
 
   /// copy = intercept + slope original, both standardised, in `count` rows. That is 0 if they are no copies.
   struct Line {
-    Index count = 0, changes = 0;
+    Index count = 0;
     double slope = 0, intercept = 0;
+    Tally values;
   };
 
   bool is_swamped(Index i) const {
@@ -166,7 +166,7 @@ class CopyFinder {
 
   Line compare(const Original& group, Index copy) const {
     Line line;
-    double x = 0, y = 0, xx = 0, xy = 0, yy = 0, last = 0;
+    double x = 0, y = 0, xx = 0, xy = 0, yy = 0;
     const auto centred_sums = [&] {
       const double share = center_ / static_cast<double>(line.count);
       return std::tuple(xx - share * x * x, xy - share * x * y, yy - share * y * y);
@@ -179,7 +179,7 @@ class CopyFinder {
       const double a = is_own ? standardised(t, group.original) : *group.from_copies[t],
                    b = standardised(t, copy);
       x += a, y += b, xx += a * a, xy += a * b, yy += b * b;
-      line.changes += b != std::exchange(last, b);
+      line.values.add(b);
       if (++line.count < next_check) continue;
       next_check *= 2;
       const auto [across, both, along] = centred_sums();
@@ -198,6 +198,16 @@ class CopyFinder {
     return line;
   }
 
+  /// Whether the rows on a line are too many, and too varied, to be there by chance.
+  bool is_evidence(const Line& line, Index original, Index copy) const {
+    using namespace tuning::duplicates;
+    const double count = static_cast<double>(line.count), n = static_cast<double>(data_.size());
+    if (count == data_.counts()[copy] && count == data_.counts()[original])
+      return can_show_copies(line.values);
+    return line.values.has_unusual(kLeastUnusualWithOtherGaps) &&
+           line.values.has_arrangements(kTablesPerAccident * n * n);
+  }
+
   void fill_from_copy(Original& group, Index copy, const Line& line) const {
     group.from_copies.resize(data_.seen().rows());
     for (const Index t : rows_)
@@ -209,8 +219,8 @@ class CopyFinder {
   const GappedRows& data_;
   const Positions rows_;
   const bool center_;
-  /// An original, a later variable, and how often that must change from row to row to count as a copy.
-  std::vector<std::tuple<Index, Index, Index>> suspects_;
+  /// An original, and a later variable.
+  Turns::Pairs suspects_;
 };
 
 }  // namespace factorfit::detail::gaps

@@ -6,40 +6,6 @@
 
 namespace factorfit::detail::gaps {
 
-/// Pairs of variables that vary, and that no row has together.
-inline Index count_unseen_pairs(ThreadPool& pool, const GappedRows& data) {
-  const BitRows& seen = data.seen();
-  const Index n = data.size(), words = seen.words();
-  const Positions rows = data.counted_rows();
-  // Two variables that between them have more values than there are rows must meet.
-  const double sure = static_cast<double>(rows.size()) - data.counts().minCoeff();
-  if (data.counts().minCoeff() > sure) return 0;
-  BitRows varying(1, n);
-  for (Index i = 0; i < n; ++i)
-    if (data.diagonal()[i] > 0) insert(varying[0], i);
-  const BitRows having = seen.transposed(rows);
-  VectorOf<Index> unseen = VectorOf<Index>::Zero(n);
-  for_panels(pool, n, 64 * words, [&](Index begin, Index end, int thread) {
-    std::vector<Word> unmet(words);
-    for (Index i = begin; i < end; ++i) {
-      if (data.diagonal()[i] == 0 || data.counts()[i] > sure) continue;
-      std::copy_n(varying[0], words, unmet.data());
-      Index first = 0, last = words;
-      for (Index w = 0; w < having.words() && first < last; ++w) {
-        for (Word word = having[i][w]; word != 0 && first < last; word &= word - 1) {
-          const Word* const row = seen[rows[w * kWordBits + lowest_bit(word)]];
-          for (Index v = first; v < last; ++v) unmet[v] &= ~row[v];
-          while (first < last && unmet[first] == 0) ++first;
-          while (first < last && unmet[last - 1] == 0) --last;
-        }
-      }
-      unseen[i] = count_common(words, unmet.data(), unmet.data());
-    }
-    if (thread == 0) pool.poll();
-  });
-  return unseen.sum() / 2;
-}
-
 /// Sets of variables whose loadings the data tie together. With more than one, each can turn or be reflected
 /// against the others at no cost, and the covariance between them changes with it.
 ///

@@ -98,21 +98,4 @@ inline Pairwise pairwise_moments(ThreadPool& pool, const GappedRows& data) {
   return result;
 }
 
-/// For each variable, those that no row has together with it. Constants have none, and are in none.
-inline BitRows unseen_pairs(const GappedRows& data) {
-  const Index n = data.size();
-  const BitRows having = data.seen().transposed(data.counted_rows());
-  const auto meet = [&](Index i, Index j) {
-    for (Index w = 0; w < having.words(); ++w)
-      if (having[i][w] & having[j][w]) return true;
-    return false;
-  };
-  BitRows unseen(n, n);
-  for (Index i = 0; i < n; ++i)
-    for (Index j = 0; j < i; ++j)
-      if (data.scale()[i] > 0 && data.scale()[j] > 0 && !meet(i, j))
-        insert(unseen[i], j), insert(unseen[j], i);
-  return unseen;
-}
-
 }  // namespace factorfit::detail::gaps

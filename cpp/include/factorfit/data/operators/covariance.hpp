@@ -4,6 +4,7 @@
 
 #include "../../kernel/small.hpp"
 #include "../../kernel/tall.hpp"
+#include "../tally.hpp"
 #include "../variables.hpp"
 #include "data_matrix.hpp"
 
@@ -70,6 +71,8 @@ class Covariance : public Variables {
   virtual bool are_copies(Index /*i*/, Index /*j*/, double /*sign*/) const { return false; }
   /// Whether a few far values give a variable nearly all its variance. Only data can tell.
   virtual bool is_swamped(Index) const { return false; }
+  /// The values of variable i in the rows that have a weight, if the operator has rows.
+  virtual Tally tally(Index /*i*/) const { return {}; }
 
   virtual Block columns(ThreadPool& pool, const Positions& which) const {
     constexpr Index kWidest = 64;

@@ -120,6 +120,13 @@ class Samples final : public Covariance, public DataMatrix {
     return is_swamped_about(typical_value(observations(), value), scale_[j], observations(), value);
   }
 
+  Tally tally(Index i) const override {
+    Tally result;
+    for (Index row = 0; row < observations() && !result.is_varied(); ++row)
+      if (shares_[row] > 0) result.add(at({row, i}));
+    return result;
+  }
+
  private:
   static constexpr Index kSlab = 48, kStrip = 48, kDepth = 128;
 

@@ -88,6 +88,15 @@ class SparseSamples final : public Covariance {
     return is_swamped_about(2 * count > shares_.size() ? typical_value(count, value) : 0, 1, count, value);
   }
 
+  Tally tally(Index i) const override {
+    Tally result;
+    Index absent = weighted_rows_;
+    for (Index p = by_variable_.starts[i]; p < by_variable_.starts[i + 1]; ++p)
+      if (shares_[by_variable_.columns[p]] > 0) result.add(by_variable_.values[p]), --absent;
+    if (absent > 0) result.add(0, absent);
+    return result;
+  }
+
  private:
   template <class Scalar, class Integer>
   static SparseRows checked_copy(const CompressedData<Scalar, Integer>& data, Index inner) {

@@ -44,6 +44,8 @@ inline Estimate solve_with_gaps(ThreadPool& pool, const Table& table, const Requ
   for (Index i = 0; i < task.size(); ++i) has_scarce |= task.is_fitted(i) && table.data.is_scarce(i, k);
   task.max_steps = options.max_iter.value_or(has_scarce ? tuning::fit::kStepsWithScarceVariables
                                                         : tuning::fit::kLbfgsSteps);
+  // With variables left out the fit ends unbounded anyway, and the rest would crawl toward the scarce ones.
+  task.is_hopeless = has_scarce && table.is_fitted.sum() < table.data.diagonal().sum();
   GapMoves moves(task, observed, k, options.tol);
   return solve_by_lbfgs(task, k, request, moves);
 }

@@ -96,6 +96,7 @@ class LbfgsDescent {
       const bool holds = now_.residual <= (now_.is_unbounded() ? std::max(tol, kUnboundedTolerance) : tol);
       if (holds && (is_exact() || !ends_exact)) return StopReason::converged;
       if (!holds && monitor.steps() >= task_->max_steps) return StopReason::max_iter;
+      if (!holds && task_->gives_up(now_.is_unbounded(), point().k())) return StopReason::unbounded;
       const bool needs_double = (ends_exact && now_.residual < kLastStretch * tol) || floats_mislead();
       if (!holds && !progress.has_ended() && step(needs_double ? Accuracy::exact : now_.accuracy)) {
         progress.note(now_);

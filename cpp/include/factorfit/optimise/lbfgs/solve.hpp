@@ -24,6 +24,22 @@ class LbfgsMoves {
   virtual bool move_floors(const State&) { return false; }
 };
 
+/// Variables that no row has together can all reach zero noise, though a row with all of them would have no
+/// density. So a zero that earlier ones determine is put on the lowest floor.
+inline void lift_dependent_zeros(const Task& task, Estimate& estimate) {
+  Positions zeros = task.forced_zeros;
+  for (Index i = 0; i < task.size(); ++i) {
+    if (task.is_free[i] == 0 || estimate.noise[i] > 0) continue;
+    zeros.push_back(i);
+    const auto count = static_cast<Index>(zeros.size());
+    if (count <= estimate.loadings.cols() &&
+        orthonormal_rows(rows_at(estimate.loadings, zeros)).rows() == count)
+      continue;
+    zeros.pop_back();
+    estimate.noise[i] = estimate.floors[i] = kLowestNoise;
+  }
+}
+
 /// The model of a state. Variables that are not fitted are left as their own noise.
 inline Estimate to_estimate(const Task& task, const State& state, const Request& request) {
   if (state.is_singular()) throw_dependent_zero(task.forced_zeros.empty() ? 0 : task.forced_zeros.back());
@@ -33,6 +49,7 @@ inline Estimate to_estimate(const Task& task, const State& state, const Request&
   estimate.noise = state.point.noise() + (request.variables.diagonal() - task.likelihood.is_fitted);
   estimate.coefficients = state.point.coefficients();
   estimate.floors = task.floors;
+  lift_dependent_zeros(task, estimate);
   estimate.objective = state.at.objective;
   estimate.residual = state.residual;
   estimate.suspects = estimate.dependent = state.dependent_variables(task);
@@ -60,6 +77,7 @@ inline Estimate solve_by_lbfgs(Task& task, Index k, const Request& request, Lbfg
   // A warm start of the same size is a request to stay near it.
   const bool searches =
       options.n_starts ? *options.n_starts > 1 : !request.warm || request.warm->loadings.cols() != k;
+  task.may_give_up = !options.max_iter;
   Monitor monitor(request.callback);
   LbfgsDescent best = first_descent(task, k, request, moves, searches);
   monitor.record(best.upper_bound());
@@ -70,7 +88,8 @@ inline Estimate solve_by_lbfgs(Task& task, Index k, const Request& request, Lbfg
   if (searches && search.open([&] { return moves.observe(best), false; }) == StopReason::converged) {
     suspects = best.state().dependent_variables(task);
     const double first_cost = task.spent;
-    search.budget = LbfgsSearch::kUnlimited;
+    const bool has_hope = !task.is_hopeless && !best.state().is_unbounded();
+    search.budget = has_hope || !task.deadline ? LbfgsSearch::kUnlimited : *task.deadline - task.spent;
     if (moves.propose(search)) {
       search.budget = kCheapBudget - first_cost;
       search.try_random_starts(0, kCheapStarts);

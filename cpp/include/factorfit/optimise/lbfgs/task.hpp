@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "../../structure/structure.hpp"
 
 namespace factorfit::detail {
@@ -30,6 +32,14 @@ struct Task {
     }
   }
 
+  /// Whether a descent should give up. The first that has no hope of a maximum starts the clock for all.
+  bool gives_up(bool is_unbounded, Index k) {
+    using namespace tuning::lbfgs;
+    if (!may_give_up || !(is_unbounded || is_hopeless)) return false;
+    if (!deadline) deadline = spent + std::max(kHopelessReads * likelihood.cost(k), kHopelessCost);
+    return spent > *deadline;
+  }
+
   ThreadPool& pool;
   Likelihood& likelihood;
   const Structure& structure;
@@ -42,6 +52,11 @@ struct Task {
   /// The reads of the data so far, those for starts too, and their cost.
   Index products = 0;
   double spent = 0;
+  /// A user who names a number of steps gets them. A fit is hopeless if no descent can reach a useful
+  /// maximum.
+  bool may_give_up = true, is_hopeless = false;
+  /// The cost at which descents without hope stop.
+  std::optional<double> deadline;
 };
 
 }  // namespace factorfit::detail
