@@ -169,7 +169,10 @@ def _extremes(model: FactorModel, order: Positions, count: int) -> Floats:
     tile_of = np.argsort(order) * count // n
     starts = np.searchsorted(tile_of[order], np.arange(count))
     highest, lowest = np.zeros((count, count)), np.zeros((count, count))
-    for columns, block in residual_columns(model._parameters.distinct, model._record.sample):
+    distinct = model._parameters.distinct
+    for columns, residuals in residual_columns(distinct, model._record.sample):
+        block = np.zeros((n, len(columns)))
+        block[distinct.varying] = residuals
         for pick, tiles in ((np.maximum, highest), (np.minimum, lowest)):
             pick.at(tiles, tile_of[columns], pick.reduceat(block[order], starts).T)
     return np.where(highest >= -lowest, highest, lowest)

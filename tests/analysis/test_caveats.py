@@ -1,6 +1,9 @@
 """Figures and reasons that must not mislead."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from models import draw, quietly
 from pytest import approx
@@ -63,3 +66,29 @@ def test_nor_does_the_reason_why_there_is_none(total):
     for X, reason in ((few, "no more rows"), (dependent, "combinations")):
         model = quietly(factorfit.fit, X, 1, weights=np.full(len(X), total / len(X)))
         assert reason in model.statistics.why_undefined("kmo")
+
+
+def test_gaps_that_hide_misfit_get_a_caveat_with_the_rmsea_of_complete_rows(tmp_path):
+    X = draw(5000, 8, 2)
+    gapped = np.where(np.random.default_rng(0).random(X.shape) < 0.5, np.nan, X)
+    complete, model = factorfit.fit(X, 1).statistics, factorfit.fit(gapped, 1)
+    assert model.statistics.rmsea < 0.7 * complete.rmsea and complete.caveats() == []
+    model.save(tmp_path / "model")
+    for each in (model, factorfit.load(tmp_path / "model")):
+        (caveat,) = each.statistics.caveats()
+        assert float(re.search(r"about (0\.\d+)", caveat)[1]) == approx(complete.rmsea, rel=0.1)
+        assert caveat in words(each.summary())
+    assert factorfit.fit(gapped, 2).statistics.caveats() == []
+
+
+@pytest.mark.parametrize(("n", "more"), [(8, 0), (8, 1), (600, 1)])
+def test_a_pair_that_no_row_has_is_named(n, more, tmp_path):
+    X = pd.DataFrame(draw(400, n, 1)).add_prefix("x")
+    X.iloc[:200, 2] = X.iloc[200:, 5 : 6 + more] = np.nan
+    X.insert(0, "constant", 1.0)
+    model = quietly(factorfit.fit, X, 1)
+    model.save(tmp_path / "model")
+    for each in (model, factorfit.load(tmp_path / "model")):
+        (caveat,) = each.statistics.caveats()
+        assert "'x2' and 'x5'" in caveat and ("1 other pair" in caveat) == more
+        assert caveat in words(each.summary())

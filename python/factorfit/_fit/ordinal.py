@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from .._ground import _core
 from .._ground.memory import require_memory
@@ -15,9 +12,7 @@ from .._input.covariance import matrix_source
 from .solve import fit_or_repair
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from .._ground.types import Floats, Positions
+    from .._ground.types import Floats
     from .._input.ordinal.result import Polychoric
     from .._model import FactorModel
     from .options import Options
@@ -27,14 +22,15 @@ def fit_polychoric(items: Polychoric, n_obs: float | None, options: Options) -> 
     source = matrix_source(_completed(items, options.k), items.names, n_obs, options.n_threads)
     model = fit_or_repair(source, options, full_check=True, what="The polychoric matrix")
     unknown = items.unknown_pairs
-    unseen = partial(_mask, unknown, len(items.matrix)) if len(unknown) else None
-    left_out = len(pairs_among(unknown, model._parameters.distinct.varying))
+    left_out = pairs_among(unknown, model._parameters.distinct.varying)
+    sample = model._sample
+    if len(left_out):
+        first, second = model._parameters.distinct.varying[left_out[0]].tolist()
+        sample = sample.knowing(unobserved_pairs=len(left_out), first_unseen=first, second_unseen=second)
     return replace(
         model,
         missing="pairwise" if items._gaps.any() else None,
-        _sample=replace(
-            model._sample.knowing(unobserved_pairs=left_out), unseen=unseen, answers=items._answers
-        ),
+        _sample=replace(sample, unseen=unknown.view if len(left_out) else None, answers=items._answers),
         _thresholds=[None if cuts is None else cuts.tolist() for cuts in items.thresholds],
         _codings=items._codings,
     )
@@ -47,9 +43,3 @@ def _completed(items: Polychoric, k: int) -> Floats:
     n = len(items.matrix)
     require_memory(130.0 * n * n, f"Leaving pairs out of a fit of {n} items")
     return _core.complete_correlations(items.matrix, items.unknown_pairs.tolist(), k)
-
-
-def _mask(pairs: Positions, n: int) -> NDArray[np.bool_]:
-    mask = np.zeros((n, n), dtype=bool)
-    mask[pairs[:, 0], pairs[:, 1]] = True
-    return mask | mask.T

@@ -11,8 +11,6 @@ import numpy as np
 from .._ground.memory import require_memory
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from .._ground._core import Covariance
     from .._ground.types import Floats, Positions
     from .answers import Answers
@@ -20,6 +18,7 @@ if TYPE_CHECKING:
 
 # Up to this many variables a model keeps a private copy of the matrix; beyond, only a reference.
 SMALL = 200
+_COLUMNS_AT_ONCE = 128
 
 CHANGED = "This needs the input, which has changed since the fit. Restore it, or refit with init=model."
 
@@ -66,6 +65,9 @@ class Facts(NamedTuple):
     repaired_eigenvalue: float | None = None
     # Pairs of variables that no row has together.
     unobserved_pairs: float = 0
+    # The positions of the first such pair.
+    first_unseen: float | None = None
+    second_unseen: float | None = None
     # Of a full-information fit: at the model, and for independent variables.
     log_likelihood: float | None = None
     baseline_log_likelihood: float | None = None
@@ -76,6 +78,8 @@ class Facts(NamedTuple):
     least_eigenvalue: float | None = None
     srmr: float | None = None
     kmo: float | None = None
+    # Of a full-information fit: what a complete row would add to the chi-square.
+    discrepancy: float | None = None
     # Of ordinal items: the tests of the model and of no correlation, and their effective number of rows.
     scaled_chi_square: float | None = None
     scaled_sphericity: float | None = None
@@ -100,10 +104,12 @@ class Sample:
     # The input's covariance as it was fitted. It raises SampleUnavailable if that has changed.
     reopen: Callable[[], Covariance] | None
     given: Facts = field(default_factory=Facts)
-    # An (n, n) mask of the pairs that no row has together, if there are any.
-    unseen: Callable[[], NDArray[np.bool_]] | None = None
+    # A row of two positions for each pair that no row has together, if there are any.
+    unseen: Callable[[], Positions] | None = None
     # For a full-information fit: the best log-likelihood of any mean and covariance.
     saturate: Callable[[], float] | None = None
+    # Where the covariance must be estimated first: tries for a short while, and says whether it got through.
+    try_quickly: Callable[[], bool] | None = None
     # For a fit of polychoric correlations: what they were made from.
     answers: Answers | None = None
     # The variables that are as if constant.
@@ -149,9 +155,17 @@ class Sample:
             facts = facts._replace(log_det=None)  # The rows were too few only for all the variables.
         return replace(self, given=facts, left_out=copies)
 
-    def correlation(self) -> Floats:
-        """The (n, n) correlation matrix, with zero rows and columns for constant variables."""
-        return self._correlation()
+    def is_at_hand(self) -> bool:
+        """Whether the figures that need the covariance can be had without a long wait."""
+        return self.try_quickly is None or self.try_quickly()
+
+    def correlation(self, variables: Positions | None = None) -> Floats:
+        """That of some variables, in rising order, or of all. Constants have zero rows and columns."""
+        return self._correlation(self._covariance(), variables)
+
+    def columns(self, variables: Positions) -> Floats:
+        """Those of the correlation matrix, shape (n, len(variables))."""
+        return _columns(self._covariance(), variables, self.n_threads)
 
     def multiply(self, block: Floats) -> Floats:
         """The correlation matrix times an (n, b) block."""
@@ -167,9 +181,11 @@ class Sample:
         """The log-determinant of the correlations of the variables that vary; -inf if singular."""
 
         def compute() -> float:
-            correlation = self._correlation(copies=3)
-            np.fill_diagonal(correlation, 1.0)  # A constant variable then adds nothing.
-            return _log_det(correlation)
+            covariance = self._covariance()
+            varying = np.setdiff1d(
+                np.flatnonzero(covariance.scale), [] if self.left_out is None else self.left_out
+            )
+            return _log_det(self._correlation(covariance, varying, copies=3))
 
         return self.figure("log_det", compute)
 
@@ -180,14 +196,29 @@ class Sample:
     def _covariance(self) -> Covariance:
         return (self.reopen or _gone)()
 
-    def _correlation(self, copies: int = 1) -> Floats:
-        covariance = self._covariance()
+    def _correlation(self, covariance: Covariance, variables: Positions | None, copies: int = 1) -> Floats:
         n = covariance.size
-        require_memory(8.0 * copies * n * n, f"The {n} x {n} correlation matrix")
-        correlation = covariance.correlation(self.n_threads)
+        kept = np.arange(n) if variables is None else variables
+        # The whole matrix costs half as much for each entry, so it is worth cutting a little from it.
+        is_most = 2 * len(kept) > n
+        needed = n * n * is_most + (copies - (len(kept) == n)) * len(kept) ** 2
+        require_memory(8.0 * needed, f"The {len(kept)} x {len(kept)} correlation matrix")
+        if is_most:
+            matrix = covariance.correlation(self.n_threads)
+            matrix = matrix if len(kept) == n else matrix[np.ix_(kept, kept)]
+        else:
+            runs = np.array_split(kept, -(-len(kept) // _COLUMNS_AT_ONCE))
+            matrix = np.hstack([_columns(covariance, run, self.n_threads)[kept] for run in runs])
         if self.left_out is not None:
-            correlation[self.left_out] = correlation[:, self.left_out] = 0
-        return correlation
+            absent = np.isin(kept, self.left_out)
+            matrix[absent] = matrix[:, absent] = 0
+        return matrix
+
+
+def _columns(covariance: Covariance, variables: Positions, n_threads: int) -> Floats:
+    units = np.zeros((covariance.size, len(variables)))
+    units[variables, np.arange(len(variables))] = 1
+    return covariance.multiply(units, n_threads)
 
 
 def tidy_count(n_obs: float) -> float:

@@ -18,7 +18,7 @@ def squared_correlations(parameters: Parameters, sample: Sample) -> Floats:
     """Two rows: each varying variable's sum of squared correlations, and of squared partial ones."""
     keep = parameters.varying
     require_memory(32.0 * len(keep) ** 2, "The inverse of the correlation matrix")
-    correlation = sample.correlation()[np.ix_(keep, keep)]
+    correlation = sample.correlation(keep)
     partial = np.linalg.inv(correlation)
     weights = 1 / partial.diagonal()
     for matrix in (correlation, partial):

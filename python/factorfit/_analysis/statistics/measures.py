@@ -13,7 +13,7 @@ from ..._input.weights import NORMALISED, look_normalised
 from ..record import WHY_NOT_FITTED, FitRecord, divergence_from_input, plain_objective
 from ..tables import Block, Grid, Paragraph, as_html, as_text
 from .adequacy import adequacy, squared_correlations
-from .caveats import near_singularity, of_the_input
+from .caveats import hidden_misfit, near_singularity, of_the_input
 from .distributions import chi_square_tail, noncentrality_at
 from .figure import Figure, Undefined
 from .residuals import root_mean_square
@@ -178,7 +178,11 @@ class Statistics:
 
     def caveats(self) -> list[str]:
         """Reasons to read the figures with care, such as a matrix that is nearly singular."""
-        return [*of_the_input(self._record), *near_singularity(self._parameters, self._record)]
+        model = self._parameters, self._record
+        caveats = [*of_the_input(*model), *near_singularity(*model)]
+        if self._full_information and (rmsea := self.rmsea) is not None:
+            caveats += hidden_misfit(*model, self._need("chi_square"), self.df, rmsea)
+        return caveats
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, by name."""
@@ -208,12 +212,12 @@ class Statistics:
                 absent.setdefault(reason, []).append(name)
         notes = [Paragraph(f"No {', '.join(names)}: {reason}") for reason, names in absent.items()]
         is_quick = self._n <= limit or self._record.sample.facts.least_eigenvalue is not None
-        caveats = self.caveats() if is_quick else of_the_input(self._record)
+        caveats = self.caveats() if is_quick else of_the_input(self._parameters, self._record)
         return [Grid("Fit", [], rows), *notes, *map(Paragraph, caveats)]
 
     def _settle(self) -> None:
         """Work out the cheap facts now, because they are about to be parted from the input."""
-        if len(self._parameters.scale) <= SMALL:
+        if len(self._parameters.scale) <= SMALL and self._record.sample.is_at_hand():
             with suppress(SampleUnavailable):
                 divergence_from_input(self._parameters, self._record)
             self.to_dict()

@@ -35,7 +35,7 @@ class OrdinalStatistics(Statistics):
 
     def caveats(self) -> list[str]:
         """Reasons to read the figures with care."""
-        return of_the_input(self._record)
+        return of_the_input(self._parameters, self._record)
 
     def _scaled(self, fact: str, k: int, df: int) -> float:
         sample, n_obs = self._record.sample, self._total_weight()

@@ -42,6 +42,8 @@ def fit_full_information(
         baseline_log_likelihood=n_obs * result.baseline_log_likelihood,
         unobserved_pairs=result.gaps.unseen_pairs,
     )
+    if pair := result.gaps.first_unseen:
+        facts = facts._replace(first_unseen=pair[0], second_unseen=pair[1])
     model = Parameters.of(
         result.loadings,
         result.noise_variance,

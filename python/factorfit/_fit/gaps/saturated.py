@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 
 from ..._analysis.copies import slopes_of
 from ..._ground import _core
-from ..._input.arrays import float_type, workspace
+from ..._input.arrays import float_type, row_blocks, workspace
 from ..._input.sample import Facts, Sample, SampleUnavailable
 
 if TYPE_CHECKING:
     from ..._analysis.parameters import Parameters
-    from ..._ground.types import Floats
+    from ..._ground.types import Floats, Positions
 
 _MOST_VARIABLES = 500
+# The multiply-adds that saving a model may spend on the estimate: those of a long fit with gaps, or else a
+# quarter of a second's. Most estimates take a small part of that.
+_BUDGET_PER_ENTRY, _LEAST_BUDGET = 6000, 3e9
 _WHY_NONE = {
     "singular": "it comes out singular",
     "overfitted": "too few rows have enough of the variables together",
@@ -30,21 +33,28 @@ def full_information_sample(
 ) -> Sample:
     """The saturated estimate costs more than the fit, so it waits until it is asked for."""
     state: _Kept | str
-    if rows - center < len(model.distinct.varying):
+    n = len(model.varying) - (0 if model.copies is None else len(model.copies))
+    if rows - center < n:
         facts = facts._replace(log_det=-np.inf, saturated_log_likelihood=np.inf)
         state = "there are no more rows than variables"
-    elif values.shape[1] > _MOST_VARIABLES:
-        state = f"there are more than {_MOST_VARIABLES} variables"
+    elif n > _MOST_VARIABLES:
+        state = f"more than {_MOST_VARIABLES} variables vary"
     else:
-        state = _Kept(workspace(values, values.shape, float_type(values.dtype)), copy(weights), center)
-        state.values[...] = values
+        state = _Kept(_columns(values, model.varying), copy(weights), center)
     estimate = _Estimate(state, model)
     unseen = estimate.unseen_pairs if facts.unobserved_pairs else None
-    return Sample(estimate.covariance, facts, unseen, estimate.log_likelihood)
+    return Sample(estimate.covariance, facts, unseen, estimate.log_likelihood, estimate.try_quickly)
+
+
+def _columns(values: NDArray[Any], kept: Positions) -> NDArray[Any]:
+    result = workspace(values, (len(values), len(kept)), float_type(values.dtype))
+    for rows in row_blocks(values.shape):
+        result[rows] = values[rows] if len(kept) == values.shape[1] else values[rows][:, kept]
+    return result
 
 
 class _Kept(NamedTuple):
-    """A private copy of the data, as the caller may well fill the gaps in place after the fit."""
+    """A private copy of the columns that vary, as the caller may fill the gaps in place after the fit."""
 
     values: NDArray[Any]
     weights: Floats | None
@@ -57,33 +67,63 @@ class _Estimate:
     def __init__(self, state: _Kept | str, start: Parameters) -> None:
         self._state: _Kept | _core.Saturated | str = state
         self._start = start
+        self._is_slow = False
+
+    def try_quickly(self) -> bool:
+        """Whether the outcome is known, after about as much work as the fit took."""
+        if isinstance(state := self._state, _Kept) and not self._is_slow:
+            self._is_slow = not self._estimate(
+                state, max(_LEAST_BUDGET, _BUDGET_PER_ENTRY * state.values.size)
+            )
+        return not isinstance(self._state, _Kept)
 
     def log_likelihood(self) -> float:
         return self._result().log_likelihood
 
+    def unseen_pairs(self) -> Positions:
+        return self._variables()[np.argwhere(np.triu(self._result().unseen))]
+
     def covariance(self) -> _core.Covariance:
-        return _core.dense_covariance(self._among_all(self._result().covariance))
+        """Among all the variables, where constants and copies have zeros that are not stored."""
+        matrix, variables, n = self._result().covariance, self._variables(), len(self._start.scale)
+        if len(variables) == n:
+            return _core.dense_covariance(matrix)
 
-    def unseen_pairs(self) -> NDArray[np.bool_]:
-        return self._among_all(self._result().unseen)
+        def multiply(block: Floats) -> Floats:
+            product = np.zeros(block.shape)
+            product[variables] = matrix @ block[variables]
+            return product
 
-    def _among_all(self, matrix: NDArray[Any]) -> NDArray[Any]:
-        whole, variables = np.zeros((len(self._start.scale),) * 2, matrix.dtype), self._result().variables
-        whole[np.ix_(variables, variables)] = matrix
-        return whole
+        return _core.callback_covariance(multiply, np.bincount(variables, matrix.diagonal(), n).astype(float))
+
+    def _variables(self) -> Positions:
+        return self._start.varying[self._result().variables]
 
     def _result(self) -> _core.Saturated:
-        state, start = self._state, self._start
-        if isinstance(state, _Kept):
-            copies = []
-            if start.copies is not None:
-                copies = list(zip(*start.copies[:, :2].T, slopes_of(start.copies, start.scale), strict=True))
-            result = _core.saturated(
-                *state, start.n_threads, start.mean, start.unrotated, start.noise_variance, copies, np.inf
-            )
-            state = self._state = _WHY_NONE.get(result.outcome, result)
-        if isinstance(state, str):
+        if isinstance(state := self._state, _Kept):
+            self._estimate(state, np.inf)
+        if not isinstance(state := self._state, _core.Saturated):
             raise SampleUnavailable(
                 f"This needs an unrestricted covariance, which data with gaps does not give when {state}."
             )
         return state
+
+    def _estimate(self, data: _Kept, budget: float) -> bool:
+        """Whether the budget sufficed."""
+        start, keep, copies = self._start, self._start.varying, []
+        if start.copies is not None:
+            pairs = np.searchsorted(keep, start.copies[:, :2])
+            copies = list(zip(*pairs.T, slopes_of(start.copies, start.scale), strict=True))
+        assert start.mean is not None
+        result = _core.saturated(
+            *data,
+            start.n_threads,
+            start.mean[keep],
+            start.unrotated[keep],
+            start.noise_variance[keep],
+            copies,
+            budget,
+        )
+        if result.outcome != "over_budget":
+            self._state = _WHY_NONE.get(result.outcome, result)
+        return result.outcome != "over_budget"
