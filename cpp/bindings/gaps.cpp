@@ -1,4 +1,4 @@
-#include "factorfit/data/gaps/gapped_rows.hpp"
+#include "factorfit/data/covariates.hpp"
 #include "factorfit/entry/declarations.hpp"
 #include "memory.hpp"
 
@@ -30,6 +30,15 @@ Result solve(const GappedInput& input, const py::object& given) {
                    [&](ThreadPool& pool) { return fit_gapped_rows(pool, input.rows, k, options); });
 }
 
+py::tuple regress(const py::array& data, const Eigen::MatrixXd& covariates,
+                  const std::optional<Vector>& weights, bool center, int n_threads) {
+  const GappedInput input = gapped_rows(data, weights, n_threads, center);
+  Regression found =
+      with_pool(n_threads, [&](ThreadPool& pool) { return regress_out(pool, input.rows, covariates); });
+  return py::make_tuple(std::move(found.residuals), std::move(found.intercept),
+                        std::move(found.coefficients));
+}
+
 }  // namespace
 
 void bind_gaps(py::module_& module) {
@@ -47,6 +56,7 @@ void bind_gaps(py::module_& module) {
                              [](const GappedInput& input) { return input.rows.total_weight(); })
       .def_property_readonly("n_rows",
                              [](const GappedInput& input) { return input.rows.counted_rows().size(); });
+  module.def("regress_out", regress);
   module.def("solve", solve, "input"_a, "options"_a);
 }
 

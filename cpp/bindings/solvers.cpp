@@ -85,9 +85,18 @@ Options read_options(const py::object& given) {
   read("min_uniqueness", options.min_uniqueness);
   read("n_threads", options.n_threads);
   read("shrinkage", options.shrinkage);
+  const auto read_table = [&](const char* name, auto& field) {
+    if (!given.attr(name).is_none()) read(name, field);
+  };
+  read_table("exposures", options.exposures);
+  read_table("pattern", options.pattern);
+  read_table("covariates", options.covariates);
+  read("correlated", options.correlated);
   options.duplicates = given.attr("merge").cast<bool>() ? Duplicates::merge : Duplicates::keep;
   if (const py::object start = given.attr("init"); !start.is_none()) {
-    options.init_loadings = start.attr("unrotated").cast<Block>();
+    const bool is_named = options.exposures.cols() + options.pattern.cols() > 0;
+    options.init_loadings = start.attr(is_named ? "loadings" : "unrotated").cast<Block>();
+    if (is_named) options.init_phi = start.attr("phi").cast<Block>();
     options.init_noise = start.attr("noise_variance").cast<Vector>();
   }
   if (const py::object callback = given.attr("callback"); !callback.is_none()) {
@@ -117,6 +126,13 @@ void bind_solvers(py::module_& module) {
       .def_readonly("degrees_of_freedom", &Result::degrees_of_freedom)
       .def_readonly("log_likelihood", &Result::log_likelihood)
       .def_readonly("baseline_log_likelihood", &Result::baseline_log_likelihood)
+      .def_property_readonly("structured_loadings",
+                             [](const Result& result) { return Block(result.structured_loadings); })
+      .def_property_readonly("phi", [](const Result& result) { return Block(result.phi); })
+      .def_property_readonly("factor_map", [](const Result& result) { return Block(result.factor_map); })
+      .def_property_readonly("coefficients", [](const Result& result) { return Block(result.coefficients); })
+      .def_readonly("unidentified", &Result::unidentified)
+      .def_readonly("singular_phi", &Result::singular_phi)
       .def_readonly("gaps", &Result::gaps)
       .def_property_readonly("duplicates", duplicates_of);
   module.attr("LOWEST_NOISE") = detail::kLowestNoise;

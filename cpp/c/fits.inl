@@ -44,6 +44,23 @@ inline Options convert(const factorfit_options* given, int64_t n) {
   return options;
 }
 
+inline void set_named_factors(const factorfit_extras& extras, int64_t n, Options& options) {
+  options.exposures = packed_at(n, extras.n_exposures, extras.exposures);
+  options.pattern = packed_at(n, extras.n_pattern, extras.pattern).array() != 0;
+  options.correlated = extras.uncorrelated == 0;
+  options.init_phi = copy_of(options.init_loadings.cols(), options.init_loadings.cols(), extras.init_phi);
+}
+
+inline void write_named_factors(const Result& result, const factorfit_extras& extras) {
+  store_if_wanted(result.phi, extras.phi);
+  store_if_wanted(result.factor_map, extras.factor_map);
+  store_if_wanted(result.coefficients, extras.coefficients);
+  if (extras.singular_phi) *extras.singular_phi = result.singular_phi;
+  if (!extras.unidentified) return;
+  std::fill_n(extras.unidentified, result.n_named, 0);
+  for (const Index factor : result.unidentified) extras.unidentified[factor] = 1;
+}
+
 /// Where a fit goes. With a place for the model, the arrays are optional.
 struct Destination {
   double *loadings, *noise;
@@ -66,13 +83,15 @@ int guarded_fit(int64_t n, int64_t k, const factorfit_options* given, const fact
             "loadings and noise must not be null, unless there is a place for the model");
     Options options = convert(given, n);
     set_options(extras, options);
+    set_named_factors(extras, n, options);
     const Result result = fit(options, extras);
-    require(!to.loadings || result.loadings.cols() == k,
+    require(!to.loadings || result.loadings.cols() == k + result.n_named,
             "the fit chose how many factors there are, so loadings must be null; take the model instead");
     if (to.model) *to.model = new factorfit_model(Model(result).with_threads(options.n_threads));
     store_if_wanted(result.loadings, to.loadings);
     store_if_wanted(result.noise_variance, to.noise);
     write_results(result, extras);
+    write_named_factors(result, extras);
     out.objective = result.objective;
     out.n_iter = result.n_iter();
     out.n_products = result.n_products;
@@ -84,13 +103,13 @@ int guarded_fit(int64_t n, int64_t k, const factorfit_options* given, const fact
 inline int fit_rows(int64_t rows, int64_t n, const double* data, int64_t leading, int64_t k,
                     const factorfit_options* given, const factorfit_extras* more, Destination to,
                     factorfit_report* report) {
-  return guarded_fit(n, k, given, more, to, report,
-                     [&](const Options& options, const factorfit_extras& extras) {
-                       require(rows > 0, "the matrix must not be empty");
-                       const Eigen::VectorXd weights = copy_of(rows, extras.weights);
-                       return with_data(rows, n, data, leading, extras,
-                                        [&](const auto& matrix) { return fit(matrix, k, options, weights); });
-                     });
+  return guarded_fit(n, k, given, more, to, report, [&](Options options, const factorfit_extras& extras) {
+    require(rows > 0, "the matrix must not be empty");
+    options.covariates = packed_at(rows, extras.n_covariates, extras.covariates, extras.row_major != 0);
+    const Eigen::VectorXd weights = copy_of(rows, extras.weights);
+    return with_data(rows, n, data, leading, extras,
+                     [&](const auto& matrix) { return fit(matrix, k, options, weights); });
+  });
 }
 
 }  // namespace factorfit::c
@@ -110,7 +129,8 @@ int factorfit_fit_cov_with(int64_t n, const double* covariance, int64_t leading,
   using namespace factorfit::c;
   return guarded_fit(n, k, options, extras, {loadings, noise, nullptr}, report,
                      [&](const factorfit::Options& converted, const factorfit_extras& known) {
-                       require(!known.weights, "weights belong to rows, and a covariance has none");
+                       require(!known.weights && !known.covariates,
+                               "weights and covariates belong to rows, and a covariance has none");
                        return with_data(n, n, covariance, leading, known, [&](const auto& matrix) {
                          return factorfit::fit_cov(matrix, k, converted);
                        });
@@ -131,8 +151,8 @@ int factorfit_fit_operator_with(int64_t n, factorfit_multiply multiply, void* co
   return guarded_fit(n, k, options, extras, {loadings, noise, nullptr}, report,
                      [&](const factorfit::Options& converted, const factorfit_extras& known) {
                        require(multiply && diagonal, "multiply and diagonal must not be null");
-                       require(!known.weights && !known.float_data && !known.row_major,
-                               "an operator takes neither weights, float_data nor row_major");
+                       require(!known.weights && !known.covariates && !known.float_data && !known.row_major,
+                               "an operator takes neither weights, covariates, float_data nor row_major");
                        return factorfit::fit_operator(Operator{n, multiply, context, diagonal}, k, converted);
                      });
 }

@@ -1,9 +1,9 @@
 find_package(doctest REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-list(FILTER sources EXCLUDE REGEX "/(kernels|likelihood|main|optimise|thread_pool)\\.cpp$")
+list(FILTER sources EXCLUDE REGEX "/(kernels|likelihood|main|optimise|structure|thread_pool)\\.cpp$")
 list(APPEND sources ../c/factorfit.cpp)
-set(internals kernels.cpp likelihood.cpp optimise.cpp thread_pool.cpp)
+set(internals kernels.cpp likelihood.cpp optimise.cpp structure.cpp thread_pool.cpp)
 add_executable(core_tests main.cpp ${internals} ${sources})
 # The tests of the interface parse Eigen once between them, and so do those of the internals.
 set_target_properties(core_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

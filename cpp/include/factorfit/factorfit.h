@@ -127,6 +127,17 @@ typedef struct {
   const double* target; /* n x (k - n_named) */
   int64_t rotation_starts;
   uint64_t rotation_seed;
+
+  /* A fit with named factors, which come before the k free ones: see factorfit::Options. Its `loadings` have
+   * room for them all, and are the H of HH' + D. A fit of data also takes `covariates` and `n_covariates`. */
+  const double* exposures; /* n x n_exposures */
+  int64_t n_exposures;
+  const uint8_t* pattern; /* n x n_pattern; all but 0 lets a factor load on a variable */
+  int64_t n_pattern;
+  int64_t uncorrelated;   /* if not 0, the named factors do not correlate */
+  const double* init_phi; /* init_k x init_k */
+  int64_t* unidentified;  /* room for each named factor; gets 1 if the structure does not identify it, or 0 */
+  int64_t* singular_phi;  /* room for 1 */
 } factorfit_extras;
 
 typedef struct {

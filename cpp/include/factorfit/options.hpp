@@ -66,6 +66,18 @@ struct Options {
 
   /// The rows behind a matrix or an operator, which the prior needs. 0 if unknown.
   double n_obs = 0;
+
+  /// Named factors, beside the k free ones, with a row for each variable. Exposures are loadings that are
+  /// known. A pattern is true where a factor may load on a variable. Either may be empty.
+  Eigen::MatrixXd exposures;
+  Eigen::Matrix<bool, Eigen::Dynamic, Eigen::Dynamic> pattern;
+  /// Whether the named factors correlate with each other. They never do with the free ones.
+  bool correlated = true;
+  /// For a warm start of named factors: a result's `phi`, with its `structured_loadings` as `init_loadings`.
+  Eigen::MatrixXd init_phi;
+
+  /// Regressors of the mean, with a row for each row of dense data, and no gaps.
+  Eigen::MatrixXd covariates;
 };
 
 }  // namespace factorfit

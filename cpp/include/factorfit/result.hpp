@@ -77,6 +77,18 @@ struct Result {
   /// and both leave out constants and copies.
   double log_likelihood = 0, baseline_log_likelihood = 0;
 
+  /// With named factors, the model is L phi L' + D. These are L, whose columns are the exposures, the
+  /// pattern's and the free ones; phi = FF'; and F, for which `loadings` is LF. Otherwise they are empty.
+  Eigen::MatrixXd structured_loadings, phi, factor_map;
+  /// How many of the factors are named.
+  Index n_named = 0;
+  /// Named factors that the structure does not identify, whatever the data.
+  std::vector<Index> unidentified;
+  /// Whether the optimum has a singular phi, beyond what collinear exposures leave out of it.
+  bool singular_phi = false;
+  /// With covariates: each variable's slopes on them. `mean` is then the intercept.
+  Eigen::MatrixXd coefficients;
+
   bool converged() const { return stop_reason == StopReason::converged; }
   Index n_iter() const { return static_cast<Index>(history.size()) - 1; }
 };

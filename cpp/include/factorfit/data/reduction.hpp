@@ -32,9 +32,11 @@ struct Copy : Duplicate {
 class Reduction {
  public:
   /// A reduction that would leave k variables or fewer is not made, as there would be nothing to fit.
-  Reduction(const Variables& whole, std::vector<Copy> found, Index k)
+  Reduction(const Variables& whole, std::vector<Copy> found, Index k, const Options& options)
       : whole_(whole), copies_(std::move(found)) {
     const Index n = whole.size(), varying = static_cast<Index>(whole.diagonal().sum());
+    const auto differs = [&](const Copy& copy) { return !has_same_structure(copy, options); };
+    copies_.erase(std::remove_if(copies_.begin(), copies_.end(), differs), copies_.end());
     if (varying - static_cast<Index>(copies_.size()) <= k) copies_.clear();
     if (varying <= k || (varying == n && copies_.empty())) return;
     places_.assign(n, 0);
@@ -60,6 +62,8 @@ class Reduction {
       options.init_loadings = kept_rows(options.init_loadings);
       options.init_noise = kept_rows(options.init_noise);
     }
+    if (options.exposures.size() > 0) options.exposures = kept_rows(options.exposures);
+    if (options.pattern.size() > 0) options.pattern = kept_rows(options.pattern);
     return options;
   }
 
@@ -73,6 +77,8 @@ class Reduction {
     const Index n = whole_.size();
     result.loadings = all_rows(result.loadings, 1);
     result.noise_variance = all_rows(result.noise_variance, 2);
+    if (result.coefficients.size() > 0) result.coefficients = all_rows(result.coefficients, 1);
+    if (result.n_named > 0) result.structured_loadings = all_rows(result.structured_loadings, 1);
     lift_zero_copies(options.zero_uniqueness, result);
     expand_mean(!counts.empty(), result.mean);
     const Positions heywood = std::exchange(result.heywood, {});
@@ -89,6 +95,15 @@ class Reduction {
   }
 
  private:
+  /// A copy that the user has given other named factors than its original cannot share its loadings.
+  static bool has_same_structure(const Copy& copy, const Options& options) {
+    const auto& exposures = options.exposures;
+    return (options.pattern.size() == 0 ||
+            options.pattern.row(copy.copy) == options.pattern.row(copy.original)) &&
+           (exposures.size() == 0 ||
+            exposures.row(copy.copy).isApprox(copy.slope * exposures.row(copy.original), kCopyDistance));
+  }
+
   template <class Matrix>
   Matrix kept_rows(const Matrix& all) const {
     Matrix result(static_cast<Index>(kept_.size()), all.cols());

@@ -4,6 +4,8 @@
 // none, and each is one source file of a library: see cpp/cmake/factorfit-libraries.cmake.
 #pragma once
 
+#include <memory>
+
 #include "../options.hpp"
 #include "../result.hpp"
 
@@ -16,6 +18,11 @@
 namespace factorfit::detail {
 
 class Covariance;
+class Structure;
+class Variables;
+struct Estimate;
+struct Request;
+struct Task;
 class ThreadPool;
 namespace gaps {
 class GappedRows;
@@ -42,6 +49,11 @@ FACTORFIT_ENTRY Result fit_products(const std::function<void(const Block&, Block
 
 FACTORFIT_ENTRY Result fit_gapped_rows(ThreadPool& pool, const gaps::GappedRows& rows, Index k,
                                        const Options& options);
+
+FACTORFIT_ENTRY std::unique_ptr<Structure> named_structure(const Variables& variables,
+                                                           const Options& options);
+FACTORFIT_ENTRY Estimate solve_named(Task& task, const Request& request);
+FACTORFIT_ENTRY Estimate solve_named(ThreadPool& pool, const Covariance& covariance, const Request& request);
 
 // solver.hpp
 

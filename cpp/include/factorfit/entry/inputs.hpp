@@ -1,7 +1,7 @@
 // Each kind of input becomes an operator, and goes to its solver.
 #pragma once
 
-#include "../data/gaps/gapped_rows.hpp"
+#include "../data/covariates.hpp"
 #include "../data/operators/callback.hpp"
 #include "../data/operators/dense.hpp"
 #include "../data/operators/samples.hpp"
@@ -21,11 +21,33 @@ Result fit_matrix(View<const Scalar> memory, bool column_major, Index k, const O
   return fit_covariance(pool, DenseCovariance<Scalar>(pool, memory, column_major), k, options);
 }
 
+/// Fits what least squares leaves. Only with gaps can the fit improve on that regression.
+inline Result fit_with_covariates(ThreadPool& pool, const gaps::GappedRows& rows, const Vector& weights,
+                                  Index k, Options options) {
+  const Regression first = regress_out(pool, rows, options.covariates);
+  const In residuals = first.residuals;
+  const Samples<double> complete(pool, residuals, false, weights, options.center);
+  if (!complete.gap() || options.prior) options.covariates.resize(0, 0);
+  Result result =
+      complete.gap()
+          ? fit_gapped_rows(pool, gaps::GappedRows(pool, residuals, false, weights, options.center), k,
+                            options)
+          : fit_covariance(pool, complete, k, options);
+  result.mean += first.intercept;
+  if (result.coefficients.size() == 0)
+    result.coefficients.setZero(first.coefficients.rows(), first.coefficients.cols());
+  result.coefficients += first.coefficients;
+  return result;
+}
+
 /// A gap shows in the moments, so complete data pay for no search for one.
 template <class Scalar>
 Result fit_rows(View<const Scalar> memory, bool column_major, const Vector& weights, Index k,
                 const Options& options) {
   ThreadPool pool = make_pool(options);
+  if (options.covariates.size() > 0)
+    return fit_with_covariates(pool, gaps::GappedRows(pool, memory, column_major, weights, options.center),
+                               weights, k, options);
   const Samples<Scalar> complete(pool, memory, column_major, weights, options.center);
   if (!complete.gap()) return fit_covariance(pool, complete, k, options);
   return fit_gapped_rows(pool, gaps::GappedRows(pool, memory, column_major, weights, options.center), k,

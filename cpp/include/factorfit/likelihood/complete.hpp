@@ -14,7 +14,7 @@
 
 namespace factorfit::detail {
 
-class CompleteLikelihood final : public Likelihood {
+class CompleteLikelihood : public Likelihood {
  public:
   CompleteLikelihood(ThreadPool& pool, const Covariance& covariance)
       : CompleteLikelihood(pool, covariance.diagonal()) {
@@ -27,11 +27,12 @@ class CompleteLikelihood final : public Likelihood {
   void evaluate(const Point& point, const Positions& low_noise, Accuracy, Evaluation& result) override {
     const Index n = point.size(), k = point.k(), size = k + static_cast<Index>(low_noise.size());
     result.objective = Evaluation::kSingular;
-    Vector weights = is_fitted.array() / point.noise().array().max(1e-300), pivots(size);
+    Vector weights = is_fitted.array() / point.noise().array().max(1e-300);
     for (const Index i : low_noise) weights[i] = 0;
     const Out inverse = cleared<double>(inverse_, size, size);
-    border(point, weights, low_noise, inverse);
-    const std::optional<double> log_det = invert_bordered(inverse, k, pivots.data());
+    make_u(point, weights, low_noise);
+    cross(pool_, In(point.all).col_range(0, k), nullptr, In(u_).col_range(0, k), inverse.block(0, 0, k, k));
+    const std::optional<double> log_det = border_and_invert(point, low_noise, inverse);
     if (!log_det) return;
 
     // V = U inv(M) begins with inv(Sigma) A. T = V U'SU - WSU is minus inv(Sigma) S U.
@@ -49,16 +50,13 @@ class CompleteLikelihood final : public Likelihood {
     copy(In(v_).col_range(0, k), of_loadings);
     times(pool_, t_, of_factors, of_loadings, Update::add);
 
-    const Vector taken = dots(v_, u_), explained = dots(v_, su), rest = dots(v_, t_);
-    result.precision = (weights - taken).cwiseMax(tuning::likelihood::kLeastPrecision * weights);
-    result.gradient.noise() = (weights - taken - weights.cwiseProduct(weights - explained) - rest) / 2;
     result.factor_covariance = inverse.block(0, 0, k, k).eigen();
     result.factor_moments = cross_product(of_factors, product(gram, of_factors));
-
-    const double objective = (*log_det - sum_of_logs(weights) + (weights - explained).sum()) / 2;
-    if (is_finite(objective) && is_finite(result.gradient.all.squaredNorm())) result.objective = objective;
-    result.rounding_error =
-        tuning::likelihood::kSumRoundings * kEpsilon * (weights + explained.cwiseAbs()).sum();
+    conclude(*log_det, weights, dots(v_, u_), dots(v_, su), dots(v_, t_), result);
+    // Loadings far too large make U'SU huge, and its rounding with it. Such an objective means nothing.
+    const double magnified =
+        size > 0 ? kEpsilon * gram.diagonal().maxCoeff() * inverse.eigen().diagonal().head(k).sum() : 0;
+    if (magnified > tuning::likelihood::kMostRounding) result.objective = Evaluation::kSingular;
   }
 
   void each_curvature(const Evaluation& at, const Positions&, const CurvatureVisitor& visit) const override {
@@ -75,22 +73,39 @@ class CompleteLikelihood final : public Likelihood {
            2e4;
   }
 
- private:
-  /// Makes U and M.
-  void border(const Point& point, const Vector& weights, const Positions& low_noise, Out matrix) {
+ protected:
+  /// Makes A'WA into M, and inverts that. Returns log |det M|, or nothing if the model is singular.
+  static std::optional<double> border_and_invert(const Point& point, const Positions& low_noise, Out matrix) {
     const Index k = point.k();
-    const In loadings = In(point.all).col_range(0, k);
-    u_.resize(point.size(), matrix.cols);
-    u_.rightCols(matrix.cols - k).setZero();
-    scale_rows(pool_, loadings, weights.data(), Out(u_).col_range(0, k));
-    cross(pool_, loadings, nullptr, In(u_).col_range(0, k), matrix.block(0, 0, k, k));
     for (Index j = 0; j < k; ++j) matrix.row(j)[j] += 1;
     for (Index s = k; s < matrix.cols; ++s) {
       const Index i = low_noise[s - k];
-      u_(i, s) = 1;
-      for (Index j = 0; j < k; ++j) matrix.row(s)[j] = matrix.row(j)[s] = loadings.row(i)[j];
+      for (Index j = 0; j < k; ++j) matrix.row(s)[j] = matrix.row(j)[s] = point.all(i, j);
       matrix.row(s)[s] = -point.noise()[i];
     }
+    Vector pivots(matrix.rows);
+    return invert_bordered(matrix, k, pivots.data());
+  }
+
+  /// The objective and what concerns the noise, from the diagonals of W, VU', VU'S and VT'.
+  static void conclude(double log_det, const Vector& weights, const Vector& taken, const Vector& explained,
+                       const Vector& rest, Evaluation& result) {
+    using namespace tuning::likelihood;
+    result.precision = (weights - taken).cwiseMax(kLeastPrecision * weights);
+    result.gradient.noise() = (weights - taken - weights.cwiseProduct(weights - explained) - rest) / 2;
+    const double objective = (log_det - sum_of_logs(weights) + (weights - explained).sum()) / 2;
+    if (is_finite(objective) && is_finite(result.gradient.noise().squaredNorm()))
+      result.objective = objective;
+    result.rounding_error = kSumRoundings * kEpsilon * (weights + explained.cwiseAbs()).sum();
+  }
+
+ private:
+  void make_u(const Point& point, const Vector& weights, const Positions& low_noise) {
+    const Index k = point.k(), count = static_cast<Index>(low_noise.size());
+    u_.resize(point.size(), k + count);
+    scale_rows(pool_, In(point.all).col_range(0, k), weights.data(), Out(u_).col_range(0, k));
+    u_.rightCols(count).setZero();
+    for (Index s = 0; s < count; ++s) u_(low_noise[s], k + s) = 1;
   }
 
   In times_covariance(const Block& block) {

@@ -12,10 +12,12 @@ namespace factorfit::detail::gaps {
 
 class GapLikelihood final : public Likelihood {
  public:
-  GapLikelihood(ThreadPool& threads, const Table& rows) : pool(threads), table(rows) {
+  /// `covariates` has a row for each row of the data, or none. With any, the table must have no stand-ins.
+  GapLikelihood(ThreadPool& threads, const Table& rows, Block covariates = {})
+      : pool(threads), table(rows), covariates_(std::move(covariates)) {
     is_fitted = table.is_fitted;
     mass = table.coverage;
-    regressors = 1;
+    regressors = 1 + covariates_.cols();
     constant = table.left_out_objective();
     has_single_precision = true;
   }
@@ -54,7 +56,7 @@ class GapLikelihood final : public Likelihood {
 
   /// The work on each entry, each change of pattern, each variable and each pattern, as measured.
   double cost(Index k) const override {
-    const Index width = padded<double>(k + 1);
+    const Index width = padded<double>(k + regressors);
     return static_cast<double>(table.rows() * (table.size() * (3 * width + 12) + 500) +
                                table.changes() * (2 * width * width + 40) + table.size() * 200 * width +
                                table.patterns().rows() * (width * width * (width + 30) + 1500));
@@ -92,12 +94,14 @@ class GapLikelihood final : public Likelihood {
     offset_ = roots_.cwiseProduct(point.mean());
     const View<T> loadings = cleared<T>(loadings_, n, width),
                   information = cleared<T>(information_, k, width);
-    const View<T> by_factor = by_factor_.view<T>(k, n, round_up(n, 32) + 16);
+    const View<T> by_factor = by_factor_.view<T>(point.width(), n, round_up(n, 32) + 16);
     for_panels(pool, n, 16 * k, [&](Index begin, Index end, int) {
       for (Index i = begin; i < end; ++i)
         for (Index j = 0; j < k; ++j)
           by_factor.row(j)[i] = loadings.row(i)[j] = static_cast<T>(point.all(i, j) * roots_[i]);
     });
+    for (Index j = k + 1; j < point.width(); ++j)
+      for (Index i = 0; i < n; ++i) by_factor.row(j)[i] = static_cast<T>(point.all(i, j) * roots_[i]);
     for (const Index i : low_noise_)
       for (Index j = 0; j < k; ++j) by_factor.row(j)[i] = loadings.row(i)[j] = 0;
     kernel::product<T>(transposed(loadings), loadings, information, Update::assign);
@@ -110,7 +114,7 @@ class GapLikelihood final : public Likelihood {
     while (tasks < kMostTasks && tuning::likelihood::kLeastTaskCost * static_cast<double>(tasks) < cost(k) &&
            2 * tasks <= std::max<Index>(std::min<Index>(2, rows), rows / (16 * k + 48)))
       tasks *= 2;
-    result.factors.resize(rows, k + 1);
+    result.factors.resize(rows, point.width());
     pool.run(tasks, [&](Index task, int thread) {
       add_rows<T>(model, by_factor, probes, rows * task / tasks, rows * (task + 1) / tasks, thread,
                   sums_[task], result);
@@ -134,11 +138,11 @@ class GapLikelihood final : public Likelihood {
   template <class T>
   void add_rows(const Whitened<T>& model, View<const T> by_factor, View<const T> probes, Index first,
                 Index last, int thread, Sums& sums, Evaluation& result) {
-    const Index n = table.size(), k = model.k, width = padded<T>(k + 1);
+    const Index n = table.size(), k = model.k, span = k + regressors, width = padded<T>(span);
     const Index height = slab_height(n);
     const Index low_noise = static_cast<Index>(low_noise_.size());
     PerThread& own = memory_of(thread);
-    const Out small = cleared<double>(sums.small, low_noise + 2 * k, k + 1);
+    const Out small = cleared<double>(sums.small, low_noise + 2 * k, span);
     sums.low_noise = small.row_range(0, low_noise);
     sums.covariance = small.block(low_noise, 0, k, k);
     sums.moments = small.row_range(low_noise + k, low_noise + 2 * k);
@@ -167,6 +171,9 @@ class GapLikelihood final : public Likelihood {
     for (Index top = first; top < last; top += height) {
       const View<T> data = slab.row_range(0, std::min(height, last - top));
       table.read(pool, thread, top, scale_, offset_, data);
+      if (regressors > 1)
+        subtract_covariates<T>(top, by_factor.row_range(k + 1, span),
+                               factors.block(0, k + 1, data.rows, regressors - 1), data);
       kernel::product<T>(as_is(data), model.loadings, factors.block(0, 0, data.rows, model.loadings.cols),
                          Update::assign);
       for (Index r = 0, t = top; r < data.rows; ++r, ++t) {
@@ -175,7 +182,9 @@ class GapLikelihood final : public Likelihood {
         T* const expected = factors.row(r);
         of_rows += table.shares[t] * walk.explain(data.row(r), expected);
         expected[k] = table.data.center();
-        for (Index j = 0; j <= k; ++j) {
+        for (Index j = 1; j < regressors; ++j)
+          expected[k + j] = static_cast<T>(covariates_(table.source(t), j - 1));
+        for (Index j = 0; j < span; ++j) {
           weighted.row(r)[j] = static_cast<T>(table.shares[t]) * expected[j];
           result.factors(t, j) = static_cast<float>(expected[j]);
         }
@@ -188,7 +197,8 @@ class GapLikelihood final : public Likelihood {
       for (Index begin = 0; begin < n; begin += tuning::likelihood::kStrip) {
         const Index end = std::min(n, begin + tuning::likelihood::kStrip);
         const View<T> residuals = data.col_range(begin, end);
-        kernel::product<T>(as_is(factors), by_factor.col_range(begin, end), residuals, Update::subtract);
+        kernel::product<T>(as_is(factors), by_factor.block(0, begin, k, end - begin), residuals,
+                           Update::subtract);
         for (Index r = 0; r < data.rows; ++r)
           FACTORFIT_KERNEL(keep_and_square(residuals.row(r), table.seen(top + r) + begin / kWordBits,
                                            end - begin, static_cast<T>(table.shares[top + r]),
@@ -199,7 +209,7 @@ class GapLikelihood final : public Likelihood {
       if constexpr (std::is_same_v<T, float>) {
         kernel::product<T>(transposed(factors.block(0, 0, data.rows, k)), weighted.row_range(0, data.rows),
                            moments, Update::assign);
-        FACTORFIT_KERNEL(add_to_doubles<T>(moments.col_range(0, k + 1), sums.moments));
+        FACTORFIT_KERNEL(add_to_doubles<T>(moments.col_range(0, span), sums.moments));
       }
       if (probes.cols > 0) {
         const View<T> scores = probed.row_range(0, data.rows);
@@ -211,9 +221,9 @@ class GapLikelihood final : public Likelihood {
     }
     walk.finish();
 
-    // Each variable's derivatives in its loadings and mean, its squared residuals, its leverage and its
-    // sketch.
-    sums.of_variables = sums.memory.view<double>(n, k + 3 + probes.cols, k + 3 + probes.cols);
+    // Each variable's derivatives in its loadings and coefficients, its squared residuals, its leverage and
+    // its sketch.
+    sums.of_variables = sums.memory.view<double>(n, span + 2 + probes.cols, span + 2 + probes.cols);
     for (Index i = 0; i < n; ++i) {
       const T *const gain = walk.gain_sums.row(i), *const product = products.row(i);
       double *const out = sums.of_variables.row(i), leverage = 0;
@@ -221,15 +231,28 @@ class GapLikelihood final : public Likelihood {
         out[j] = gain[j] - product[j];
         leverage += gain[j] * model.loadings.row(i)[j];
       }
-      out[k] = -product[k], out[k + 1] = squares[i], out[k + 2] = leverage;
-      std::copy_n(sketch.row(i), sketch.cols, out + k + 3);
+      for (Index j = k; j < span; ++j) out[j] = -product[j];
+      out[span] = squares[i], out[span + 1] = leverage;
+      std::copy_n(sketch.row(i), sketch.cols, out + span + 2);
     }
     sums.of_rows = of_rows;
     sums.is_singular = false;
   }
 
+  /// Takes the covariates' part off the rows from `top` on. `values` is room for those rows' covariates.
+  template <class T>
+  void subtract_covariates(Index top, View<const T> slopes, View<T> values, View<T> data) const {
+    for (Index r = 0; r < data.rows; ++r)
+      values.eigen().row(r) = covariates_.row(table.source(top + r)).template cast<T>();
+    kernel::product<T>(as_is(values), slopes, data, Update::subtract);
+    for (Index r = 0; r < data.rows; ++r)
+      each_member(
+          table.patterns().words(), [&](Index w) { return table.fitted()[w] & ~table.seen(top + r)[w]; },
+          [&](Index i) { data.row(r)[i] = 0; });
+  }
+
   void conclude(const Point& point, Index tasks, double epsilon, Evaluation& result) {
-    const Index n = table.size(), k = point.k();
+    const Index n = table.size(), k = point.k(), span = point.width();
     result.objective = Evaluation::kSingular;
     for (Index task = 0; task < tasks; ++task)
       if (sums_[task].is_singular) return;
@@ -244,23 +267,23 @@ class GapLikelihood final : public Likelihood {
     result.gradient.resize_like(point);
     result.precision.resize(n);
     terms_.resize(n);
-    for_panels(pool, n, 8 * (k + 3) * tasks + 200, [&](Index begin, Index end, int) {
+    for_panels(pool, n, 8 * (span + 2) * tasks + 200, [&](Index begin, Index end, int) {
       for (Index task = 1; task < tasks; ++task)
         FACTORFIT_KERNEL(add_to_doubles<double>(sums_[task].of_variables.row_range(begin, end),
                                                 total.of_variables.row_range(begin, end)));
       for (Index i = begin; i < end; ++i) {
         const double *const sums = total.of_variables.row(i), root = roots_[i], coverage = table.coverage[i];
-        for (Index j = 0; j <= k; ++j) result.gradient.all(i, j) = root * sums[j];
-        for (Index j = 0; j < result.sketch.cols(); ++j) result.sketch(i, j) = root * sums[k + 3 + j];
+        for (Index j = 0; j < span; ++j) result.gradient.all(i, j) = root * sums[j];
+        for (Index j = 0; j < result.sketch.cols(); ++j) result.sketch(i, j) = root * sums[span + 2 + j];
         result.precision[i] =
-            root * root * std::max(coverage - sums[k + 2], tuning::likelihood::kLeastPrecision * coverage);
-        result.gradient.all(i, k + 1) = root * root * (coverage - sums[k + 2] - sums[k + 1]) / 2;
-        terms_[i] = coverage > 0 ? sums[k + 1] - 2 * coverage * std::log(root) : 0;
+            root * root * std::max(coverage - sums[span + 1], tuning::likelihood::kLeastPrecision * coverage);
+        result.gradient.all(i, span) = root * root * (coverage - sums[span + 1] - sums[span]) / 2;
+        terms_[i] = coverage > 0 ? sums[span] - 2 * coverage * std::log(root) : 0;
       }
     });
     for (Index s = 0; s < total.low_noise.rows; ++s) {
       const Index i = low_noise_[s];
-      const double squares = total.of_variables.row(i)[k + 1];
+      const double squares = total.of_variables.row(i)[span];
       for (Index j = 0; j < k; ++j) result.gradient.all(i, j) += total.low_noise.row(s)[j];
       result.precision[i] = total.low_noise.row(s)[k];
       result.gradient.noise()[i] = (result.precision[i] - squares) / 2;
@@ -276,11 +299,11 @@ class GapLikelihood final : public Likelihood {
   /// Strong factors magnify the rounding of the gradient within their own span. There it is known another
   /// way, as H' times it is I less the factors' moments.
   void correct_within_span(const Point& point, Evaluation& result) {
-    const Index n = table.size(), k = point.k();
+    const Index n = table.size(), k = point.k(), span = point.width();
     const In loadings = In(point.all).col_range(0, k);
-    const Out gradient = Out(result.gradient.all).col_range(0, k + 1),
+    const Out gradient = Out(result.gradient.all).col_range(0, span),
               weighted = weighted_.view<double>(n, k, k);
-    Block excess(k, k + 1), gram(k, k);
+    Block excess(k, span), gram(k, k);
     cross(pool, loadings, nullptr, gradient, excess);
     excess += sums_[0].moments.eigen();
     excess.leftCols(k) += result.factor_covariance - Block::Identity(k, k);
@@ -291,6 +314,7 @@ class GapLikelihood final : public Likelihood {
     times(pool, weighted, product(gram, excess), gradient, Update::subtract);
   }
 
+  const Block covariates_;
   Positions low_noise_;
   Vector roots_, scale_, offset_, terms_;
   Buffer weighted_, probes_, loadings_, by_factor_, information_;

@@ -27,7 +27,15 @@ struct ModelParameters {
   }
 
   static ModelParameters of(const Result& result) {
-    return of(result.loadings, result.noise_variance, result.mean, result.duplicates);
+    ModelParameters model = of(result.loadings, result.noise_variance, result.mean, result.duplicates);
+    model.coefficients = result.coefficients;
+    if (result.n_named == 0) return model;
+    model.unrotated = result.loadings;
+    model.loadings = result.structured_loadings;
+    model.phi = result.phi;
+    model.factor_map = result.factor_map;
+    model.n_named = result.n_named;
+    return model;
   }
 
   /// L, after any rotation, and the diagonal of D.

@@ -65,6 +65,8 @@ class CompleteData final : public Data {
 
   /// A shrunk operator is the same as a penalty on the likelihood, and costs nothing more.
   Estimate solve(const Request& request, Result::Gaps&) const override {
+    require(request.options.covariates.size() == 0,
+            "covariates need dense rows, not a matrix, an operator or sparse data");
     const double shrinkage = request.options.shrinkage;
     if (shrinkage == 0) return solve(watched(), request);
     return solve(ShrunkCovariance(watched(), shrinkage), request);
@@ -72,6 +74,7 @@ class CompleteData final : public Data {
 
  private:
   Estimate solve(const Covariance& covariance, const Request& request) const {
+    if (count_named(request.options) > 0) return solve_named(pool_, covariance, request);
     return solve_free(pool_, covariance, request);
   }
 

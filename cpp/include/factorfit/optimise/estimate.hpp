@@ -13,6 +13,10 @@ struct Estimate {
   Block loadings;
   Vector noise;
   Positions zeros;
+  /// What a structure made the loadings from, and 1 for each variable that was fitted. Empty for free
+  /// factors.
+  Block parameters;
+  Vector is_fitted;
   /// The mean, and then the slopes on any other regressors. Empty if the solver leaves the mean as it is.
   Block coefficients;
   /// A noise at or below its floor is a Heywood case. Empty if there can be none.

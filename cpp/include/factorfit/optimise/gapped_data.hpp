@@ -53,10 +53,12 @@ class GappedData final : public Data {
   Estimate solve(const Request& request, Result::Gaps& gaps) const override {
     const Options& options = request.options;
     // Unless their noise is held up, k factors and a mean would fit k + 1 values exactly.
-    const bool is_bounded = request.k == 0 || options.min_uniqueness > 0 || options.shrinkage > 0;
-    const Table table(pool_, rows_, request.k, is_bounded ? 0 : request.k + 1 + rows_.center());
+    const Index k = request.structure->count_loadings(request.k), slopes = options.covariates.cols();
+    const bool is_bounded = k + slopes == 0 || options.min_uniqueness > 0 || options.shrinkage > 0;
+    const Table table(pool_, rows_, request.k + count_named(options),
+                      is_bounded ? 0 : k + slopes + 1 + rows_.center(), slopes == 0);
     gaps.counts = counts();
-    describe_gaps(pool_, table, request.k, gaps);
+    describe_gaps(pool_, table, k, gaps);
     Estimate estimate = solve_with_gaps(pool_, table, request);
     estimate.is_unbounded |= !gaps.left_out.empty();
     return estimate;

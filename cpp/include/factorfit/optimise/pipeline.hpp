@@ -62,7 +62,9 @@ inline void set_log_likelihoods(ThreadPool& pool, const Data& data, const Estima
 inline Result fit_distinct(ThreadPool& pool, const Data& data, const Request& request, Positions& suspects) {
   Result result;
   Estimate estimate = data.solve(request, result.gaps);
-  if (request.options.method == Method::automatic && request.structure->may_rotate()) {
+  if (!request.structure->may_rotate())
+    request.structure->describe(pool, request, estimate, result);
+  else if (request.options.method == Method::automatic) {
     make_canonical(pool, request, estimate);
     if (request.warm) follow_signs(pool, request.warm->loadings, estimate.loadings);
   }
@@ -73,6 +75,8 @@ inline Result fit_distinct(ThreadPool& pool, const Data& data, const Request& re
   result.noise_variance = estimate.noise.cwiseProduct(scale).cwiseProduct(scale);
   result.mean = variables.mean();
   if (estimate.coefficients.size() > 0) result.mean += scale.cwiseProduct(estimate.coefficients.col(0));
+  if (const Index slopes = estimate.coefficients.cols() - 1; slopes > 0)
+    result.coefficients = scale.asDiagonal() * estimate.coefficients.rightCols(slopes);
   for (Index i = 0; i < estimate.floors.size(); ++i)
     if (scale[i] > 0 && estimate.noise[i] <= estimate.floors[i]) result.heywood.push_back(i);
 
@@ -134,7 +138,8 @@ inline Result fit_data(ThreadPool& pool, Data& data, Index k, const Options& opt
   std::vector<Copy> copies;
   if (merges) copies = data.find_copies(k, options);
   for (Positions suspects;;) {
-    Result result = fit_reduced(pool, data, Reduction(data.variables(), copies, k), k, options, suspects);
+    Result result =
+        fit_reduced(pool, data, Reduction(data.variables(), copies, k, options), k, options, suspects);
     result.n_products = data.products += result.n_products;
     const bool has_met_copies = data.has_met_copies();
     if (!has_met_copies && (!merges || suspects.empty())) return result;

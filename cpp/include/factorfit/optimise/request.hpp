@@ -2,11 +2,27 @@
 #pragma once
 
 #include "../data/reduction.hpp"
-#include "../options.hpp"
+#include "../entry/declarations.hpp"
 #include "../structure/free.hpp"
 #include "estimate.hpp"
 
 namespace factorfit::detail {
+
+inline Index count_named(const Options& options) { return options.exposures.cols() + options.pattern.cols(); }
+
+inline void check_named_factors(Index n, const Options& options) {
+  require(options.exposures.cols() == 0 || options.exposures.rows() == n,
+          "exposures must have a row for each variable");
+  require(options.pattern.cols() == 0 || options.pattern.rows() == n,
+          "pattern must have a row for each variable");
+  require(all_finite(options.exposures), "exposures must be finite, and may have no gaps");
+  require(count_named(options) == 0 || options.method == Method::automatic,
+          "named factors need the default method");
+  const Eigen::MatrixXd& phi = options.init_phi;
+  require(phi.size() == 0 ||
+              (phi.rows() == options.init_loadings.cols() && phi.cols() == phi.rows() && all_finite(phi)),
+          "init_phi must be finite, with a row and a column for each column of init_loadings");
+}
 
 inline void check_options(const Variables& variables, Index k, const Options& options) {
   const Index n = variables.size();
@@ -25,6 +41,7 @@ inline void check_options(const Variables& variables, Index k, const Options& op
           "duplicates must be merge or keep");
   for (const Index zero : options.zero_uniqueness)
     require(zero >= 0 && zero < n, "zero_uniqueness names a variable that the input does not have");
+  check_named_factors(n, options);
   if (options.init_noise.size() == 0 && options.init_loadings.size() == 0) return;
   require(options.init_noise.size() == n && options.init_loadings.rows() == n,
           "a warm start needs a row of loadings and a noise variance for each variable");
@@ -40,7 +57,8 @@ inline Positions forced_zeros(const Variables& variables, Index k, const Options
     if (variables.diagonal()[zero] > 0) zeros.push_back(zero);
   std::sort(zeros.begin(), zeros.end());
   zeros.erase(std::unique(zeros.begin(), zeros.end()), zeros.end());
-  require(static_cast<Index>(zeros.size()) <= k, "zero_uniqueness may name at most k variables");
+  require(static_cast<Index>(zeros.size()) <= k + count_named(options),
+          "zero_uniqueness may name at most as many variables as there are factors");
   return zeros;
 }
 
@@ -84,10 +102,11 @@ struct Request {
         options(chosen),
         forced_zeros(detail::forced_zeros(given, factors, chosen)),
         warm(warm_start(given, chosen)),
-        structure(std::make_unique<FreeFactors>()),
+        structure(count_named(chosen) > 0 ? named_structure(given, chosen) : std::make_unique<FreeFactors>()),
         callback(chosen.callback) {}
 
   const Variables& variables;
+  /// The free factors.
   const Index k;
   const Options& options;
   const Positions forced_zeros;

@@ -149,6 +149,8 @@ constexpr double kLeastPivot = 1e-13;
 constexpr double kLeastPrecision = 1e-6;
 /// Bounds on an objective's rounding, in roundings of its terms: of the products, and of the sum.
 constexpr double kProductRoundings = 4, kSumRoundings = 16;
+/// An objective that rounding may have moved by more than this is refused.
+constexpr double kMostRounding = 1;
 /// EM's curvature counts the factors' uncertainty in full, which makes its steps too short.
 constexpr double kUncertaintyShare = 0.2;
 /// Keeps the curvature of an empty factor invertible in float.
@@ -229,6 +231,28 @@ constexpr double kLeastRandomNoise = 0.3, kMostRandomNoise = 0.9, kNearlyPinned 
 constexpr double kSeedVariance = 0.1, kJitter = 1e-3;
 
 }  // namespace lbfgs
+
+/// Named factors and covariates.
+namespace named {
+
+/// An eigenvalue of a Gram matrix under this share of the largest is zero. That forgives columns in float.
+constexpr double kCollinear = 1e-11;
+/// A covariate that varies by less than this share of its size is a constant that was rounded.
+constexpr double kRoundingOfCovariate = 1e-13;
+/// A start has this noise, and as much again from exposures. Its loadings differ by this share, so that
+/// factors on the same variables can part.
+constexpr double kStartNoise = 0.5, kShareOfExposures = 0.3, kStartJitter = 0.5;
+/// No eigenvalue of a warm start's factor correlations is smaller, as a descent never leaves a singular one.
+constexpr double kLeastStartVariance = 1e-6;
+/// A combination of the factors with a lower ratio of signal to noise is what the tolerance leaves of zero.
+/// Dropping it moves the objective by less than that.
+constexpr double kLeastSignal = 1e-7;
+/// What has been set to zero comes back from an eigenproblem as at most this share of the largest variance.
+constexpr double kZeroVariance = 1e-14;
+/// A loading that is handled alone costs as much as this many in a dense product.
+constexpr Index kCostOfSparseEntry = 8;
+
+}  // namespace named
 
 /// Starts and moves for data with gaps.
 namespace gaps {

@@ -72,6 +72,7 @@ class RegressionStep final : public Preconditioner {
 class FreeFactors final : public Structure {
  public:
   Index count_parameters(Index n, Index k) const override { return count_free_loadings(n, k); }
+  Index count_loadings(Index k) const override { return k; }
   bool may_rotate() const override { return true; }
   void adopt(ThreadPool&, Point&) const override {}
   Index direction_size(const Point& point) const override {

@@ -4,8 +4,12 @@
 #include <memory>
 
 #include "../likelihood/likelihood.hpp"
+#include "../result.hpp"
 
 namespace factorfit::detail {
+
+struct Estimate;
+struct Request;
 
 /// An approximate inverse of the Hessian in a structure's parameters. Each descent has its own.
 class Preconditioner {
@@ -26,11 +30,18 @@ class Structure {
  public:
   virtual ~Structure() = default;
 
-  /// The parameters in the loadings of n variables on k factors, less those that leave AA' as it is.
+  /// The parameters that make A for n variables, with k free factors, less those that leave AA' as it is.
   virtual Index count_parameters(Index n, Index k) const = 0;
+
+  /// The most loadings of one variable that are parameters, with k free factors.
+  virtual Index count_loadings(Index k) const = 0;
 
   /// Whether any rotation of A is a model of the same kind.
   virtual bool may_rotate() const = 0;
+
+  /// For a structure that may not rotate: brings an estimate to its own canonical form, and reports its
+  /// parameters.
+  virtual void describe(ThreadPool&, const Request&, Estimate&, Result&) const {}
 
   /// Gives a start its parameters, and the loadings that they make.
   virtual void adopt(ThreadPool& pool, Point& start) const = 0;

@@ -95,8 +95,8 @@ class GappedRows final : public Variables {
     return counts_[i] <= parameters ||
            (counts_[i] < tuning::gaps::kValuesPerParameter * parameters && 2 * counts_[i] <= counted_);
   }
-  /// Whether each row lies in memory as it is read, and need not be gathered.
-  bool has_plain_rows() const { return !whole_ && !column_major_; }
+  /// Whether the rows lie in memory as floats.
+  bool has_float_rows() const { return is_float_ && !column_major_; }
 
   /// An entry of data that are not merged.
   double at(Index t, Index j) const {

@@ -18,7 +18,7 @@ inline Index slab_height(Index variables) {
 class Table {
  public:
   /// Constants are left out, and variables that fewer than `least_count` rows have.
-  Table(ThreadPool& pool, const GappedRows& source, Index k, Index least_count)
+  Table(ThreadPool& pool, const GappedRows& source, Index k, Index least_count, bool may_summarise = true)
       : data(source),
         is_fitted((data.counts().array() >= static_cast<double>(least_count)).select(data.diagonal(), 0)),
         coverage(is_fitted.cwiseProduct(data.coverage())),
@@ -29,7 +29,7 @@ class Table {
       const Index* const own = &patterns_.rows[patterns_.starts[p]];
       const Index count = patterns_.starts[p + 1] - patterns_.starts[p];
       const Index width = count < tuning::gaps::kFewestToSummarise ? 0 : patterns().count(p);
-      if (width > 0 && count >= tuning::gaps::kRowsPerStandIn * width &&
+      if (may_summarise && width > 0 && count >= tuning::gaps::kRowsPerStandIn * width &&
           width <= tuning::gaps::kMostVariablesPerParameter * (k + 2)) {
         summarise(pool, p, own, count);
       } else {
@@ -48,6 +48,8 @@ class Table {
     return {patterns_.rows.begin() + patterns_.starts[p], patterns_.rows.begin() + patterns_.starts[p + 1]};
   }
   Index count_data_rows(Index p) const { return patterns_.starts[p + 1] - patterns_.starts[p]; }
+  /// The row of the data that a row is, unless it is a stand-in.
+  Index source(Index row) const { return sources_[row]; }
   Index changes() const { return patterns_.changes; }
   const Word* seen(Index row) const { return patterns()[pattern_of[row]]; }
   /// The share of the fitted variables' entries that are gaps.
@@ -89,10 +91,9 @@ class Table {
   std::vector<double> shares, multiplicities;
 
  private:
-  /// Rows that have to be gathered, from columns or from merged variables, are gathered only once for all the
-  /// reads in float.
+  /// Most reads need only floats. A copy saves them half the traffic, and any gathering.
   void keep_float_copy(ThreadPool& pool) {
-    if (data.has_plain_rows() || rows() * size() > tuning::gaps::kMostCopiedEntries) return;
+    if (data.has_float_rows() || rows() * size() > tuning::gaps::kMostCopiedEntries) return;
     const View<float> copy = float_memory_.view<float>(rows(), size(), size());
     for_panels(pool, rows(), 8 * size(), [&](Index begin, Index end, int thread) {
       read(pool, thread, begin, data.inverse_scale(), zeros_, copy.row_range(begin, end));

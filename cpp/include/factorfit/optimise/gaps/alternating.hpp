@@ -18,7 +18,7 @@ inline void regress(const GapTask& task, const State& state, Point& next) {
       task.pool, task.size(), (k + 1) * (k + 8) * (table.rows() + k), [&](Index begin, Index end, int) {
         FactorMoments::Memory memory;
         BitRows listed(1, table.rows());
-        Vector pivots(k + 1), covariance(k * k);
+        Vector pivots(size), covariance(k * k);
         for (Index i = begin; i < end; ++i) {
           const double noise = state.point.noise()[i], coverage = table.coverage[i];
           if (noise == 0) continue;
@@ -45,7 +45,7 @@ inline void regress(const GapTask& task, const State& state, Point& next) {
           if (!table.data.center()) matrix.row(k)[k] = 1;
           FACTORFIT_KERNEL(invert_in_place(matrix, pivots.data()));
           const auto gradient = state.at.gradient.all.row(i);
-          double fall = 2 * gradient[k + 1];
+          double fall = 2 * gradient[size];
           for (Index j = 0; j < size; ++j) {
             const double solved = matrix.eigen().row(j).head(size).dot(gradient.head(size));
             next.all(i, j) -= noise * solved;

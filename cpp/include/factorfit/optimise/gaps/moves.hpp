@@ -57,8 +57,8 @@ class GapMoves final : public LbfgsMoves {
   }
 
   /// A floor is a share of the variance with the gaps filled, which is known only at an optimum.
-  bool move_floors(const State& state) override {
-    if (task_.floor == 0 || floor_rounds_++ == tuning::gaps::kFloorRounds) return false;
+  std::optional<Point> settle(const State& state) override {
+    if (task_.floor == 0 || floor_rounds_++ == tuning::gaps::kFloorRounds) return {};
     const auto noise = state.point.noise().array();
     const Vector floors = task_.floor * task_.is_free.array() *
                           (state.point.loadings().rowwise().squaredNorm().array() + noise -
@@ -67,8 +67,9 @@ class GapMoves final : public LbfgsMoves {
     for (Index i = 0; i < task_.size(); ++i)
       moved |= task_.is_free[i] > 0 && noise[i] <= std::max(floors[i], task_.floors[i]) &&
                std::abs(floors[i] - noise[i]) > std::max(tol_, tuning::gaps::kFloorAccuracy) * floors[i];
-    if (moved) task_.floors = floors;
-    return moved;
+    if (!moved) return {};
+    task_.floors = floors;
+    return state.point;
   }
 
  private:

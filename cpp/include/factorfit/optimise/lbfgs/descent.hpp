@@ -58,9 +58,11 @@ class LbfgsDescent {
     if (!is_exact()) reevaluate(Accuracy::exact);
   }
 
-  /// To be called when the floors have moved.
-  void readmit() {
+  /// Goes on from a point nearby, or from the same one under floors that have moved.
+  void move_to(Point point) {
+    now_.point = std::move(point);
     task_->admit(now_.point);
+    task_->structure.adopt(task_->pool, now_.point);
     reevaluate(now_.accuracy);
   }
 

@@ -20,8 +20,8 @@ class LbfgsMoves {
   virtual void observe(const LbfgsDescent&) {}
   /// Runs its own trials. Returns whether optima may be so many that random starts are worth a little time.
   virtual bool propose(LbfgsSearch&) { return true; }
-  /// May move the floors at an optimum. Returns whether the descent must go on.
-  virtual bool move_floors(const State&) { return false; }
+  /// At an optimum, it may move the floors or the point. Then it returns where the descent must go on from.
+  virtual std::optional<Point> settle(const State&) { return {}; }
 };
 
 /// Variables that no row has together can all reach zero noise, though a row with all of them would have no
@@ -47,6 +47,8 @@ inline Estimate to_estimate(const Task& task, const State& state, const Request&
   estimate.loadings =
       join_loadings(Block(task.size(), 0), state.point.loadings(), std::max(request.k, state.point.k()));
   estimate.noise = state.point.noise() + (request.variables.diagonal() - task.likelihood.is_fitted);
+  estimate.parameters = state.point.parameters;
+  estimate.is_fitted = task.likelihood.is_fitted;
   estimate.coefficients = state.point.coefficients();
   estimate.floors = task.floors;
   lift_dependent_zeros(task, estimate);
@@ -100,8 +102,8 @@ inline Estimate solve_by_lbfgs(Task& task, Index k, const Request& request, Lbfg
   }
 
   StopReason reason = best.finish(options.tol, monitor);
-  while (reason == StopReason::converged && moves.move_floors(best.state())) {
-    best.readmit();
+  for (std::optional<Point> point; reason == StopReason::converged && (point = moves.settle(best.state()));) {
+    best.move_to(std::move(*point));
     reason = best.finish(options.tol, monitor);
   }
 
