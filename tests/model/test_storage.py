@@ -234,7 +234,7 @@ def test_a_compressed_or_big_endian_copy_opens(path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"version": 3}, "loadings": None}, "format version 3, from a newer factorfit"),
+        ({"header": {"version": 4}, "loadings": None}, "format version 4, from a newer factorfit"),
         ({"header": {"version": "1"}}, "damaged.*the version is '1'"),
         ({"header": {"format": "other"}}, "not a factorfit model"),
         ({"header": {"names": ["a"]}}, "damaged.*names has a wrong length"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._ground.arguments import one_of
 from .._ground.extras import require
+from .._input.covariates import regressor_names
 from .law import covariance
 
 if TYPE_CHECKING:
@@ -15,19 +16,23 @@ if TYPE_CHECKING:
     from .parameters import Parameters
     from .record import StandardErrors
 
-_TABLES = ("loadings", "structure", "phi", "covariance")
+_TABLES = ("loadings", "structure", "phi", "covariance", "coefficients")
 
 
 def to_frame(parameters: Parameters, table: str) -> Any:
     table = one_of("table", table, _TABLES)
-    names, factors = parameters.names, parameters.factor_names
+    names, factors = parameters.names, parameters.factors
     if table == "phi":
-        return labelled(parameters.phi.copy(), factors, factors)
+        return labelled(parameters.factor_correlations.copy(), factors, factors)
     if table == "covariance":
         return labelled(covariance(parameters), names, names)
-    pattern = parameters.standardised(parameters.loadings)
+    if table == "coefficients":
+        if parameters.coefficients is None or parameters.covariates is None:
+            raise ValueError("The model has no coefficients. Pass covariates to fit to get them.")
+        return labelled(parameters.coefficients.copy(), names, regressor_names(parameters.covariates))
+    pattern = parameters.standardised_loadings
     if table == "structure":
-        return labelled(pattern @ parameters.phi, names, factors)
+        return labelled(pattern @ parameters.factor_correlations, names, factors)
     values = np.column_stack([pattern, parameters.communalities, parameters.uniquenesses])
     return labelled(values, names, [*factors, "communality", "uniqueness"])
 

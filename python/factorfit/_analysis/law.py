@@ -17,7 +17,7 @@ from .._input.kinds import is_sparse
 from .._input.labels import label
 from .._input.variables import read_vectors
 from .copies import slopes_of
-from .new_rows import by_partition, rows_for
+from .new_rows import by_partition, covariates_part, rows_for
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -36,15 +36,15 @@ def logdet(parameters: Parameters) -> float:
     return parameters.logdet()
 
 
-def mahalanobis(parameters: Parameters, X: Any) -> Any:
-    return _measure(parameters, X, as_log_density=False)
+def mahalanobis(parameters: Parameters, X: Any, covariates: Any = None) -> Any:
+    return _measure(parameters, X, covariates, as_log_density=False)
 
 
-def logpdf(parameters: Parameters, X: Any) -> Any:
-    return _measure(parameters, X, as_log_density=True)
+def logpdf(parameters: Parameters, X: Any, covariates: Any = None) -> Any:
+    return _measure(parameters, X, covariates, as_log_density=True)
 
 
-def sample(parameters: Parameters, size: int, *, seed: Any = None) -> Floats:
+def sample(parameters: Parameters, size: int, *, seed: Any = None, covariates: Any = None) -> Floats:
     count = whole_number("size", size, 0)
     n, k = parameters.unrotated.shape
     require_memory(8.0 * count * n, f"A sample of {count} rows and {n} variables")
@@ -52,12 +52,13 @@ def sample(parameters: Parameters, size: int, *, seed: Any = None) -> Floats:
         generator = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise type(error)(f"seed must be None, an integer from 0 up, or a Generator; got {seed!r}.") from None
+    part = covariates_part(parameters, covariates, None, count)
     draws = np.empty((count, n))
     for rows in row_blocks(draws.shape):
         draws[rows] = deviations(parameters, generator.standard_normal((rows.stop - rows.start, k + n)))
     if parameters.mean is not None:
         draws += parameters.mean
-    return draws
+    return draws if part is None else draws + part
 
 
 def deviations(parameters: Parameters, normal: Floats) -> Floats:
@@ -111,9 +112,9 @@ def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any
 
 
 @by_partition
-def _measure(parameters: Parameters, X: Any, *, as_log_density: bool) -> Any:
+def _measure(parameters: Parameters, X: Any, covariates: Any, *, as_log_density: bool) -> Any:
     """A row with gaps gets the figure of the marginal law of its other entries."""
-    rows = rows_for(parameters, X, may_lie_far=True)
+    rows = rows_for(parameters, X, covariates, may_lie_far=True)
     result = measure_rows(parameters, rows.values, as_log_density=as_log_density)
     return float(result[0]) if rows.single else rows.label(result)
 

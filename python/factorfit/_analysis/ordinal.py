@@ -157,7 +157,7 @@ class OrdinalParameters(Parameters):
         for j, (_, added) in self._level_values.items():
             noise[j] += added
         plain = Parameters.of(self.unrotated, noise, names=self.names, n_threads=self.n_threads)
-        return replace(plain, loadings=self.loadings, phi=self.phi, rotation_matrix=self.rotation_matrix)
+        return replace(plain, loadings=self.loadings, phi=self.phi, given_map=self.factor_map)
 
     def _measurements(self, rows: Floats) -> Floats:
         values = self._places(rows)

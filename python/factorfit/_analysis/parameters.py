@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count, islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -14,7 +15,9 @@ from .copies import slopes_of
 
 if TYPE_CHECKING:
     from .._ground.types import Floats, Positions
+    from .._input.covariates import Covariate
     from .._input.labels import Names
+    from .._input.named import NamedFactors
 
 _Result = TypeVar("_Result")
 
@@ -52,7 +55,7 @@ class Parameters:
     names: Names
     # The variables' standard deviations, 0 for a constant one.
     scale: Floats
-    # `unrotated @ rotation_matrix`, or `unrotated` itself without a rotation.
+    # L, with L phi L' = HH'. It is `unrotated` itself until factors are rotated, named or correlated.
     loadings: Floats
     phi: Floats
     rotation: str | None
@@ -60,6 +63,14 @@ class Parameters:
     # A row of (copy, original, sign) for each variable that was merged with an earlier one.
     copies: Positions | None = None
     n_threads: int = 0
+    # `factor_map`, where it is more than a rotation's inverse.
+    given_map: Floats | None = None
+    # The labels of the first factors, or of all.
+    labels: tuple[Hashable, ...] | None = None
+    named: NamedFactors | None = None
+    # With them, `mean` is the intercept.
+    coefficients: Floats | None = None
+    covariates: tuple[Covariate, ...] | None = None
 
     @classmethod
     def of(
@@ -105,8 +116,32 @@ class Parameters:
     @cached_property
     def factor_map(self) -> Floats:
         """F, with ``unrotated = loadings @ F``: the factors are F times the unrotated ones."""
+        if self.given_map is not None:
+            return self.given_map
         matrix = self.rotation_matrix
         return np.eye(self.loadings.shape[1]) if matrix is None else np.asarray(np.linalg.inv(matrix), float)
+
+    @property
+    def n_named(self) -> int:
+        return 0 if self.named is None else self.named.size
+
+    @property
+    def free(self) -> Parameters:
+        """Only the factors that a rotation may turn, with the variables on their present scale."""
+        if not (first := self.n_named):
+            return self
+        own = slice(first, None)
+        return replace(
+            self,
+            unrotated=self.unrotated[:, own],
+            loadings=self.loadings[:, own],
+            phi=self.phi[own, own],
+            scale=self._unit * (self.scale > 0),
+            rotation_matrix=None if self.rotation_matrix is None else self.rotation_matrix[own, own],
+            given_map=None,
+            labels=None,
+            named=None,
+        )
 
     @property
     def varying(self) -> Positions:
@@ -123,8 +158,33 @@ class Parameters:
         return read_only(np.einsum("ij,ij->i", loadings, loadings))
 
     @property
+    def common_loadings(self) -> Floats:
+        """`loadings`, but for the exposures of a constant variable, which have no part in the law."""
+        return self.loadings * (self.scale > 0)[:, np.newaxis]
+
+    @property
+    def standardised_loadings(self) -> Floats:
+        """For variables and factors of unit variance."""
+        loadings = self.standardised(self.common_loadings)
+        return loadings if self.given_map is None else loadings * np.sqrt(self.phi.diagonal())
+
+    @property
+    def factor_correlations(self) -> Floats:
+        """`phi` on that scale. A factor without variance correlates with no other."""
+        if self.given_map is None:
+            return self.phi
+        deviations = np.sqrt(np.where(self.phi.diagonal() > 0, self.phi.diagonal(), 1.0))
+        correlations = self.phi / np.outer(deviations, deviations)
+        np.fill_diagonal(correlations, 1.0)
+        return correlations
+
+    @property
+    def factors(self) -> tuple[Hashable, ...]:
+        return numbered_after(self.labels or (), self.loadings.shape[1])
+
+    @property
     def factor_names(self) -> list[str]:
-        return [f"F{j + 1}" for j in range(self.loadings.shape[1])]
+        return list(map(str, self.factors))
 
     @property
     def variable_names(self) -> list[str]:
@@ -210,12 +270,29 @@ class Parameters:
 
     @property
     def _unit(self) -> Floats:
-        return np.where(self.scale > 0, self.scale, 1.0)
+        """A structure need not give a variable its variance back, so there the model's own is the unit."""
+        return np.where(self.scale > 0, self.scale if self.named is None else np.sqrt(self.variances), 1.0)
+
+
+def numbered_after(labels: tuple[Hashable, ...], k: int) -> tuple[Hashable, ...]:
+    """Labels for k factors: these, then those of F1, F2 and so on that are not taken."""
+    numbered = (name for number in count(1) if (name := f"F{number}") not in labels)
+    return (*labels, *islice(numbered, k - len(labels)))
 
 
 def filled_factors(loadings: Floats) -> Positions:
     """Positions of the columns of standardised `loadings` that are not empty."""
     return np.flatnonzero(np.abs(loadings).max(axis=0, initial=0.0) > NEGLIGIBLE_LOADING)
+
+
+def dependent_factors(parameters: Parameters) -> Positions:
+    """If a fit ended on a singular `phi`: the factors that have a part in its null space."""
+    if parameters.named is None or not parameters.named.singular_phi:
+        return np.empty(0, dtype=np.intp)
+    values, vectors = np.linalg.eigh(parameters.factor_correlations)
+    null = vectors[:, values <= NEGLIGIBLE_LOADING]
+    has_part = np.einsum("ij,ij->i", null, null) > NEGLIGIBLE_LOADING
+    return np.flatnonzero(has_part | (parameters.phi.diagonal() <= 0))
 
 
 def explained_variance(pattern: Floats, phi: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._ground import _core
@@ -65,7 +66,7 @@ def plain_objective(parameters: Parameters, record: FitRecord) -> float:
     """Against the input itself. The objective is linear in the matrix, so its diagonal's part comes off."""
     if not record.shrinkage:
         return record.objective
-    distinct = parameters.distinct
+    distinct = replace(parameters.distinct, named=None)  # On the input's scale.
     penalty = _core.penalty(
         distinct.standardised(distinct.unrotated), distinct.uniquenesses, distinct.n_threads
     )

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._ground.arguments import one_of
-from .._input.arrays import row_blocks
+from .._ground.memory import require_memory
+from .._input.arrays import densified, row_blocks
 from .._input.kinds import is_sparse
 from .law import on_dense_rows
-from .new_rows import by_partition, rows_for
+from .new_rows import AdjustedRows, by_partition, rows_for
+from .ordinal import OrdinalParameters
 
 if TYPE_CHECKING:
     from .._ground.types import Floats
@@ -21,24 +23,24 @@ _METHODS = ("regression", "bartlett", "ten_berge")
 
 
 @by_partition
-def scores(parameters: Parameters, X: Any, method: str = "regression") -> Any:
+def scores(parameters: Parameters, X: Any, method: str = "regression", covariates: Any = None) -> Any:
     method = one_of("method", method, _METHODS)
-    rows = rows_for(parameters, X)
+    rows = rows_for(parameters, X, covariates)
     result = _scores(parameters, rows.values, method)
-    return result[0] if rows.single else rows.label(result, parameters.factor_names)
+    return result[0] if rows.single else rows.label(result, parameters.factors)
 
 
 @by_partition
-def score_errors(parameters: Parameters, X: Any, method: str = "regression") -> Any:
+def score_errors(parameters: Parameters, X: Any, method: str = "regression", covariates: Any = None) -> Any:
     """The root of each score's expected squared error, given its row's gaps. It is NaN where the score is.
 
     For regression scores that is the factor's posterior standard deviation.
     """
     method = one_of("method", method, _METHODS)
-    rows = rows_for(parameters, X)
+    rows = rows_for(parameters, X, covariates)
     variances = partial(parameters.score_variances, method=method)
     result = np.sqrt(np.maximum(on_dense_rows(variances, rows.values), 0.0))
-    return result[0] if rows.single else rows.label(result, parameters.factor_names)
+    return result[0] if rows.single else rows.label(result, parameters.factors)
 
 
 def scoring_matrix(parameters: Parameters, method: str) -> Floats:
@@ -46,14 +48,29 @@ def scoring_matrix(parameters: Parameters, method: str) -> Floats:
 
 
 @by_partition
-def impute(parameters: Parameters, X: Any) -> Any:
-    rows = rows_for(parameters, X)
+def impute(parameters: Parameters, X: Any, covariates: Any = None) -> Any:
+    rows = rows_for(parameters, X, covariates)
     filled = rows.values.astype(np.float64)
     if is_sparse(filled):
         _fill_sparse(parameters, filled)
     else:
         parameters.fill(filled)
-    return rows.replaced(filled)
+    return rows.replaced(rows.restored(filled) if isinstance(rows, AdjustedRows) else filled)
+
+
+@by_partition
+def residuals(parameters: Parameters, X: Any, method: str, covariates: Any) -> Any:
+    if isinstance(parameters, OrdinalParameters):
+        raise TypeError("Ordinal answers are no sum of factors and noise, so they have no residuals.")
+    method = one_of("method", method, _METHODS)
+    rows = rows_for(parameters, X, covariates)
+    factors, loadings = _scores(parameters, rows.values, method), parameters.common_loadings
+    require_memory(16.0 * len(factors) * len(loadings), "The residuals")
+    result = densified(rows.values, "X") - _mean(parameters)
+    result -= np.nan_to_num(factors) @ loadings.T
+    if (unknown := np.isnan(factors)).any():  # A factor without a score spoils only its own variables.
+        result[unknown @ (loadings != 0).T] = np.nan
+    return rows.replaced(result)
 
 
 def _fill_sparse(parameters: Parameters, matrix: Any) -> None:

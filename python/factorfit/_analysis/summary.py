@@ -8,7 +8,7 @@ import numpy as np
 
 from .._ground.arguments import non_negative, switch, whole_number
 from .copies import groups_of
-from .parameters import explained_variance, filled_factors
+from .parameters import dependent_factors, explained_variance, filled_factors
 from .tables import Block, Grid, Paragraph, as_html, as_text, counted, fixed, shortened
 
 if TYPE_CHECKING:
@@ -54,8 +54,8 @@ def summary(
     errors: StandardErrors | None = None,
 ) -> Summary:
     n, k = parameters.loadings.shape
-    pattern = parameters.standardised(parameters.loadings)
-    variances = explained_variance(pattern, parameters.phi)
+    pattern, phi = parameters.standardised_loadings, parameters.factor_correlations
+    variances = explained_variance(pattern, phi)
     unique = float(parameters.uniquenesses[parameters.varying].sum())
     total = variances.sum() + unique or 1.0
     shown = k if max_rows is None else min(k, _MOST_FACTORS)
@@ -64,7 +64,7 @@ def summary(
     )
     if switch("sort", sort):
         rows = rows[grouped_variables(pattern[rows])]
-    factors = parameters.factor_names[:shown]
+    factors = list(map(shortened, parameters.factor_names[:shown]))
 
     blocks: list[Block] = [
         Paragraph(_headline(parameters, record)),
@@ -82,8 +82,8 @@ def summary(
         )
     if k:
         blocks.append(_variance(variances, unique, total, factors))
-    if not np.array_equal(parameters.phi, np.eye(k)):
-        blocks.append(_factor_correlations(parameters.phi, factors, errors))
+    if not np.array_equal(phi, np.eye(k)):
+        blocks.append(_factor_correlations(phi, factors, errors))
     blocks += [*_peculiarities(parameters, record.heywood, pattern), *statistics._blocks()]
 
     result = Summary(as_text(blocks))
@@ -95,6 +95,7 @@ def summary(
 def one_line(parameters: Parameters, record: FitRecord, method: str) -> str:
     n, k = parameters.loadings.shape
     parts = [f"{counted(n, 'variable')}, {counted(k, 'factor')}"]
+    parts[0] += _kinds(parameters)
     if record.n_obs is not None:
         parts[0] += f", {record.n_obs:.10g} observations"
     if record.missing is not None:
@@ -129,6 +130,12 @@ def leading_variables(pattern: Floats, count: int) -> Positions:
     return np.sort(list(distinct)[:count])
 
 
+def _kinds(parameters: Parameters) -> str:
+    """What follows the number of factors."""
+    named = f" ({parameters.n_named} named)" if parameters.named else ""
+    return named + (f", {counted(len(parameters.covariates), 'covariate')}" if parameters.covariates else "")
+
+
 def _headline(parameters: Parameters, record: FitRecord) -> str:
     n, k = parameters.loadings.shape
     rows = "" if record.n_obs is None else f", {record.n_obs:.10g} observations"
@@ -139,8 +146,8 @@ def _headline(parameters: Parameters, record: FitRecord) -> str:
     optima = f" (the best of {count} local optima)" if (count := record.rotation_optima or 0) > 1 else ""
     ordinal = "" if record.thresholds is None else " Correlations: polychoric."
     return (
-        f"Factor model: {counted(n, 'variable')}, {counted(k, 'factor')}{rows}. {origin}. "
-        f"Rotation: {parameters.rotation or 'none'}{optima}.{gaps}{ordinal}{shrinkage}"
+        f"Factor model: {counted(n, 'variable')}, {counted(k, 'factor')}{_kinds(parameters)}{rows}. "
+        f"{origin}. Rotation: {parameters.rotation or 'none'}{optima}.{gaps}{ordinal}{shrinkage}"
     )
 
 
@@ -155,7 +162,9 @@ def _loadings(
     names, cells = parameters.variable_names, []
     for i in rows:
         loadings = [
-            "" if abs(value) < cut else _estimate(value, errors and errors.loadings[i, j])
+            ""
+            if abs(value) < cut or (j < parameters.n_named and not parameters.loadings[i, j])
+            else _estimate(value, errors and errors.loadings[i, j])
             for j, value in enumerate(pattern[i, : len(factors)])
         ]
         uniqueness = _estimate(parameters.uniquenesses[i], errors and errors.uniquenesses[i])
@@ -175,7 +184,7 @@ def _factor_correlations(phi: Floats, factors: list[str], errors: StandardErrors
 def _estimate(value: float, error: float | None = None) -> str:
     if np.isnan(value):
         return "-"
-    return fixed(value) if error is None else f"{fixed(value)} ({fixed(error)})"
+    return fixed(value) if error is None else f"{fixed(value)} ({_estimate(error)})"
 
 
 def _variance(variances: Floats, unique: float, total: float, factors: list[str]) -> Grid:
@@ -190,6 +199,7 @@ def _variance(variances: Floats, unique: float, total: float, factors: list[str]
 
 
 def _peculiarities(parameters: Parameters, heywood: Positions, pattern: Floats) -> list[Paragraph]:
+    factors, named = parameters.factor_names, parameters.named
     names, exact = parameters.variable_names, parameters.noise_variance[heywood] == 0
     empty = np.setdiff1d(np.arange(pattern.shape[1]), filled_factors(pattern))
     groups = {
@@ -199,7 +209,9 @@ def _peculiarities(parameters: Parameters, heywood: Positions, pattern: Floats) 
         "Merged as duplicates": [
             " = ".join(names[i] for i in group) for group in groups_of(parameters.copies)
         ],
-        "Empty factors": [parameters.factor_names[j] for j in empty],
+        "Empty factors": [factors[j] for j in empty],
+        "Not identified": [factors[j] for j in named.unidentified] if named else [],
+        "Linearly dependent, so that phi is singular": [factors[j] for j in dependent_factors(parameters)],
     }
     return [Paragraph(f"{title}: {_listed(members)}.") for title, members in groups.items() if members]
 

@@ -138,6 +138,14 @@ class Result:
     n_optima: int
     heywood: Positions
     dependent: Positions
+    # Empty without named factors. `loadings` is structured_loadings @ factor_map.
+    structured_loadings: Floats
+    factor_map: Floats
+    phi: Floats
+    unidentified: list[int]
+    singular_phi: bool
+    # Empty without covariates.
+    coefficients: Floats
     n_parameters: int
     degrees_of_freedom: int
     # Means over the rows.
@@ -154,6 +162,11 @@ def solve(input: Covariance | GappedRows, options: Any) -> Result:
     `callback(step, objective)` sees steps 1, 2, ... and returns True to stop. `history` starts with step 0.
     A matrix of up to 500 variables is always checked for negative eigenvalues.
     """
+
+def regress_out(
+    data: NDArray[Any], covariates: Floats, weights: Floats | None, center: bool, n_threads: int
+) -> tuple[Floats, Floats, Floats]:
+    """Each variable's own least squares: the residuals, with the gaps; the intercepts; and the slopes."""
 
 def penalty(loadings: Floats, noise: Floats, n_threads: int) -> float:
     """The objective of a standardised model against independent variables, which shrinkage blends in."""
@@ -213,6 +226,22 @@ class Follower:
     ) -> None: ...
     def follow(self, loadings: Floats) -> tuple[Floats, Floats, bool]:
         """The rotated loadings, phi, and whether the rotation found a minimum."""
+
+def standard_errors(
+    loadings: Floats,
+    phi: Floats,
+    noise: Floats,
+    free_loadings: NDArray[Any],
+    free_phi: NDArray[Any],
+    free_noise: NDArray[Any],
+    n_obs: float,
+    rows: tuple[Floats, Floats, Floats] | None,
+    n_threads: int,
+) -> tuple[Floats, Floats, Floats]:
+    """Of the standardised loadings, the uniquenesses (a column) and the correlations; -1 if not identified.
+
+    With `rows`, which are residuals, weights and regressors, the information is the observed one.
+    """
 
 def kernel_paths() -> list[str]:
     """Those of "avx512", "avx2" and "portable" that this CPU can run, best first."""

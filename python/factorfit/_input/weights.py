@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._ground.types import Floats
+from .._ground.types import Floats, Positions
 from .._ground.warnings import FactorFitWarning, warn
 from .arrays import densified, read_vector
 from .frames import computed, row_index
@@ -98,17 +98,22 @@ def in_row_order(weights: Any, X: Any) -> Any:
     if is_dask_frame(X) and (is_dask_series(weights) or row_index(weights) is not None):
         raise TypeError("Labelled weights cannot be matched to a Dask frame here. Compute both first.")
     weights = computed(weights)
-    own, rows = row_index(weights), row_index(X)
+    places = row_places(row_index(weights), row_index(X), "weights")
+    return weights if places is None else read_vector(weights, "weights")[places]
+
+
+def row_places(own: Any, rows: Any, what: str) -> Positions | None:
+    """Where each label of the index `rows` stands in `own`. None if there is nothing to reorder."""
     if own is None or rows is None or own.equals(rows):
-        return weights
+        return None
     if not own.is_unique:
         cause = f"its label {own[own.duplicated()].tolist()[0]!r} is repeated"
     elif ((places := own.get_indexer(rows)) < 0).any():
         cause = f"it has none for the row labelled {rows[places < 0].tolist()[0]!r}"
     else:
-        return read_vector(weights, "weights")[places]
+        return places
     raise ValueError(
-        f"weights and X have different indexes, and {cause}. Align them, or pass weights.to_numpy()."
+        f"{what} and X have different indexes, and {cause}. Align them, or pass {what}.to_numpy()."
     )
 
 

@@ -21,10 +21,13 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
+    from .._analysis.parts import Reliability
     from .._analysis.rotation.rotate import Rotation
     from .._analysis.statistics import Statistics
     from .._analysis.summary import Summary
     from .._ground.types import Floats, Positions
+    from .._input.covariates import Covariate
+    from .._input.named import NamedFactors
     from .._input.ordinal.items import Coding
 
 _arrays_of = attrgetter(
@@ -38,6 +41,8 @@ _arrays_of = attrgetter(
     "_rotation_matrix",
     "_phi",
     "_copies",
+    "_factor_map",
+    "coefficients",
 )
 
 
@@ -50,11 +55,13 @@ class FactorModel:
     Attributes
     ----------
     loadings : ndarray, shape (n, k)
-        In the input's units.
+        In the input's units. The factors come in the order exposures, pattern, free.
     noise_variance : ndarray, shape (n,)
         In the input's units.
     mean : ndarray of shape (n,), or None
-        None for a fit of a covariance.
+        None for a fit of a covariance. With covariates it is the intercept.
+    coefficients : ndarray of shape (n, c), or None
+        The slopes of the mean on the covariates. ``to_frame("coefficients")`` has their labels.
     names : tuple, or None
         The variables' labels, if the input had any.
     n_obs : number, or None
@@ -97,12 +104,18 @@ class FactorModel:
     shrinkage: float = 0.0
     rotation: str | None = None
     rotation_optima: int | None = None
+    coefficients: Floats | None = None
     # The input's standard deviations, 0 for a constant variable.
     _scale: Floats
     # H with HH' + D the covariance. It is `loadings` until the model is rotated.
     _unrotated: Floats
     _rotation_matrix: Floats | None = None
     _phi: Floats | None = None
+    # F with `_unrotated` = `loadings` F, where that is more than a rotation's inverse.
+    _factor_map: Floats | None = None
+    _factor_names: tuple[Hashable, ...] | None = None
+    _named: NamedFactors | None = None
+    _covariates: tuple[Covariate, ...] | None = None
     # A row of (copy, original, sign) for each variable that was merged with an earlier one.
     _copies: Positions | None = None
     _sample: Sample
@@ -143,21 +156,23 @@ class FactorModel:
 
     @classmethod
     def from_parameters(
-        cls, loadings: Any, noise_variance: Any, *, mean: Any = None, names: Any = None
+        cls, loadings: Any, noise_variance: Any, *, mean: Any = None, names: Any = None, phi: Any = None
     ) -> FactorModel:
-        """A model that was not fitted here, with the covariance ``HH' + D``.
+        """A model that was not fitted here, with the covariance ``L phi L' + D``.
 
         It does all that needs no input. Its `objective` is NaN, and its `stop_reason` "not_fitted".
 
         Parameters
         ----------
         loadings : array_like or data frame, shape (n, k)
-            H, for uncorrelated factors of unit variance.
+            L.
         noise_variance : array_like, shape (n,)
             The diagonal of D. It may have zeros.
         mean : array_like, shape (n,), optional
         names : sequence of n labels, optional
             By default those that the other arguments have. Labelled arguments are matched by name.
+        phi : array_like or data frame, shape (k, k), optional
+            The factors' covariance, by default the identity. With it, labels of the factors are kept.
 
         Examples
         --------
@@ -167,7 +182,7 @@ class FactorModel:
         """
         from .unfitted import given_fields
 
-        return cls(**given_fields(loadings, noise_variance, mean, names))
+        return cls(**given_fields(loadings, noise_variance, mean, names, phi))
 
     def select(self, variables: Any) -> FactorModel:
         """The marginal model of some variables, in the order given: names, positions, a slice or a mask.
@@ -196,6 +211,11 @@ class FactorModel:
             rotation_matrix=self._rotation_matrix,
             copies=self._copies,
             n_threads=self._sample.n_threads,
+            given_map=self._factor_map,
+            labels=self._factor_names,
+            named=self._named,
+            coefficients=self.coefficients,
+            covariates=self._covariates,
         )
         if self._thresholds is None or self._codings is None:
             return parameters
@@ -220,15 +240,30 @@ class FactorModel:
         )
 
     def _rotated(self, rotation: Rotation) -> FactorModel:
+        """`rotation` is of the free factors."""
+        first = self._parameters.n_named
+
+        def after(named: Floats, free: Floats) -> Floats:
+            whole = np.zeros(named.shape)
+            whole[:first, :first], whole[first:, first:] = named[:first, :first], free
+            return whole
+
         return replace(
             self,
-            loadings=self._unrotated @ rotation.matrix,
+            loadings=np.hstack([self.loadings[:, :first], self._unrotated[:, first:] @ rotation.matrix]),
             rotation=rotation.method,
             rotation_optima=rotation.n_optima,
-            _rotation_matrix=rotation.matrix,
-            _phi=rotation.phi,
+            _rotation_matrix=after(np.eye(len(self.phi)), rotation.matrix),
+            _phi=after(self.phi, rotation.phi),
+            _factor_map=after(self._parameters.factor_map, rotation.factor_map) if first else None,
+            _factor_names=self._factor_names if first else None,
             _rotation_options=rotation.options,
         )
+
+    @property
+    def factor_names(self) -> tuple[Hashable, ...]:
+        """The labels of the exposures and the pattern, then F1, F2 and so on for the free factors."""
+        return self._parameters.factors
 
     @property
     def unrotated_loadings(self) -> Floats:
@@ -281,7 +316,7 @@ class FactorModel:
 
     @cached_property
     def phi(self) -> Floats:
-        """Correlations of the factors, shape (k, k)."""
+        """Correlations of the factors, shape (k, k). For exposures it holds covariances."""
         return read_only(np.eye(self.loadings.shape[1])) if self._phi is None else self._phi
 
     @cached_property
@@ -291,8 +326,11 @@ class FactorModel:
 
     @cached_property
     def rotation_matrix(self) -> Floats:
-        """T of shape (k, k) such that `loadings` is the unrotated loadings times T."""
-        return self.phi if self._rotation_matrix is None else self._rotation_matrix
+        """T of shape (k, k) such that `loadings` is the unrotated loadings times T.
+
+        With named factors it is the identity on those, and the relation holds for the free ones.
+        """
+        return read_only(np.eye(len(self.phi))) if self._rotation_matrix is None else self._rotation_matrix
 
     @cached_property
     def statistics(self) -> Statistics:
@@ -314,7 +352,7 @@ class FactorModel:
         n_starts: int | None = None,
         seed: int = 0,
     ) -> FactorModel:
-        """A model with the same covariance and rotated factors.
+        """A model with the same covariance and rotated factors. Named factors stay as they are.
 
         Parameters
         ----------
@@ -335,11 +373,13 @@ class FactorModel:
         """
         from .._analysis.rotation.rotate import rotate
 
+        if self._named is not None and self._named.size == len(self.phi):
+            raise ValueError("Every factor of this model is named, and rotate turns only free ones.")
         rotation = rotate(
-            self._parameters,
+            self._parameters.free,
             method,
             normalize=normalize,
-            target=target._parameters if isinstance(target, FactorModel) else target,
+            target=target._parameters.free if isinstance(target, FactorModel) else target,
             oblique=oblique,
             power=power,
             gamma=gamma,
@@ -349,21 +389,22 @@ class FactorModel:
         )
         return self._rotated(rotation)
 
-    def scores(self, X: Any, method: str = "regression") -> Any:
+    def scores(self, X: Any, method: str = "regression", *, covariates: Any = None) -> Any:
         """Factor scores, shape (rows, k), by "regression", "bartlett" or "ten_berge".
 
         `X` has shape (rows, n) and may have gaps. A frame is matched by column name and keeps its index.
         A model of `polychoric`'s result takes the answers themselves.
+        A model with covariates needs those of the rows, here and in each method that takes them.
         """
         from .._analysis.scores import scores
 
-        return scores(self._parameters, X, method)
+        return scores(self._parameters, X, method, covariates)
 
-    def scores_se(self, X: Any, method: str = "regression") -> Any:
+    def scores_se(self, X: Any, method: str = "regression", *, covariates: Any = None) -> Any:
         """The standard error of each of `scores`, given its row's gaps. It takes the model as known."""
         from .._analysis.scores import score_errors
 
-        return score_errors(self._parameters, X, method)
+        return score_errors(self._parameters, X, method, covariates)
 
     def scoring_matrix(self, method: str = "regression") -> Floats:
         """W of shape (n, k), such that the `scores` of complete rows are ``(X - mean) @ W``."""
@@ -375,11 +416,42 @@ class FactorModel:
         """The covariance of the factors given a complete row, shape (k, k). Their mean is its `scores`."""
         return self._parameters.posterior_covariance()
 
-    def impute(self, X: Any) -> Any:
+    def impute(self, X: Any, *, covariates: Any = None) -> Any:
         """A copy of `X`, shape (rows, n), with each gap filled by its expectation given the row."""
         from .._analysis.scores import impute
 
-        return impute(self._parameters, X)
+        return impute(self._parameters, X, covariates)
+
+    def residuals(self, X: Any, method: str = "regression", *, covariates: Any = None) -> Any:
+        """`X`, shape (rows, n), less its mean and the part that its `scores` explain. Gaps stay."""
+        from .._analysis.scores import residuals
+
+        return residuals(self._parameters, X, method, covariates)
+
+    def attribution(self, v: Any) -> Any:
+        """The variance of ``v @ x`` in k + 1 parts that add up to it: one for each factor, then the noise.
+
+        `v` has shape (n,) or (n, b). If it has labels, they are matched, and the result has the factors'.
+        A factor that hedges the others has a negative part.
+        """
+        from .._analysis.parts import attribution
+
+        return attribution(self._parameters, v)
+
+    def reliability(self, convention: str = "lavaan") -> Reliability:
+        """McDonald's omega of sum scores: `total`, `hierarchical`, and by factor `factors` and `specific`.
+
+        An item that loads against its scale counts as reversed.
+
+        Parameters
+        ----------
+        convention : {"lavaan", "psych"}
+            Sum the items in their own units, and take the model's variance of that sum; or sum them
+            standardised, and take the sample's variance, which needs the input.
+        """
+        from .._analysis.parts import reliability
+
+        return reliability(self._parameters, self._record.sample, convention)
 
     def summary(self, *, max_rows: int | None = 40, sort: bool = False, cut: float = 0.0) -> Summary:
         """A report, as text and as notebook HTML, that lists at most `max_rows` variables.
@@ -395,9 +467,10 @@ class FactorModel:
 
         Parameters
         ----------
-        table : {"loadings", "structure", "phi", "covariance"}
+        table : {"loadings", "structure", "phi", "covariance", "coefficients"}
             Standardised loadings, with communalities and uniquenesses; correlations of the variables with
-            the factors; correlations of the factors; or the model's covariance, in the input's units.
+            the factors; correlations of the factors; or in the input's units, the model's covariance or
+            the slopes on the covariates.
         """
         from .._analysis.labelled import to_frame
 
@@ -421,23 +494,23 @@ class FactorModel:
 
         return logdet(self._parameters)
 
-    def mahalanobis(self, X: Any) -> Any:
+    def mahalanobis(self, X: Any, *, covariates: Any = None) -> Any:
         """The squared Mahalanobis distance from the mean of each row of `X`, shape (rows, n)."""
         from .._analysis.law import mahalanobis
 
-        return mahalanobis(self._parameters, X)
+        return mahalanobis(self._parameters, X, covariates)
 
-    def logpdf(self, X: Any) -> Any:
+    def logpdf(self, X: Any, *, covariates: Any = None) -> Any:
         """The Gaussian log-density of each row of `X`, shape (rows, n); with gaps, that of the rest."""
         from .._analysis.law import logpdf
 
-        return logpdf(self._parameters, X)
+        return logpdf(self._parameters, X, covariates)
 
-    def sample(self, n_samples: int = 1, *, seed: Any = None) -> Floats:
+    def sample(self, n_samples: int = 1, *, seed: Any = None, covariates: Any = None) -> Floats:
         """Rows drawn from the model, shape (n_samples, n). `seed` goes to `numpy.random.default_rng`."""
         from .._analysis.law import sample
 
-        return sample(self._parameters, n_samples, seed=seed)
+        return sample(self._parameters, n_samples, seed=seed, covariates=covariates)
 
     def as_operator(self) -> Any:
         """The model's covariance as a `scipy.sparse.linalg.LinearOperator`."""

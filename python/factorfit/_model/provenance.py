@@ -28,7 +28,7 @@ def to_header(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def from_header(header: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
-    """`shape` is that of the loadings. Raises ValueError or TypeError for a value that no model has."""
+    """`shape` is that of the free loadings. Raises ValueError or TypeError for a value that no model has."""
     fields = {field: header.get(field.lstrip("_")) for field in FIELDS}
     for field, kind in FIELDS.items():
         if not isinstance(fields[field], kind | None):

@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from .._analysis.copies import are_sound
 from .._input.sample import Facts, Sample
-from . import provenance
+from . import provenance, stored_structure
 from . import stored_labels as labels
 from .archive import Archive, Unreadable
 
 _FORMAT = "factorfit.FactorModel"
-_VERSION = 2
+_VERSION = 3
 # The bytes that may be compressed to any degree. Parsed JSON takes many times its size.
 _SMALL_HEADER, _SMALL_ARRAYS = 4 * 10**6, 32 * 10**6
 
@@ -48,8 +48,18 @@ _ARRAYS = {
     "_rotation_matrix": "kk",
     "_phi": "kk",
     "_copies": "ce",
+    "_factor_map": "kk",
+    "coefficients": "nz",
 }
-_OPTIONAL_ARRAYS = ("mean", "_unrotated", "_rotation_matrix", "_phi", "_copies")
+_OPTIONAL_ARRAYS = (
+    "mean",
+    "_unrotated",
+    "_rotation_matrix",
+    "_phi",
+    "_copies",
+    "_factor_map",
+    "coefficients",
+)
 _INTEGER_ARRAYS = ("heywood", "_copies")
 
 
@@ -65,19 +75,27 @@ def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
         del arrays["unrotated"]
     header = {
         "format": _FORMAT,
-        # A reader of version 1 would count each copy, and take a penalised objective for the likelihood.
-        "version": 2 if fields["shrinkage"] or "copies" in arrays else 1,
+        "version": _least_version(fields),
         "arrays": list(arrays),
         "names": names,
         "facts": {name: _to_json(value) for name, value in fields["_sample"].facts.stored().items()},
         **{field: _to_json(fields[field]) for field in _SCALARS},
         **provenance.to_header(fields),
+        **stored_structure.to_header(fields),
     }
     if fields["shrinkage"]:
         header["shrinkage"] = fields["shrinkage"]
     members: dict[str, Any] = {"header": np.array(json.dumps(header, allow_nan=False).encode()), **arrays}
     with _replacing(os.fsdecode(path)) as file:
         np.savez(file, **members)
+
+
+def _least_version(fields: dict[str, Any]) -> int:
+    """The first whose readers would not get the model wrong."""
+    if fields["_factor_map"] is not None or fields["coefficients"] is not None:
+        return 3
+    # A reader of version 1 would count each copy, and take a penalised objective for the likelihood.
+    return 2 if fields["shrinkage"] or fields["_copies"] is not None else 1
 
 
 def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -135,8 +153,9 @@ def _read(file: BinaryIO) -> dict[str, Any]:
         names = tuple(map(labels.decode, names))
     _require((scalars["rotation"] is None) == (arrays["_rotation_matrix"] is None), "the rotation is partial")
     facts = Facts.from_stored(dict(header["facts"].items()))
-    origin = provenance.from_header(header, arrays["loadings"].shape)
-    return {**scalars, **arrays, **origin, "names": names, "_sample": Sample(None, facts)}
+    structure, (n, k) = stored_structure.from_header(header, arrays), arrays["loadings"].shape
+    origin = provenance.from_header(header, (n, k - header.get("n_named", 0)))
+    return {**scalars, **arrays, **structure, **origin, "names": names, "_sample": Sample(None, facts)}
 
 
 def _listed_arrays(archive: Archive, listed: Any) -> list[str]:

@@ -46,7 +46,7 @@ def _from_model(parameters: Parameters, other: Parameters) -> Floats:
     own, theirs = _common_variables(parameters, other)
     varying = (parameters.scale[own] > 0) & (other.scale[theirs] > 0)
     own, theirs = own[varying], theirs[varying]
-    loadings = other.standardised(other.loadings)[:, : parameters.loadings.shape[1]]
+    loadings = other.standardised_loadings[:, : parameters.loadings.shape[1]]
     factors = filled_factors(loadings)
     if len(own) < max(len(factors), 1):
         raise ValueError(
