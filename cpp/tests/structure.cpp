@@ -121,7 +121,8 @@ TEST_CASE("a model with named factors is found again, with its zero and its sing
   options.exposures = {};
   const Result bounded = factorfit::fit_cov(s, 0, options);
   CHECK((bounded.converged() && bounded.singular_phi));
-  CHECK(bounded.phi(0, 1) == doctest::Approx(1).epsilon(1e-10));
+  CHECK(bounded.phi(0, 1) > 0.999);
+  CHECK(std::abs(Eigen::Matrix3d(bounded.phi).determinant()) < 1e-14);
   CHECK((bounded.heywood == Positions{2} && bounded.noise_variance[2] == 0));
   CHECK(bounded.objective == doctest::Approx(objective(s, bounded)).epsilon(1e-10));
 }

@@ -123,6 +123,12 @@ def test_the_default_fit_is_as_good_as_many_dense_descents(make, seed):
             assert model.noise_variance.min() == 0
 
 
+def test_with_gaps_a_zero_moves_to_the_variable_that_suits_it_best():
+    X, k, optima = case(scattered_gaps, 8)
+    assert factorfit.fit(X, k, n_starts=1).objective > optima[0][0] + 1e-4
+    assert factorfit.fit(X, k).objective < optima[0][0] + 1e-6
+
+
 def test_the_dense_search_reaches_the_published_optimum_of_harman74():
     S = factorfit.datasets.harman74().matrix
     objective = optima_of_matrix(S, 4, 1)[0][0]

@@ -91,7 +91,7 @@ class GapLikelihood final : public Likelihood {
     roots_ = table.is_fitted.array() / point.noise().array().max(1e-300).sqrt();
     for (const Index i : low_noise_) roots_[i] = 1;
     scale_ = roots_.cwiseProduct(table.data.inverse_scale());
-    offset_ = roots_.cwiseProduct(point.mean());
+    offset_ = table.data.center() * roots_.cwiseProduct(point.mean());
     const View<T> loadings = cleared<T>(loadings_, n, width),
                   information = cleared<T>(information_, k, width);
     const View<T> by_factor = by_factor_.view<T>(point.width(), n, round_up(n, 32) + 16);

@@ -225,6 +225,8 @@ constexpr double kReturnRadius = 0.03;
 /// Small problems get up to this many random starts, within this cost: a few milliseconds.
 constexpr Index kCheapStarts = 12;
 constexpr double kCheapBudget = 1e8;
+/// They also try this many other variables at zero, within the same cost again.
+constexpr Index kOtherZeros = 8;
 /// Random noise lies between the first two. Optima differ mostly in their zeros, so a few get the third.
 constexpr double kLeastRandomNoise = 0.3, kMostRandomNoise = 0.9, kNearlyPinned = 0.02;
 /// An empty factor of a start gets this variance in units of the noise, and forced zeros this much jitter.

@@ -72,6 +72,26 @@ inline LbfgsDescent first_descent(Task& task, Index k, const Request& request, L
   return {task, random_point(task, k, request.options.seed, 0)};
 }
 
+/// Optima with zeros often differ only in which variable has one. So each of the variables with most leverage
+/// is tried in the place of all the zeros.
+inline void try_other_zeros(Task& task, LbfgsSearch& search) {
+  if (!search.may_go_on()) return;
+  const State base = search.best().state();
+  const Vector leverage = 1 - base.point.noise().array() / base.conditional.array().max(1e-300);
+  Positions zeros, others;
+  for (Index i = 0; i < task.size(); ++i)
+    if (task.is_free[i] > 0) (base.point.noise()[i] == 0 ? zeros : others).push_back(i);
+  if (zeros.empty()) return;
+  std::stable_sort(others.begin(), others.end(), [&](Index a, Index b) { return leverage[a] > leverage[b]; });
+  const Index count = std::min(static_cast<Index>(others.size()), tuning::lbfgs::kOtherZeros);
+  search.try_each(count, false, [&](ThreadPool&, Index number) {
+    Point start = base.point;
+    for (const Index zero : zeros) set_noise(start, zero, base.conditional[zero]);
+    set_noise(start, others[number], 0);
+    return LbfgsDescent(task, std::move(start));
+  });
+}
+
 /// Fits `k` factors in all.
 inline Estimate solve_by_lbfgs(Task& task, Index k, const Request& request, LbfgsMoves& moves) {
   using namespace tuning::lbfgs;
@@ -95,6 +115,8 @@ inline Estimate solve_by_lbfgs(Task& task, Index k, const Request& request, Lbfg
     if (moves.propose(search)) {
       search.budget = kCheapBudget - first_cost;
       search.try_random_starts(0, kCheapStarts);
+      search.budget = kCheapBudget - first_cost;
+      try_other_zeros(task, search);
     }
     search.budget = LbfgsSearch::kUnlimited;
     if (options.n_starts) search.make_room();

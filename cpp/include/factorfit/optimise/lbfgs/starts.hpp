@@ -39,6 +39,15 @@ inline Point pruned(const Point& ordered, Index k) {
   return point;
 }
 
+/// Changes a noise, and scales the variable's loadings so that its variance stays.
+inline void set_noise(Point& point, Index i, double noise) {
+  const double explained = point.loadings().row(i).squaredNorm();
+  const double factor =
+      explained > 0 ? std::sqrt(std::max(0.0, 1 + (point.noise()[i] - noise) / explained)) : 1;
+  point.loadings().row(i) *= factor;
+  point.noise()[i] = noise;
+}
+
 /// Optima differ mostly in which variables have no noise, so each random start makes some nearly so.
 inline Point random_point(const Task& task, Index k, std::uint64_t seed, Index number) {
   using namespace tuning::lbfgs;
