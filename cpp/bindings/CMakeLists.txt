@@ -6,7 +6,7 @@ pybind11_add_module(_core NO_EXTRAS covariances.cpp gap_moments.cpp gaps.cpp mod
 target_link_libraries(_core PRIVATE factorfit::factorfit)
 factorfit_warn_on(_core)
 # With pybind11 in the same file, the solvers would take over a gigabyte to compile.
-factorfit_add_parts(_core "" solver gaps algebra)
+factorfit_add_parts(_core "" solver gaps prior algebra)
 target_compile_definitions(_core PRIVATE FACTORFIT_COMPILED)
 
 # Ninja would start more compilers than there are cores, and each takes most of a gigabyte.

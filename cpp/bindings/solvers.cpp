@@ -85,6 +85,9 @@ Options read_options(const py::object& given) {
   read("min_uniqueness", options.min_uniqueness);
   read("n_threads", options.n_threads);
   read("shrinkage", options.shrinkage);
+  read("center", options.center);
+  read("prior", options.prior);
+  read("n_obs", options.n_obs);
   const auto read_table = [&](const char* name, auto& field) {
     if (!given.attr(name).is_none()) read(name, field);
   };
@@ -135,6 +138,7 @@ void bind_solvers(py::module_& module) {
       .def_readonly("singular_phi", &Result::singular_phi)
       .def_readonly("gaps", &Result::gaps)
       .def_property_readonly("duplicates", duplicates_of);
+  module.attr("FIND_K") = detail::kFindK;
   module.attr("LOWEST_NOISE") = detail::kLowestNoise;
   module.def("solve", solve, "input"_a, "options"_a);
   module.def("penalty", penalty, "loadings"_a, "noise"_a, "n_threads"_a);

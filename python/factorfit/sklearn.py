@@ -60,10 +60,11 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     Parameters
     ----------
-    n_components : int, optional
+    n_components : int or "auto", optional
         The number of columns that `transform` returns: at most, and by default, the lesser of the numbers
         of features and of samples. Components beyond what the data can determine are zero, and asking for
-        them gives an `IdentifiabilityWarning`.
+        them gives an `IdentifiabilityWarning`. "auto" turns the prior on, and returns the components that
+        the data support: one of zeros if there are none.
     tol : float, default 1e-2
         The tolerance on the first-order conditions, held between 1e-9 and 1e-6.
     copy : bool, default True
@@ -81,7 +82,8 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         Seeds the extra starts.
     shrinkage : float in [0, 1) or "auto", default 0
     duplicates : {"merge", "keep"}
-        As for `factorfit.fit`. With few samples, ``shrinkage="auto"`` raises `score` on new ones.
+    prior : bool, optional
+        As for `factorfit.fit`. With few samples, the prior or shrinkage raises `score` on new ones.
 
     Attributes
     ----------
@@ -90,8 +92,8 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         It can be exactly zero.
     mean_ : ndarray of shape (n_features,)
     loglike_ : list of float
-        The log-likelihood after each step that changed it. With shrinkage, those before the last are offset
-        by the penalty.
+        The log-likelihood after each step that changed it. With shrinkage or the prior, those before the last
+        are offset by the penalty.
     shrinkage_ : float
         The shrinkage that was used.
     n_iter_, n_features_in_ : int
@@ -111,13 +113,15 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     _parameter_constraints = {
         **decomposition.FactorAnalysis._parameter_constraints,
+        "n_components": [Interval(Integral, 0, None, closed="left"), StrOptions({"auto"}), None],
+        "prior": ["boolean", None],
         "shrinkage": [Interval(Real, 0, 1, closed="left"), StrOptions({"auto"})],
         "duplicates": [StrOptions({"merge", "keep"})],
     }
 
     def __init__(
         self,
-        n_components: int | None = None,
+        n_components: int | str | None = None,
         *,
         tol: float = 1e-2,
         copy: bool = True,
@@ -129,6 +133,7 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         random_state: Any = 0,
         shrinkage: float | str = 0.0,
         duplicates: str = "merge",
+        prior: bool | None = None,
     ) -> None:
         self.n_components = n_components
         self.tol = tol
@@ -141,22 +146,25 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.random_state = random_state
         self.shrinkage = shrinkage
         self.duplicates = duplicates
+        self.prior = prior
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 0.1.0 had neither option.
-        super().__setstate__({"shrinkage": 0.0, "duplicates": "merge", **state})
+        # Older releases lack these options.
+        super().__setstate__({"shrinkage": 0.0, "duplicates": "merge", "prior": None, **state})
 
     def fit(self, X: Any, y: Any = None) -> FactorAnalysis:
         """Fit to `X` of shape (n_samples, n_features), and return self. `y` is ignored."""
         rotation = self._checked_parameters().rotation
         X = self._validated(X, reset=True, ensure_min_samples=2)
         width = min(X.shape)
-        if self.n_components is not None:
+        if self.n_components not in (None, "auto"):
             width = min(width, int(self.n_components))
         state = self.random_state
         seed = int(state if isinstance(state, Integral) else check_random_state(state).randint(2**31))
 
         model = self._fit_model(X, width, seed)
+        if self.n_components == "auto":
+            width = max(model.loadings.shape[1], 1)  # The next step of a pipeline needs a column.
         if hasattr(self, "feature_names_in_"):
             model = dataclasses.replace(model, names=tuple(self.feature_names_in_))
         self.model_ = (
@@ -240,11 +248,14 @@ class FactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         # One factor fewer than the varying features, or than the rows, already matches the covariance.
         n_varying = int(np.count_nonzero(np.fmax.reduce(X) > np.fmin.reduce(X)))
         k = max(min(width, n_varying - 1, len(X) - 1), 0)
+        asked = None if self.n_components == "auto" else k
         tol, start = float(np.clip(self.tol, *_TOLERANCES)), self._start(X.shape[1])
         with _warnings.collected(*_ROUTINE), _warnings.collected(_warnings.IdentifiabilityWarning) as doubts:
             own: dict[str, Any] = {"shrinkage": self.shrinkage, "duplicates": self.duplicates}
-            model = fit(X, k, tol=tol, max_iter=self.max_iter, seed=seed, init=start, **own)
-        if self.n_components is not None and (doubts or k < self.n_components):
+            model = fit(
+                X, asked, prior=self.prior, tol=tol, max_iter=self.max_iter, seed=seed, init=start, **own
+            )
+        if isinstance(self.n_components, Integral) and (doubts or k < self.n_components):
             causes = [str(doubt) for doubt in doubts]
             if k < self.n_components:
                 causes.insert(

@@ -31,9 +31,10 @@ def test_has_scikit_learns_parameters_and_defaults():
     def parameters(kind):
         return [(p.name, p.kind, p.default) for p in inspect.signature(kind).parameters.values()]
 
-    *common, shrinkage, duplicates = parameters(FactorAnalysis)
+    *common, shrinkage, duplicates, prior = parameters(FactorAnalysis)
     assert common == parameters(decomposition.FactorAnalysis)
     assert (shrinkage[::2], duplicates[::2]) == (("shrinkage", 0), ("duplicates", "merge"))
+    assert prior[::2] == ("prior", None)
 
 
 @pytest.mark.parametrize("rotation", [None, "varimax", "quartimax"])

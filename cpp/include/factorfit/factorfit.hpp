@@ -36,6 +36,7 @@
 #include "entry/inputs.hpp"
 #include "entry/model.hpp"
 #include "entry/ordinal.hpp"
+#include "entry/prior.hpp"
 #include "entry/rotation.hpp"
 #include "entry/solver.hpp"
 #endif
@@ -135,6 +136,26 @@ Result fit_operator(Operator&& covariance, Index k, const Options& options = {})
   };
   detail::expect_same_eigen();
   return detail::fit_products(multiply, covariance.diagonal().template cast<double>(), k, options);
+}
+
+/// Without k the prior is on, and the model has the factors that the data support. They may be sparse.
+template <class Derived>
+Result fit(const Eigen::EigenBase<Derived>& data, Options options = {}, const Eigen::VectorXd& weights = {}) {
+  options.prior = true;
+  return fit(data.derived(), detail::kFindK, options, weights);
+}
+
+/// A matrix or an operator needs `options.n_obs` for that.
+template <class Derived>
+Result fit_cov(const Eigen::MatrixBase<Derived>& covariance, Options options) {
+  options.prior = true;
+  return fit_cov(covariance, detail::kFindK, options);
+}
+
+template <class Operator>
+Result fit_operator(Operator&& covariance, Options options) {
+  options.prior = true;
+  return fit_operator(std::forward<Operator>(covariance), detail::kFindK, options);
 }
 
 }  // namespace factorfit

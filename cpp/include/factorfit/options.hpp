@@ -21,6 +21,11 @@ enum class Duplicates {
   keep,   ///< Fit them all.
 };
 
+namespace detail {
+/// In place of k, with the prior: as many factors as the data support.
+constexpr Index kFindK = -1;
+}  // namespace detail
+
 struct Options {
   Method method = Method::automatic;
 
@@ -62,6 +67,8 @@ struct Options {
   Duplicates duplicates = Duplicates::merge;
 
   /// Gives the loadings and the noise a fitted prior, which suits data with few rows for their variables.
+  /// Factors that the data do not support are then empty, and `tol` bounds the objective's fall for each
+  /// value. It takes no other method, no further starts, no shrinkage, and no zeros or floor for the noise.
   bool prior = false;
 
   /// The rows behind a matrix or an operator, which the prior needs. 0 if unknown.

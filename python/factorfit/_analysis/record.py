@@ -34,6 +34,7 @@ class FitRecord(NamedTuple):
     # Only a fit of `polychoric`'s matrix has them.
     thresholds: Thresholds | None = None
     rotation_optima: int | None = None
+    prior: bool = False
 
     @property
     def repaired_eigenvalue(self) -> float | None:
@@ -56,7 +57,7 @@ class StandardErrors(NamedTuple):
 
 def divergence_from_input(parameters: Parameters, record: FitRecord) -> float:
     sample = record.sample
-    if (fitted := sample.facts.log_likelihood) is not None and record.n_obs:
+    if (fitted := sample.facts.log_likelihood) is not None and record.n_obs and record.missing == "fiml":
         return max((sample.saturated_log_likelihood() - fitted) / record.n_obs, 0.0)
     least = (sample.log_det() + len(parameters.distinct.varying)) / 2
     return max(plain_objective(parameters, record) - least, 0.0)
@@ -64,6 +65,10 @@ def divergence_from_input(parameters: Parameters, record: FitRecord) -> float:
 
 def plain_objective(parameters: Parameters, record: FitRecord) -> float:
     """Against the input itself. The objective is linear in the matrix, so its diagonal's part comes off."""
+    if record.prior:
+        facts = record.sample.facts
+        gain = (facts.log_likelihood or 0.0) - (facts.baseline_log_likelihood or 0.0)
+        return len(parameters.distinct.varying) / 2 - gain / (record.n_obs or 1)
     if not record.shrinkage:
         return record.objective
     distinct = replace(parameters.distinct, named=None)  # On the input's scale.

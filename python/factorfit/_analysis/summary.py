@@ -102,6 +102,8 @@ def one_line(parameters: Parameters, record: FitRecord, method: str) -> str:
         parts.append(f"missing={record.missing!r}")
     if record.shrinkage:
         parts.append(f"shrinkage={record.shrinkage:g}")
+    if record.prior:
+        parts.append("prior=True")
     if parameters.rotation is not None:
         parts.append(f"rotation={parameters.rotation!r}")
     explained = f"{parameters.communalities[parameters.varying].mean():.1%} of variance explained"
@@ -143,11 +145,12 @@ def _headline(parameters: Parameters, record: FitRecord) -> str:
     origin = f"{stop} after {counted(record.n_iter, 'step')}" if record.is_fit else "Made from parameters"
     gaps = "" if record.missing is None else f" Missing data: {record.missing}."
     shrinkage = f" Shrinkage: {record.shrinkage:g}." if record.shrinkage else ""
+    prior = " Fitted with the prior." if record.prior else ""
     optima = f" (the best of {count} local optima)" if (count := record.rotation_optima or 0) > 1 else ""
     ordinal = "" if record.thresholds is None else " Correlations: polychoric."
     return (
         f"Factor model: {counted(n, 'variable')}, {counted(k, 'factor')}{_kinds(parameters)}{rows}. "
-        f"{origin}. Rotation: {parameters.rotation or 'none'}{optima}.{gaps}{ordinal}{shrinkage}"
+        f"{origin}. Rotation: {parameters.rotation or 'none'}{optima}.{gaps}{ordinal}{shrinkage}{prior}"
     )
 
 

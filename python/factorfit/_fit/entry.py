@@ -28,8 +28,9 @@ _MISSING = ("fiml", "drop", "pairwise", "raise")
 
 def fit(
     X: Any,
-    k: int,
+    k: int | None = None,
     *,
+    prior: bool | None = None,
     weights: ArrayLike | None = None,
     missing: str = "fiml",
     center: bool = True,
@@ -47,14 +48,20 @@ def fit(
     callback: Callback | None = None,
     progress: bool = False,
 ) -> FactorModel:
-    """Fit a factor model to data by maximum likelihood.
+    """Fit a factor model to data: with k by maximum likelihood, and without it under a fitted prior.
 
     Parameters
     ----------
     X : array_like, data frame, sparse matrix, Dask array or Moments, shape (rows, n)
         One observation a row. NaN, None and masked entries are gaps. It is never changed.
-    k : int
-        The number of factors, ``0 <= k < n``.
+    k : int, optional
+        The number of factors, ``0 <= k < n``. Without it, the model has those that the data support,
+        up to 100.
+    prior : bool, optional
+        Give the loadings and the noise a prior that is fitted too, and weigh wild rows down. That suits data
+        with few rows for their variables. It is on if there is no k. With k, the factors that the data do
+        not support are empty. It takes no `shrinkage`, `method`, `n_starts`, `zero_uniqueness` or
+        `min_uniqueness`.
     weights : array_like, shape (rows,), optional
         How many times each row counts. They need not be integers; their sum is `n_obs`.
     missing : {"fiml", "drop", "pairwise", "raise"}
@@ -72,6 +79,7 @@ def fit(
         The default solver, or plain steps of Finesso and Spreij's Algorithm 1, of EM, or of Algorithm 2.
     tol : float
         How closely the first-order conditions must hold. 0 runs exactly `max_iter` plain steps.
+        With the prior: how little a step may still lower the objective, for each value.
     max_iter : int, optional
         The most steps to take. The default depends on the method.
     init : FactorModel or (loadings, noise_variance), optional
@@ -104,6 +112,8 @@ def fit(
     >>> X = rng.normal(size=(500, 2)) @ rng.normal(size=(2, 8)) + rng.normal(size=(500, 8))
     >>> factorfit.fit(X, 2).loadings.shape
     (8, 2)
+    >>> factorfit.fit(X).loadings.shape
+    (8, 2)
     """
     join_threadpoolctl()
     options = check_options(locals())
@@ -117,9 +127,10 @@ def fit(
 
 def fit_cov(
     S: Any,
-    k: int,
+    k: int | None = None,
     n_obs: float | None = None,
     *,
+    prior: bool | None = None,
     diagonal: ArrayLike | None = None,
     full_check: bool = False,
     shrinkage: float | str = 0.0,
@@ -136,17 +147,19 @@ def fit_cov(
     callback: Callback | None = None,
     progress: bool = False,
 ) -> FactorModel:
-    """Fit a factor model to a covariance or correlation matrix by maximum likelihood.
+    """Fit a factor model to a covariance or correlation matrix, by maximum likelihood or with a prior.
 
     Parameters
     ----------
     S : array_like, data frame, sparse matrix, LinearOperator, Dataset or Polychoric, shape (n, n)
         It may be singular, or one triangle only. An indefinite matrix is repaired, with a warning.
         It is never changed.
-    k : int
-        The number of factors, ``0 <= k < n``.
+    k : int, optional
+        The number of factors, ``0 <= k < n``. Without it, the prior finds those that the data support.
     n_obs : number, optional
-        The sample size, which tests and information criteria need.
+        The sample size, which the prior, tests and information criteria need.
+    prior : bool, optional
+        As for `fit`, but a matrix has no rows to weigh.
     diagonal : array_like, shape (n,)
         The variances. An operator needs them, and no other input takes them.
     full_check : bool

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from typing import Any, NamedTuple
 
 from .._ground.arguments import non_negative, one_of, switch, whole_number
@@ -31,6 +31,11 @@ class Options(NamedTuple):
     center: bool = True
     shrinkage: float = 0.0
     merge: bool = False
+    prior: bool = False
+    # Whether the prior is to find the number of factors. Then k is 0.
+    finds_k: bool = False
+    # The rows behind a matrix, or 0 if unknown.
+    n_obs: float = 0.0
     # Arrays with a row for each variable, and the covariates with one for each row.
     exposures: Any = None
     pattern: Any = None
@@ -46,17 +51,18 @@ class Options(NamedTuple):
             "min_uniqueness": self.min_uniqueness,
             "center": self.center,
             "duplicates": "merge" if self.merge else "keep",
+            **({"prior": True} if self.prior else {}),
         }
 
 
 def check_options(given: Mapping[str, Any]) -> Options:
     """From the arguments of `fit` or of `fit_cov`, by name."""
-    callback, shrinkage = given["callback"], given["shrinkage"]
+    k, callback, shrinkage = given["k"], given["callback"], given["shrinkage"]
     max_iter, n_starts, n_threads = given["max_iter"], given["n_starts"], given["n_threads"]
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of (step, objective); got {callback!r}.")
-    return Options(
-        k=whole_number("k", given["k"], 0),
+    options = Options(
+        k=0 if k is None else whole_number("k", k, 0),
         method=one_of("method", given["method"], _METHODS),
         tol=non_negative("tol", given["tol"]),
         max_iter=None if max_iter is None else min(whole_number("max_iter", max_iter, 0), _LARGEST_COUNT),
@@ -71,7 +77,36 @@ def check_options(given: Mapping[str, Any]) -> Options:
         center=switch("center", given.get("center", True), True),
         shrinkage=0.0 if is_automatic(shrinkage) else _shrinkage(shrinkage),
         merge=one_of("duplicates", given["duplicates"], ("merge", "keep")) == "merge",
+        prior=switch("prior", given["prior"], k is None),
+        finds_k=k is None,
     )
+    if options.finds_k and not options.prior:
+        raise TypeError("Maximum likelihood needs k. Pass it, or leave out prior=False to have it found.")
+    if options.prior:
+        _check_with_prior(options, shrinkage)
+    return options
+
+
+def _check_with_prior(options: Options, shrinkage: object) -> None:
+    has_zeros = options.zero_uniqueness is not None and _is_filled(options.zero_uniqueness)
+    conflicts = (
+        ("method", options.method != "auto", "has its own step"),
+        ("shrinkage", is_automatic(shrinkage) or options.shrinkage > 0, "takes its place"),
+        ("zero_uniqueness", has_zeros, "keeps all noise positive"),
+        ("min_uniqueness", options.min_uniqueness > 0, "keeps all noise positive"),
+        ("n_starts", (options.n_starts or 1) > 1, "makes a single descent"),
+    )
+    for name, is_given, reason in conflicts:
+        if is_given:
+            other = "pass k" if options.finds_k else "drop prior=True"
+            raise ValueError(
+                f"{name} does not go with the prior, which {reason}. Leave it out, or {other} for maximum "
+                "likelihood."
+            )
+
+
+def _is_filled(variables: object) -> bool:
+    return not isinstance(variables, Sized) or len(variables) > 0
 
 
 def is_automatic(shrinkage: object) -> bool:

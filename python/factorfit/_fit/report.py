@@ -42,11 +42,12 @@ def report(model: FactorModel, result: Result, options: Options) -> None:
             'model keeps every column. model.duplicates lists them; pass duplicates="keep" to fit them all.',
             DuplicateWarning,
         )
-    if result.degrees_of_freedom + result.gaps.unseen_pairs < 0:
+    if result.degrees_of_freedom + result.gaps.unseen_pairs < 0 and not options.prior:
         most = ledermann_bound(varying)
         warn(
             f"{varying} variables identify at most k = {most}. With k = {options.k} there are more "
-            "parameters than covariances, and other models may fit as well as this one.",
+            "parameters than covariances, and other models may fit as well as this one. With prior=True, "
+            "the factors that the data do not support stay empty.",
             IdentifiabilityWarning,
         )
     if model.stop_reason == "unbounded":
@@ -86,6 +87,8 @@ def report(model: FactorModel, result: Result, options: Options) -> None:
     # With tol=0 the caller asked for a number of steps, not for convergence.
     if model.stop_reason in ("max_iter", "stalled") and options.tol > 0:
         cause, remedy = "could make no more progress", "Raise tol, or set min_uniqueness"
+        if options.prior:
+            remedy = "Raise tol"
         if model.stop_reason == "max_iter":
             cause, remedy = "reached max_iter", "Raise max_iter, or continue with init=model"
         warn(

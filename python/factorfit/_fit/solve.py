@@ -26,7 +26,7 @@ Observer = Callable[[int, float], bool]
 
 
 def fit_source(source: Source, options: Options) -> FactorModel:
-    options = prepare(source.scale, source.names, options)
+    options = prepare(source.scale, source.names, source.n_obs, options)
     if source.sample.given.swamped:  # A matrix no longer shows the core which variables these are.
         options = options._replace(merge=False)
     return finish(source, run_core(source.covariance, source.names, options), options)
@@ -40,7 +40,7 @@ def fit_or_repair(source: Source, options: Options, full_check: bool, what: str 
     return fit_source(repaired(source, options.n_threads, what), options)
 
 
-def prepare(scale: Floats, names: Names, options: Options) -> Options:
+def prepare(scale: Floats, names: Names, n_obs: float | None, options: Options) -> Options:
     """Check the options against the variables, and put the warm start and the zeros in their terms."""
     k, n, varying = options.k, len(scale), np.count_nonzero(scale)
     if not varying:
@@ -50,6 +50,8 @@ def prepare(scale: Floats, names: Names, options: Options) -> Options:
             f"k must be less than the number of variables that vary, {varying}; got {k}. Ask for fewer "
             f"factors, as the fit leaves out the constant {describe(np.flatnonzero(scale == 0), names)}."
         )
+    if options.prior:
+        _require_n_obs(n_obs)
     # The solver holds about ten blocks of a few more columns than factors.
     require_memory(80.0 * n * (k + 6), "A fit with this many variables and factors")
     zeros = []
@@ -63,12 +65,27 @@ def prepare(scale: Floats, names: Names, options: Options) -> Options:
         if constant := [position for position in zeros if not scale[position]]:
             raise ValueError(f"zero_uniqueness has the constant {describe(constant, names)}. Take that out.")
     start = None if options.init is None else read_start(options.init, n, names)
-    return options._replace(init=start, zero_uniqueness=zeros)
+    return options._replace(init=start, zero_uniqueness=zeros, n_obs=n_obs or 0.0)
+
+
+def _require_n_obs(n_obs: float | None) -> None:
+    if n_obs is None:
+        raise ValueError(
+            "The prior needs to know how many rows are behind the matrix. Pass n_obs, or pass k for maximum "
+            "likelihood."
+        )
+    if n_obs < 2:
+        raise ValueError(
+            f"The prior needs at least 2 observations, but n_obs is {n_obs:.3g}. Weights count rows: scale "
+            "them to sum to the number of observations."
+        )
 
 
 def run_core(data: _core.Covariance | _core.GappedRows, names: Names, options: Options) -> _core.Result:
     """The options must have been prepared."""
     try:
+        if options.finds_k:
+            options = options._replace(k=_core.FIND_K)
         if options.callback is None and not options.progress:
             return _core.solve(data, options)
         with watching(options) as observer:
@@ -104,6 +121,14 @@ def finish(source: Source, result: _core.Result, options: Options) -> FactorMode
         sample = sample.knowing(uncentred=True)
     if len(copies):
         sample = sample.without(copies[:, 0], int(np.count_nonzero(source.scale)) - len(copies))
+    scale = source.scale
+    if options.prior:
+        # The model's variances are those of a new row, and its objective is not the likelihood.
+        scale = np.sqrt(np.einsum("ij,ij->i", loadings, loadings) + result.noise_variance)
+        sample = sample.knowing(
+            log_likelihood=options.n_obs * result.log_likelihood,
+            baseline_log_likelihood=options.n_obs * result.baseline_log_likelihood,
+        )
     if options.n_threads:
         sample = replace(sample, n_threads=options.n_threads)
     model = FactorModel(
@@ -120,9 +145,10 @@ def finish(source: Source, result: _core.Result, options: Options) -> FactorMode
         n_optima=result.n_optima,
         heywood=result.heywood,
         missing=source.missing,
-        _scale=source.scale,
+        _scale=scale,
         _unrotated=loadings,
         shrinkage=options.shrinkage,
+        prior=options.prior,
         _copies=copies if len(copies) else None,
         _sample=sample,
         _fit_options=options.to_repeat(),

@@ -154,6 +154,7 @@ class Result:
     # A row of (copy, original, sign) for each copy that was merged.
     duplicates: Positions
 
+FIND_K: int
 LOWEST_NOISE: float
 
 def solve(input: Covariance | GappedRows, options: Any) -> Result:

@@ -210,7 +210,8 @@ def _read_in_core(read: Callable[[], Any], data: Observations, request: Request)
         sample = private_sample(matrix)
         # The model keeps this matrix, so the solver may as well start from it and spare the rows a pass. But
         # only the rows show whether a perfect correlation is a copy or an accident.
-        if np.count_nonzero(np.abs(correlation) > _NEARLY_PERFECT) <= np.count_nonzero(scale):
+        is_plain = np.count_nonzero(np.abs(correlation) > _NEARLY_PERFECT) <= np.count_nonzero(scale)
+        if is_plain and not request.prior:  # The prior weighs the rows.
             covariance = matrix
     else:
         sample = Sample(partial(_core.dense_covariance, covariance.correlation(n_threads)))

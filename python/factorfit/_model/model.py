@@ -83,6 +83,8 @@ class FactorModel:
         How gaps were handled; None if there were none.
     shrinkage : float
         The share by which the input's correlations were weakened.
+    prior : bool
+        Whether the fit had the prior. If so, `objective` is its variational free energy for each row.
     rotation : str, or None
     rotation_optima : int, or None
         Distinct local optima that the rotation's starts met.
@@ -102,6 +104,7 @@ class FactorModel:
     heywood: Positions
     missing: str | None = None
     shrinkage: float = 0.0
+    prior: bool = False
     rotation: str | None = None
     rotation_optima: int | None = None
     coefficients: Floats | None = None
@@ -237,6 +240,7 @@ class FactorModel:
             self.shrinkage,
             self._thresholds,
             self.rotation_optima,
+            self.prior,
         )
 
     def _rotated(self, rotation: Rotation) -> FactorModel:
@@ -272,7 +276,7 @@ class FactorModel:
 
     @property
     def converged(self) -> bool:
-        """Whether the first-order conditions hold to the tolerance."""
+        """Whether the first-order conditions hold to the tolerance: with the prior, at its fixed point."""
         return self.stop_reason == "converged"
 
     @property

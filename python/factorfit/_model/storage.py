@@ -85,6 +85,8 @@ def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
     }
     if fields["shrinkage"]:
         header["shrinkage"] = fields["shrinkage"]
+    if fields["prior"]:
+        header["prior"] = True
     members: dict[str, Any] = {"header": np.array(json.dumps(header, allow_nan=False).encode()), **arrays}
     with _replacing(os.fsdecode(path)) as file:
         np.savez(file, **members)
@@ -92,7 +94,7 @@ def write_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
 
 def _least_version(fields: dict[str, Any]) -> int:
     """The first whose readers would not get the model wrong."""
-    if fields["_factor_map"] is not None or fields["coefficients"] is not None:
+    if fields["prior"] or fields["_factor_map"] is not None or fields["coefficients"] is not None:
         return 3
     # A reader of version 1 would count each copy, and take a penalised objective for the likelihood.
     return 2 if fields["shrinkage"] or fields["_copies"] is not None else 1
@@ -143,6 +145,8 @@ def _read(file: BinaryIO) -> dict[str, Any]:
         _require(isinstance(scalars[field], kind), f"{field} is {scalars[field]!r}")
     shrinkage = scalars["shrinkage"] = header.get("shrinkage", 0.0)
     _require(isinstance(shrinkage, float) and 0 <= shrinkage < 1, f"shrinkage is {shrinkage!r}")
+    prior = scalars["prior"] = header.get("prior", False)
+    _require(isinstance(prior, bool), f"prior is {prior!r}")
     n_obs = scalars["n_obs"]
     _require(n_obs is None or 0 < float(n_obs) < math.inf, f"n_obs is {n_obs!r}")
     names = header["names"]

@@ -82,6 +82,7 @@ def _common_fields(noise: Floats, scale: Floats, n_threads: int = 0) -> dict[str
         "n_obs": None,
         "missing": None,
         "shrinkage": 0.0,
+        "prior": False,
         "objective": np.nan,
         "method": "none",
         "stop_reason": NOT_FITTED,

@@ -55,6 +55,12 @@ FACTORFIT_ENTRY std::unique_ptr<Structure> named_structure(const Variables& vari
 FACTORFIT_ENTRY Estimate solve_named(Task& task, const Request& request);
 FACTORFIT_ENTRY Estimate solve_named(ThreadPool& pool, const Covariance& covariance, const Request& request);
 
+// prior.hpp
+
+FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const Covariance& input, const Request& request);
+FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const gaps::GappedRows& input,
+                                          const Request& request);
+
 // solver.hpp
 
 FACTORFIT_ENTRY Result fit_covariance(ThreadPool& pool, const Covariance& input, Index k,

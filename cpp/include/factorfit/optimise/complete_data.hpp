@@ -4,6 +4,7 @@
 #include "../data/duplicates.hpp"
 #include "../data/operators/shrunk.hpp"
 #include "../data/operators/subset.hpp"
+#include "../entry/declarations.hpp"
 #include "alternating.hpp"
 #include "pipeline.hpp"
 #include "profile/solve.hpp"
@@ -67,6 +68,7 @@ class CompleteData final : public Data {
   Estimate solve(const Request& request, Result::Gaps&) const override {
     require(request.options.covariates.size() == 0,
             "covariates need dense rows, not a matrix, an operator or sparse data");
+    if (request.options.prior) return solve_with_prior(pool_, watched(), request);
     const double shrinkage = request.options.shrinkage;
     if (shrinkage == 0) return solve(watched(), request);
     return solve(ShrunkCovariance(watched(), shrinkage), request);

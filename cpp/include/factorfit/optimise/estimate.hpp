@@ -28,6 +28,8 @@ struct Estimate {
   /// Variables that made a descent unbounded, and that may be copies which nothing else has shown.
   Positions suspects;
   double objective = 0, residual = 0;
+  /// The objective of maximum likelihood at this model, if the solver lowered the prior's.
+  std::optional<double> plain_objective;
   StopReason stop_reason = StopReason::stalled;
   std::vector<double> history;
   Index products = 0, optima = 1;

@@ -4,6 +4,7 @@
 #include "../data/gaps/duplicates.hpp"
 #include "../data/gaps/links.hpp"
 #include "../data/gaps/unseen.hpp"
+#include "../entry/declarations.hpp"
 #include "gaps/solve.hpp"
 #include "pipeline.hpp"
 
@@ -52,6 +53,7 @@ class GappedData final : public Data {
 
   Estimate solve(const Request& request, Result::Gaps& gaps) const override {
     const Options& options = request.options;
+    if (options.prior) return solve_by_prior(request, gaps);
     // Unless their noise is held up, k factors and a mean would fit k + 1 values exactly.
     const Index k = request.structure->count_loadings(request.k), slopes = options.covariates.cols();
     const bool is_bounded = k + slopes == 0 || options.min_uniqueness > 0 || options.shrinkage > 0;
@@ -65,6 +67,24 @@ class GappedData final : public Data {
   }
 
  private:
+  /// No variable has too few values for the prior, and only groups that nothing links are left open.
+  Estimate solve_by_prior(const Request& request, Result::Gaps& gaps) const {
+    Estimate estimate = solve_with_prior(pool_, rows_, request);
+    const Table table(pool_, rows_, 0, 0);
+    const Index k = estimate.loadings.cols();
+    gaps.counts = counts();
+    describe_gaps(pool_, table, std::min<Index>(k, 1), gaps);
+    gaps.scarce.clear();
+    Point point(rows_.size(), k, 1);
+    point.loadings() = estimate.loadings;
+    point.noise() = estimate.noise;
+    if (estimate.coefficients.size() > 0) point.coefficients() = estimate.coefficients;
+    Evaluation at;
+    GapLikelihood(pool_, table).evaluate(point, {}, Accuracy::exact, at);
+    estimate.plain_objective = at.objective;
+    return estimate;
+  }
+
   ThreadPool& pool_;
   const GappedRows& rows_;
   std::unique_ptr<GappedRows> own_;

@@ -39,7 +39,7 @@ class Data {
 
 inline void count_parameters(const Request& request, Result& result) {
   const Index n = static_cast<Index>(request.variables.diagonal().sum());
-  result.n_parameters = request.structure->count_parameters(n, std::min(request.k, n)) + n;
+  result.n_parameters = request.structure->count_parameters(n, std::min(result.loadings.cols(), n)) + n;
   result.degrees_of_freedom = degrees_of_freedom(n, result.n_parameters - n) - result.gaps.unseen_pairs;
 }
 
@@ -48,7 +48,7 @@ inline void set_log_likelihoods(ThreadPool& pool, const Data& data, const Estima
                                 double shrinkage, Result& result) {
   constexpr double kLogTwoPi = 1.8378770664093454836;
   const Vector &coverage = data.coverage(), &scale = data.variables().scale();
-  double objective = estimate.objective, values = 0, units = 0;
+  double objective = estimate.plain_objective.value_or(estimate.objective), values = 0, units = 0;
   if (shrinkage > 0)
     objective = (objective - shrinkage * shrinkage_penalty(pool, estimate.loadings, estimate.noise)) /
                 (1 - shrinkage);
@@ -82,6 +82,7 @@ inline Result fit_distinct(ThreadPool& pool, const Data& data, const Request& re
 
   const bool is_unbounded = estimate.is_unbounded && estimate.stop_reason != StopReason::callback;
   result.stop_reason = is_unbounded ? StopReason::unbounded : estimate.stop_reason;
+  result.prior = request.options.prior;
   result.objective = estimate.objective;
   result.residual = estimate.residual;
   result.history = std::move(estimate.history);

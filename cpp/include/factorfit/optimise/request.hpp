@@ -24,9 +24,20 @@ inline void check_named_factors(Index n, const Options& options) {
           "init_phi must be finite, with a row and a column for each column of init_loadings");
 }
 
+inline void check_options_of_prior(const Options& options) {
+  require(options.method == Method::automatic, "the prior has its own step, so method must be automatic");
+  require(options.shrinkage == 0, "the prior takes the place of shrinkage");
+  require(options.zero_uniqueness.empty() && options.min_uniqueness == 0,
+          "the prior keeps all noise positive, so it takes no zero_uniqueness or min_uniqueness");
+  require(options.n_starts.value_or(1) == 1,
+          "the prior makes a single descent, so it takes no further starts");
+  require(count_named(options) == 0, "the prior takes no named factors");
+}
+
 inline void check_options(const Variables& variables, Index k, const Options& options) {
   const Index n = variables.size();
-  if (k < 0 || k >= n)
+  if (options.prior) check_options_of_prior(options);
+  if ((k < 0 && !(options.prior && k == kFindK)) || k >= n)
     throw InputError(Fault::argument,
                      "k is " + std::to_string(k) + ", but must be in 0 <= k < " + std::to_string(n));
   require(options.method >= Method::automatic && options.method <= Method::lpd, "method is not a Method");
@@ -98,9 +109,10 @@ struct Request {
   /// The options must have been checked. Both they and the variables must outlive this.
   Request(const Variables& given, Index factors, const Options& chosen)
       : variables(given),
-        k(factors),
+        k(std::max<Index>(factors, 0)),
+        finds_k(factors == kFindK),
         options(chosen),
-        forced_zeros(detail::forced_zeros(given, factors, chosen)),
+        forced_zeros(detail::forced_zeros(given, k, chosen)),
         warm(warm_start(given, chosen)),
         structure(count_named(chosen) > 0 ? named_structure(given, chosen) : std::make_unique<FreeFactors>()),
         callback(chosen.callback) {}
@@ -108,6 +120,8 @@ struct Request {
   const Variables& variables;
   /// The free factors.
   const Index k;
+  /// Whether the prior is to find the number of factors. Then k is 0.
+  const bool finds_k;
   const Options& options;
   const Positions forced_zeros;
   const std::optional<WarmStart> warm;

@@ -69,12 +69,14 @@ class Statistics:
     @Figure
     def aic(self) -> float:
         """Akaike's criterion: -2 log_likelihood + 2 n_parameters."""
+        self._require_no_prior()
         self._n_obs()
         return -2 * self._need("log_likelihood") + 2 * self.n_parameters
 
     @Figure
     def bic(self) -> float:
         """Schwarz's criterion: -2 log_likelihood + log(n_obs) n_parameters."""
+        self._require_no_prior()
         return -2 * self._need("log_likelihood") + math.log(self._n_obs()) * self.n_parameters
 
     @property
@@ -268,10 +270,18 @@ class Statistics:
         return self._record.n_obs is not None and self._record.n_obs <= self._n
 
     def _require_test(self) -> None:
+        self._require_no_prior()
         if self._record.shrinkage:
             raise Undefined("The test needs the maximum of the likelihood. Fit with shrinkage=0 to get it.")
         if self.df < 0:
             raise Undefined("The model has more parameters than the covariance has entries.")
+
+    def _require_no_prior(self) -> None:
+        if self._record.prior:
+            raise Undefined(
+                "Its theory needs the maximum of the likelihood, and this fit had the prior. Fit with k and "
+                "without prior=True to get it."
+            )
 
     def _require_pairs(self) -> None:
         if self._n < 2:

@@ -33,7 +33,7 @@ def fit_full_information(
         require_values(values, names, weights)
         raise explain(error, names, "X") from None
     require_rows(rows.n_rows, " with any value")
-    options = prepare(rows.scale, names, options)
+    options = prepare(rows.scale, names, rows.total_weight, options)
     result = run_core(rows, names, options)
 
     n_obs, copies = tidy_count(rows.total_weight), result.duplicates

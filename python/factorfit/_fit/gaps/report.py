@@ -31,10 +31,11 @@ def report_gaps(gaps: Gaps, names: Names, options: Options) -> None:
             IdentifiabilityWarning,
         )
     if unlinked:
+        links = "no variables" if options.prior else f"fewer than k = {k} variables"
         groups = "; ".join(describe(group, names) for group in unlinked[:_MOST_LISTED])
         warn(
-            f"The covariance between {len(unlinked)} groups of variables is not identified, as fewer than "
-            f"k = {k} variables link them. Other models fit as well as this one. The groups are: {groups}"
+            f"The covariance between {len(unlinked)} groups of variables is not identified, as {links} "
+            f"link them. Other models fit as well as this one. The groups are: {groups}"
             f"{_more(len(unlinked))}. Fit them apart, or add rows that span them.",
             IdentifiabilityWarning,
         )

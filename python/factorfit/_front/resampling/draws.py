@@ -62,7 +62,8 @@ class Refit:
         return self.of_matrix(items, n_threads)
 
     def of_matrix(self, matrix: Any, n_threads: int = 1, diagonal: Floats | None = None) -> FactorModel:
-        return fit_cov(matrix, self._k, diagonal=diagonal, **self._keywords(n_threads))
+        n_obs = self._model.n_obs if self._model.prior else None
+        return fit_cov(matrix, self._k, n_obs, diagonal=diagonal, **self._keywords(n_threads))
 
     def rescale_start(self, values: Any, weights: Floats | None, n_threads: int) -> None:
         """For a model of a matrix, whose units need not be those of the rows."""

@@ -1,0 +1,183 @@
+// One step of variational Bayes for factor analysis with automatic relevance determination (Bishop, 1999,
+// "Variational principal components"), with the change of basis of Luttinen and Ilin (2010, "Transformations
+// in variational Bayesian factor analysis to speed up learning"). docs/prior.md gives the objective.
+//
+// A variable's loadings have the prior N(m, V), and m has the prior N(0, V). In the basis where the scores
+// are white and V is diagonal, every variable's posterior covariance is diagonal too.
+#pragma once
+
+#include "../problem.hpp"
+#include "factors.hpp"
+#include "noise_spectrum.hpp"
+
+namespace factorfit::detail::prior {
+
+/// The prior of a variable's loadings, in a basis where its covariance is diagonal.
+struct LoadingPrior {
+  Vector mean, variances;
+};
+
+class Step {
+ public:
+  Step(ThreadPool& pool, Factors& factors)
+      : pool_(pool),
+        factors_(factors),
+        design_(factors.design()),
+        noise_(design_.say, design_.freedom),
+        total_say_(design_.say.sum()),
+        spectrum_(design_) {}
+
+  /// Each part of a `cautious` step lowers the objective. Any other also moves V by Fisher scoring, which
+  /// nearly always lowers it more.
+  void take(State& state, bool cautious) {
+    FactorMoments moments = factors_.infer(state);
+    shift = std::move(moments.shift);
+    LoadingPrior prior = change_basis(state, moments);
+    Regression regression = factors_.regress(state, turn);
+    if (!cautious) score(prior, state, regression);
+    state.prior_variances = prior.variances;
+    const double of_loadings = update_loadings(state, prior, regression);
+    const double of_noise = update_noise(state);
+    // In the old basis, where the rows' entropy was taken.
+    const double of_factors = moments.cost + design_.n_obs * Inverse(moments.of_rows).log_det;
+    const double refund = spectrum_.refund * static_cast<double>(count_detectable(state));
+    state.objective = (of_noise + (of_factors + of_loadings) / 2 - refund) / design_.n_obs;
+  }
+
+  /// How the last step changed the basis: first the shift, if it has entries, and then the turn.
+  Vector shift;
+  Turn turn;
+
+ private:
+  /// Fits the factors' covariance and the loadings' prior, and finds the basis that suits the regression.
+  LoadingPrior change_basis(State& state, const FactorMoments& moments) {
+    Block sums(1, state.k());
+    cross(pool_, as_column(design_.say), nullptr, state.loadings, sums);
+    const Block mean = sums / (total_say_ + 1);
+    const Block covariance =
+        (gram(pool_, state.loadings, design_.say) - cross_product(sums, mean) + state.uncertainty) /
+        total_say_;
+    eigen_.compute(moments.of_values, &pool_);
+    const Block root = spectral_power(eigen_, 0.5), inverse_root = spectral_power(eigen_, -0.5);
+    eigen_.compute(congruent(covariance, root), &pool_);
+    turn = {product(inverse_root, eigen_.vectors), product(root, eigen_.vectors)};
+    state.factor_cov = congruent(moments.of_rows, turn.of_scores);
+    return {product(mean, turn.of_loadings).transpose(), eigen_.values.cwiseMax(kEpsilon)};
+  }
+
+  /// The weight of the rows that have variable i.
+  double count(Index i) const { return design_.n_obs * design_.coverage[i]; }
+
+  /// Fits the prior to the least-squares loadings, allowing for their errors. The variance of a weak factor
+  /// would otherwise take hundreds of steps to settle.
+  void score(LoadingPrior& prior, const State& state, const Regression& regression) const {
+    const Index k = state.k();
+    Block sums(4, k);
+    sum_panels(pool_, design_.size(), 32 * k, sums, [&](Index begin, Index end, int, Out sum) {
+      Line weights(k), scaled(k);
+      for (Index i = begin; i < end; ++i) {
+        const double say = design_.say[i], each = 1 / count(i);
+        weights = (line(prior.variances) + each / state.precision[i]).inverse();
+        scaled = weights * (line(state.loadings, i) + each * line(regression.pull, i) - line(prior.mean));
+        line(sum, 0) += say * weights;
+        line(sum, 1) += say * scaled;
+        line(sum, 2) += say * weights.square();
+        line(sum, 3) += say * scaled.square();
+      }
+    });
+    for (Index j = 0; j < k; ++j) {
+      const double variance = prior.variances[j], ratio = prior.mean[j] / variance;
+      const double change =
+          (sums(3, j) + ratio * ratio - sums(0, j)) / (sums(2, j) + 2 * ratio * ratio / variance);
+      prior.variances[j] = std::clamp(variance + change, variance / kScoringRange, variance * kScoringRange);
+      prior.mean[j] += (sums(1, j) - ratio) / (sums(0, j) + 1 / variance);
+    }
+  }
+
+  /// Each variable's ridge regression. Returns twice the divergence of the posteriors from the prior.
+  double update_loadings(State& state, const LoadingPrior& prior, Regression& regression) const {
+    const Index n = design_.size(), k = state.k();
+    const Vector inverses = prior.variances.cwiseInverse(), factor_variances = state.factor_cov.diagonal();
+    Block direction(n, k);
+    Vector of_mean = Vector::Zero(n), fall(n), prior_slope(n), prior_curvature(n);
+    if (regression.mean_curvature > 0)
+      of_mean = regression.mean_pull.cwiseQuotient(design_.coverage) / regression.mean_curvature;
+    for_panels(pool_, n, 32 * k, [&](Index begin, Index end, int) {
+      Line drawn(k);
+      for (Index i = begin; i < end; ++i) {
+        const double precision = state.precision[i];
+        auto way = line(Out(direction), i);
+        drawn = line(inverses) * (line(state.loadings, i) - line(prior.mean));
+        way = (precision * line(regression.pull, i) - drawn) / (line(inverses) + precision * count(i));
+        fall[i] = (way * line(regression.pull, i)).sum() + of_mean[i] * regression.mean_pull[i];
+        prior_slope[i] = (way * drawn).sum();
+        prior_curvature[i] = (way.square() * line(inverses)).sum();
+      }
+    });
+    const Vector curvature = factors_.curvature(state, direction, of_mean);
+
+    state.errors = std::move(regression.errors);
+    state.loading_variance.resize(n);
+    variances_.resize(n, k);
+    Block divergence(1, 1);
+    sum_panels(pool_, n, 32 * k + 64, divergence, [&](Index begin, Index end, int, Out sum) {
+      Vector shrinkage(k);
+      for (Index i = begin; i < end; ++i) {
+        const double precision = state.precision[i], bend = precision * curvature[i] + prior_curvature[i];
+        const double length = bend > 0 ? (precision * fall[i] - prior_slope[i]) / bend : 0;
+        auto loadings = line(Out(state.loadings), i), variances = line(Out(variances_), i);
+        loadings += length * line(direction, i);
+        state.mean[i] += length * of_mean[i];
+        shrinkage = (1 + precision * count(i) * prior.variances.array()).inverse();
+        variances = line(shrinkage) * line(prior.variances);
+        const double errors = state.errors[i] + length * (length * curvature[i] - 2 * fall[i]);
+        state.errors[i] = std::max(errors, 0.0) + count(i) * variances.sum() + design_.extra_errors[i];
+        state.loading_variance[i] = (variances * line(factor_variances)).sum();
+        const double distance = ((loadings - line(prior.mean)).square() * line(inverses)).sum();
+        *sum.data +=
+            design_.say[i] * (distance + shrinkage.sum() - static_cast<double>(k) - sum_of_logs(shrinkage));
+      }
+    });
+    return divergence(0, 0) + prior.mean.cwiseAbs2().dot(inverses) +
+           static_cast<double>(k) * std::log1p(total_say_);
+  }
+
+  /// Returns the noise's part of the objective.
+  double update_noise(State& state) const {
+    const double value = noise_.improve(state.law, state.errors);
+    state.precision =
+        (2 * state.law.shape + design_.freedom.array()) / (2 * state.law.rate + state.errors.array());
+    Block weights(design_.size(), 2), sums(2, state.k());
+    weights << design_.say, design_.say.cwiseProduct(design_.coverage).cwiseProduct(state.precision);
+    cross(pool_, weights, nullptr, variances_, sums);
+    state.uncertainty = sums.row(0).asDiagonal();
+    state.weighted_uncertainty = sums.row(1).asDiagonal();
+    return value;
+  }
+
+  Index count_detectable(State& state) {
+    state.information = information(pool_, design_, state);
+    const Block margin = state.information - spectrum_.least_strength * Inverse(state.factor_cov).matrix;
+    if (is_finite(Inverse(margin).log_det)) return state.detectable = state.k();
+    eigen_.compute(margin, &pool_);
+    return state.detectable = (eigen_.values.array() > 0).count();
+  }
+
+  using Line = Eigen::ArrayXd;
+  static Eigen::Map<const Line> line(const Vector& values) { return {values.data(), values.size()}; }
+  static Eigen::Map<const Line> line(const Block& block, Index i) {
+    return {In(block).at(i, 0), block.cols()};
+  }
+  static Eigen::Map<Line> line(Out block, Index i) { return {block.at(i, 0), block.cols}; }
+
+  ThreadPool& pool_;
+  Factors& factors_;
+  const Design& design_;
+  const NoiseFitter noise_;
+  const double total_say_;
+  const NoiseSpectrum spectrum_;
+  SymmetricEigen eigen_;
+  mutable Block variances_;  // Of each loading.
+};
+
+}  // namespace factorfit::detail::prior
