@@ -2,6 +2,7 @@
 // the other pairs. Then they have no say of their own.
 #pragma once
 
+#include "../errors.hpp"
 #include "../random.hpp"
 #include "least_squares.hpp"
 #include "polychoric.hpp"
