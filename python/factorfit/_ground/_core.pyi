@@ -116,6 +116,9 @@ def find_outliers(
 ) -> Outliers | None:
     """The layout is as for `samples`, and there may be gaps. Without the moments it takes a pass."""
 
+def without_rounding(variances: Floats, mean: Floats, epsilon: float) -> Floats:
+    """Zero for each variable that only rounding moves. `epsilon` is that of the data's type."""
+
 class Gaps:
     """What the gaps leave undetermined, as `result.hpp` describes it."""
 

@@ -59,7 +59,7 @@ class Facts(NamedTuple):
     # The rows that have a weight.
     n_rows: float | None = None
     uncentred: bool = False
-    # Whether far values swamp several variables, so that they would pass for copies.
+    # Of rows that came as sums: whether far values swamp variables, which would then pass for copies.
     swamped: bool = False
     # Only of weights that hardly count rows: too small, or too large.
     typical_weight: float | None = None
@@ -105,7 +105,7 @@ class Sample:
 
     # The input's covariance as it was fitted. It raises SampleUnavailable if that has changed.
     reopen: Callable[[], Covariance] | None
-    given: Facts = field(default_factory=Facts)
+    given: Facts = Facts()
     # A row of two positions for each pair that no row has together, if there are any.
     unseen: Callable[[], Positions] | None = None
     # For a full-information fit: the best log-likelihood of any mean and covariance.
@@ -139,11 +139,13 @@ class Sample:
     @property
     def facts(self) -> Facts:
         """Those that were given, and the figures so far."""
-        return self.given._replace(**self._figures)
+        return self.given._replace(**self._figures) if self._figures else self.given
 
     def knowing(self, **facts: Any) -> Sample:
         """A sample with these facts too."""
-        return replace(self, given=self.facts._replace(**facts))
+        sample = object.__new__(Sample)  # `replace` is slow enough to show in the quickest fits.
+        vars(sample).update(vars(self), given=self.facts._replace(**facts), _figures={})
+        return sample
 
     def figure(self, name: str, compute: Callable[[], float]) -> float:
         """The fact of this name, which is worked out at most once and never changes."""

@@ -20,6 +20,7 @@ from ..._ground.extras import require
 from ..._ground.memory import require_memory
 from ..._ground.warnings import FactorFitWarning, collected, warn
 from ..._input.labels import describe
+from ..._input.weights import SURVEY_WEIGHTS
 from ..._model import FactorModel
 from .draws import Draws, from_model, from_rows
 from .result import Bootstrap, Estimates, list_failures
@@ -88,6 +89,8 @@ def bootstrap(
     progress = switch("progress", progress)
     if X is None and weights is not None:
         raise TypeError("weights belong to rows. Pass X too, or leave them out.")
+    if (typical := model._sample.facts.typical_weight or 0) > 1:
+        warn(SURVEY_WEIGHTS.format(typical), FactorFitWarning)
     n, k = model.loadings.shape
     # Beside its estimates, each resample has a seed and a task of about a kilobyte each.
     require_memory(n_resamples * (16.0 * (n + k) * (k + 1) + 2000), f"Keeping {n_resamples} resamples")
