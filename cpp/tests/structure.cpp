@@ -195,6 +195,37 @@ TEST_CASE("covariates with gaps reach the maximum of the joint likelihood") {
   CHECK_THROWS_AS(factorfit::fit_cov(covariance(full), 2, options), factorfit::InputError);
 }
 
+TEST_CASE("with the prior, named factors keep their structure, and the free ones are counted") {
+  const Index rows = 80, n = 240;
+  Options options;
+  options.prior = true;
+  options.exposures = groups_of(n, 3).cast<double>();
+  options.pattern = groups_of(n, 4).leftCols(2);
+  MatrixXd loadings(n, 7);
+  loadings << options.exposures, options.pattern.select(MatrixXd(random_block(n, 2, 12)).array() + 1, 0),
+      random_block(n, 2, 13);
+  const MatrixXd full = times(random_block(rows, 7, 14), loadings.transpose()) + random_block(rows, n, 15);
+  const auto error = [&](const Result& model) {
+    return (times(model.loadings, model.loadings.transpose()) - times(loadings, loadings.transpose()) / 3)
+        .norm();
+  };
+  for (const double share : {0.0, 0.3}) {
+    for (const bool correlated : {false, true}) {
+      options.correlated = correlated;
+      const MatrixXd data = with_gaps(full, share);
+      const Result model = factorfit::fit(data, options);
+      CHECK(model.converged());
+      REQUIRE(model.loadings.cols() == 7);
+      CHECK(gap(model.structured_loadings.leftCols(3), options.exposures) == 0);
+      CHECK(options.pattern.select(0, model.structured_loadings.middleCols(3, 2)).isZero(0));
+      CHECK(model.phi.topRightCorner(5, 2).isZero(0));
+      CHECK(model.phi.isDiagonal(0) == !correlated);
+      CHECK(gap(times(model.structured_loadings, model.factor_map), model.loadings) < 1e-12);
+      CHECK(error(model) < error(factorfit::fit(data)));
+    }
+  }
+}
+
 TEST_CASE("C takes named factors and covariates, and its model is that of C++") {
   const Index rows = 120, n = 16;
   Options options = mixed_options(n, false);

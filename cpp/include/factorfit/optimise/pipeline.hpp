@@ -39,7 +39,8 @@ class Data {
 
 inline void count_parameters(const Request& request, Result& result) {
   const Index n = static_cast<Index>(request.variables.diagonal().sum());
-  result.n_parameters = request.structure->count_parameters(n, std::min(result.loadings.cols(), n)) + n;
+  result.n_parameters =
+      request.structure->count_parameters(n, std::min(result.loadings.cols() - result.n_named, n)) + n;
   result.degrees_of_freedom = degrees_of_freedom(n, result.n_parameters - n) - result.gaps.unseen_pairs;
 }
 

@@ -31,7 +31,6 @@ inline void check_options_of_prior(const Options& options) {
           "the prior keeps all noise positive, so it takes no zero_uniqueness or min_uniqueness");
   require(options.n_starts.value_or(1) == 1,
           "the prior makes a single descent, so it takes no further starts");
-  require(count_named(options) == 0, "the prior takes no named factors");
 }
 
 inline void check_options(const Variables& variables, Index k, const Options& options) {

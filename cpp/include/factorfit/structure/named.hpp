@@ -65,13 +65,18 @@ class NamedFactors final : public Structure {
     return parameters;
   }
 
-  /// An F with which the exposures explain a fair share of the variance, and no factors correlate.
+  /// The variance with which exposures of unit length explain a fair share.
+  double plain_variance() const {
+    return tuning::named::kShareOfExposures * static_cast<double>(exposures_.rows()) /
+           static_cast<double>(std::max<Index>(support.exposures, 1));
+  }
+
+  /// An F with that variance, and no correlations between what the factors explain.
   Block plain_root() const {
     const Index e = support.exposures;
     Block root = Block::Identity(support.named, support.named);
     if (correlated) root.topLeftCorner(e, e) = power_in_range(gram_, -0.5);
-    root.topRows(e) *= std::sqrt(tuning::named::kShareOfExposures * static_cast<double>(exposures_.rows()) /
-                                 static_cast<double>(std::max<Index>(e, 1)));
+    root.topRows(e) *= std::sqrt(plain_variance());
     return root;
   }
 

@@ -10,19 +10,22 @@ class Pruning {
  public:
   Pruning(ThreadPool& pool, const Design& design, const State& state)
       : pool_(pool), design_(design), state_(state), noise_(design) {
-    axes_.compute(state.information, &pool);
+    const Index free = state.k() - state.named;
+    eigen_.compute(state.information, &pool);
+    axes_.setIdentity(state.k(), state.k());
+    axes_.bottomRightCorner(free, free) = eigen_.vectors;
   }
 
   /// How many factors are left if the weakest go, up to the first that lowers the objective.
   Index supported() const {
     Index k = state_.detectable;
-    while (k > 0 && gain(k - 1) < 0) --k;
+    while (k > state_.named && gain(k - 1) < 0) --k;
     return k;
   }
 
   /// The state with its k strongest factors.
   State strongest(Index k) const {
-    const Block axes = axes_.vectors.leftCols(k);
+    const Block axes = axes_.leftCols(k);
     State result = state_;
     result.loadings = product(pool_, state_.loadings, axes);
     result.scores = product(pool_, state_.scores, axes);
@@ -33,7 +36,7 @@ class Pruning {
 
   /// About how far the objective of all the rows would rise without factor j, once the noise had taken it up.
   double gain(Index j) const {
-    const Block axis = axes_.vectors.col(j);
+    const Block axis = axes_.col(j);
     const Vector squares = product(pool_, state_.loadings, axis).col(0).cwiseAbs2();
     const double total_say = design_.say.sum();
     const double variance =
@@ -47,7 +50,8 @@ class Pruning {
       const double fit = explained > 0 ? freedom * std::log1p(explained / freedom) : explained;
       twice += design_.say[i] * (fit - (ratio + shrinkage - 1 - std::log(shrinkage)));
     }
-    const double strength = std::max(0.0, axes_.values[j]) * congruent(state_.factor_cov, axis)(0, 0);
+    const double strength =
+        std::max(0.0, eigen_.values[j - state_.named]) * congruent(state_.factor_cov, axis)(0, 0);
     return noise_.refund +
            (twice - design_.row_counts.dot((1 + strength * design_.row_coverage.array()).log().matrix())) / 2;
   }
@@ -57,7 +61,9 @@ class Pruning {
   const Design& design_;
   const State& state_;
   const NoiseSpectrum noise_;
-  SymmetricEigen axes_;
+  SymmetricEigen eigen_;
+  /// Named factors keep their own axes.
+  Block axes_;
 };
 
 }  // namespace factorfit::detail::prior

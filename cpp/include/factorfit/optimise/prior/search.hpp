@@ -21,15 +21,15 @@ struct Goal {
 
 class Search {
  public:
-  Search(ThreadPool& pool, Factors& factors, const Goal& goal, std::uint64_t seed, Monitor& monitor,
-         State start)
+  Search(ThreadPool& pool, Factors& factors, Step& step, const Goal& goal, std::uint64_t seed,
+         Monitor& monitor, State start)
       : pool_(pool),
         factors_(factors),
         design_(factors.design()),
         goal_(goal),
         monitor_(monitor),
         values_(design_.say.dot(design_.coverage)),
-        step_(pool, factors),
+        step_(step),
         growth_(pool, factors, seed),
         best_(descent_from(std::move(start))) {
     if (k() > goal.k) best_ = descent_from(Pruning(pool, design_, state()).strongest(goal.k));
@@ -38,7 +38,8 @@ class Search {
 
   StopReason run() {
     if (k() > 0) settle(kCoarseTolerance);
-    for (Index batch = goal_.expects_all && k() == 0 ? goal_.k : kFirstBatch; k() < goal_.k && may_step();) {
+    for (Index batch = goal_.expects_all && k() == state().named ? goal_.k : kFirstBatch;
+         k() < goal_.k && may_step();) {
       const Index before = k(), asked = std::min(batch, goal_.k - before);
       if (!grow(asked)) break;
       // While whole batches pay, the next is larger and need not wait.
@@ -158,7 +159,7 @@ class Search {
   const Goal goal_;
   Monitor& monitor_;
   const double values_;  // In an average row.
-  Step step_;
+  Step& step_;
   Growth growth_;
   Descent best_;
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../request.hpp"
+#include "named.hpp"
 #include "search.hpp"
 
 namespace factorfit::detail::prior {
@@ -11,8 +12,15 @@ inline void check_n_obs(double n_obs) {
           "the prior needs the number of observations, above 1: a matrix's n_obs, or the sum of the weights");
 }
 
-/// The model without factors, or the user's.
-inline State first_state(Factors& factors, const std::optional<WarmStart>& warm) {
+/// Null if all the factors are free.
+inline const NamedFactors* named_factors(const Request& request) {
+  return count_named(request.options) > 0 ? static_cast<const NamedFactors*>(request.structure.get())
+                                          : nullptr;
+}
+
+/// The model without free factors, or the user's.
+inline State first_state(Factors& factors, const Request& request) {
+  const std::optional<WarmStart>& warm = request.warm;
   const Design& design = factors.design();
   const Index n = design.size();
   State state;
@@ -20,13 +28,15 @@ inline State first_state(Factors& factors, const std::optional<WarmStart>& warm)
   state.scores.resize(design.row_counts.size(), 0);
   state.mean.setZero(n);
   state.precision.setOnes(n);
+  if (const NamedFactors* named = named_factors(request))
+    state = with_named_factors(design, std::move(state), *named, request);
   if (!warm) return state;
 
   // Noise at zero would hold a factor on that variable for many steps.
   state.precision = (warm->noise.array() > 0).select(warm->noise.cwiseInverse(), 1 / kNoiseOfZero);
   state.precision.array() *= design.units.array().square();
   Positions filled;
-  for (Index j = 0; j < warm->loadings.cols(); ++j)
+  for (Index j = state.named; j < warm->loadings.cols(); ++j)
     if (design.say.dot(warm->loadings.col(j).cwiseAbs2()) > 0) filled.push_back(j);
   const double variance = 1 / (design.n_obs * design.coverage.cwiseProduct(state.precision).mean());
   const Block loadings = design.units.cwiseInverse().asDiagonal() * columns_at(warm->loadings, filled);
@@ -36,7 +46,8 @@ inline State first_state(Factors& factors, const std::optional<WarmStart>& warm)
 }
 
 /// A new row is as wild as those that were seen, and what is uncertain of a variable is more noise in it.
-inline void predict(ThreadPool& pool, Factors& factors, const State& state, Estimate& estimate) {
+inline void predict(ThreadPool& pool, Factors& factors, const Step& step, const State& state,
+                    const Request& request, Estimate& estimate) {
   const Design& design = factors.design();
   const Excess excess = factors.excess(state);
   const Vector weights = design.say.cwiseProduct(state.precision);
@@ -50,9 +61,12 @@ inline void predict(ThreadPool& pool, Factors& factors, const State& state, Esti
   estimate.noise = (design.say.array() > 0).select(noise * design.units.array().square(), 0);
 
   SymmetricEigen eigen;
-  eigen.compute(Block(state.factor_cov + excess.factor_cov));
-  estimate.loadings = design.say.cwiseSign().cwiseProduct(design.units).asDiagonal() *
-                      product(pool, state.loadings, spectral_power(eigen, 0.5));
+  eigen.compute(step.allowed_part(state.factor_cov + excess.factor_cov));
+  const Block root = step.allowed_part(spectral_power(eigen, 0.5));
+  const Block loadings = design.say.cwiseSign().cwiseProduct(design.units).asDiagonal() * state.loadings;
+  estimate.loadings = product(pool, loadings, root);
+  if (const NamedFactors* named = named_factors(request))
+    set_named_parameters(design, *named, loadings, root, estimate);
   if (factors.is_iterative()) estimate.coefficients = design.units.cwiseProduct(state.mean + excess.mean);
 }
 
@@ -76,17 +90,22 @@ inline Estimate solve(ThreadPool& pool, Factors& factors, const Request& request
   const Design& design = factors.design();
   const Index varying = (design.say.array() > 0).count();
   if (varying == 0) return independence(request.variables, request.k, 0);
-  const Goal goal{std::min(request.finds_k ? kMostFactors : request.k, varying - 1), !request.finds_k,
+  const NamedFactors* const named = named_factors(request);
+  const Index m = count_named(options);
+  const Goal goal{m + std::min(request.finds_k ? kMostFactors : request.k, varying - 1), !request.finds_k,
                   options.tol, options.max_iter.value_or(kMostSteps)};
   Monitor monitor(request.callback);
-  Search search(pool, factors, goal, options.seed, monitor, first_state(factors, request.warm));
+  const std::unique_ptr<Step> step =
+      named ? std::make_unique<NamedStep>(pool, factors, named->support, named->correlated)
+            : std::make_unique<Step>(pool, factors);
+  Search search(pool, factors, *step, goal, options.seed, monitor, first_state(factors, request));
   Estimate estimate;
   estimate.stop_reason = search.run();
   estimate.objective = search.state().objective;
   estimate.residual = search.residual();
   estimate.history = std::move(monitor.history());
-  predict(pool, factors, search.state(), estimate);
-  if (!request.finds_k) estimate.loadings = join_loadings({}, std::move(estimate.loadings), request.k);
+  predict(pool, factors, *step, search.state(), request, estimate);
+  if (!request.finds_k) estimate.loadings = join_loadings({}, std::move(estimate.loadings), m + request.k);
   estimate.products = static_cast<Index>(std::ceil(factors.products));
   return estimate;
 }

@@ -37,7 +37,10 @@ struct State {
   Block factor_cov;
   /// The diagonal of V in the basis that the last step ended in.
   Vector prior_variances;
-  /// `information` as a step left it, and how many factors are strong enough to be seen through the noise.
+  /// The first factors may be named ones, which always stay.
+  Index named = 0;
+  /// The free factors' `information` beyond what named ones explain, as a step left it; and how many factors
+  /// are named, or strong enough to be seen through the noise.
   Block information;
   Index detectable = 0;
   NoiseLaw law;

@@ -27,9 +27,11 @@ class Step {
         total_say_(design_.say.sum()),
         spectrum_(design_) {}
 
+  virtual ~Step() = default;
+
   /// Each part of a `cautious` step lowers the objective. Any other also moves V by Fisher scoring, which
   /// nearly always lowers it more.
-  void take(State& state, bool cautious) {
+  virtual void take(State& state, bool cautious) {
     FactorMoments moments = factors_.infer(state);
     shift = std::move(moments.shift);
     LoadingPrior prior = change_basis(state, moments);
@@ -40,15 +42,23 @@ class Step {
     const double of_noise = update_noise(state);
     // In the old basis, where the rows' entropy was taken.
     const double of_factors = moments.cost + design_.n_obs * Inverse(moments.of_rows).log_det;
-    const double refund = spectrum_.refund * static_cast<double>(count_detectable(state));
-    state.objective = (of_noise + (of_factors + of_loadings) / 2 - refund) / design_.n_obs;
+    conclude(state, of_noise + (of_factors + of_loadings) / 2);
   }
+
+  /// A covariance of the factors, without the correlations that the model rules out.
+  virtual Block allowed_part(Block covariance) const { return covariance; }
 
   /// How the last step changed the basis: first the shift, if it has entries, and then the turn.
   Vector shift;
   Turn turn;
 
- private:
+ protected:
+  /// Sets the objective from the sum of its terms.
+  void conclude(State& state, double terms) {
+    const double refund = spectrum_.refund * static_cast<double>(count_detectable(state) - state.named);
+    state.objective = (terms - refund) / design_.n_obs;
+  }
+
   /// Fits the factors' covariance and the loadings' prior, and finds the basis that suits the regression.
   LoadingPrior change_basis(State& state, const FactorMoments& moments) {
     Block sums(1, state.k());
@@ -94,14 +104,18 @@ class Step {
     }
   }
 
+  Vector way_of_mean(const Regression& regression) const {
+    if (!(regression.mean_curvature > 0)) return Vector::Zero(design_.size());
+    return regression.mean_pull.cwiseQuotient(design_.coverage) / regression.mean_curvature;
+  }
+
   /// Each variable's ridge regression. Returns twice the divergence of the posteriors from the prior.
   double update_loadings(State& state, const LoadingPrior& prior, Regression& regression) const {
     const Index n = design_.size(), k = state.k();
     const Vector inverses = prior.variances.cwiseInverse(), factor_variances = state.factor_cov.diagonal();
     Block direction(n, k);
-    Vector of_mean = Vector::Zero(n), fall(n), prior_slope(n), prior_curvature(n);
-    if (regression.mean_curvature > 0)
-      of_mean = regression.mean_pull.cwiseQuotient(design_.coverage) / regression.mean_curvature;
+    const Vector of_mean = way_of_mean(regression);
+    Vector fall(n), prior_slope(n), prior_curvature(n);
     for_panels(pool_, n, 32 * k, [&](Index begin, Index end, int) {
       Line drawn(k);
       for (Index i = begin; i < end; ++i) {
@@ -143,10 +157,16 @@ class Step {
   }
 
   /// Returns the noise's part of the objective.
-  double update_noise(State& state) const {
+  double update_precision(State& state) const {
     const double value = noise_.improve(state.law, state.errors);
     state.precision =
         (2 * state.law.shape + design_.freedom.array()) / (2 * state.law.rate + state.errors.array());
+    return value;
+  }
+
+  /// The same, and sums the uncertainties that the new precisions weigh.
+  double update_noise(State& state) const {
+    const double value = update_precision(state);
     Block weights(design_.size(), 2), sums(2, state.k());
     weights << design_.say, design_.say.cwiseProduct(design_.coverage).cwiseProduct(state.precision);
     cross(pool_, weights, nullptr, variances_, sums);
@@ -156,11 +176,16 @@ class Step {
   }
 
   Index count_detectable(State& state) {
-    state.information = information(pool_, design_, state);
-    const Block margin = state.information - spectrum_.least_strength * Inverse(state.factor_cov).matrix;
+    const Index m = state.named, free = state.k() - m;
+    const Block all = information(pool_, design_, state), prior_precision = Inverse(state.factor_cov).matrix;
+    const Block overlap = all.topRightCorner(m, free);
+    state.information = all.bottomRightCorner(free, free) -
+                        congruent(Inverse((all + prior_precision).topLeftCorner(m, m)).matrix, overlap);
+    const Block margin =
+        state.information - spectrum_.least_strength * prior_precision.bottomRightCorner(free, free);
     if (is_finite(Inverse(margin).log_det)) return state.detectable = state.k();
     eigen_.compute(margin, &pool_);
-    return state.detectable = (eigen_.values.array() > 0).count();
+    return state.detectable = m + (eigen_.values.array() > 0).count();
   }
 
   using Line = Eigen::ArrayXd;
