@@ -86,8 +86,9 @@ TEST_CASE("a model with more zeros than factors is singular") {
 TEST_CASE("the profile's gradient and Hessian products agree with finite differences") {
   Inputs inputs(60, 10, 3, 0);
   const Problem problem{inputs.matrix, 3, {}, kLowestNoise, 0, 0};
-  const Block root = cholesky_root(inputs.pool, inputs.matrix, false).root;
-  const Basis basis = Basis::of_columns(root, inputs.matrix.diagonal(), true);
+  const Root root(inputs.pool, to_columns(inputs.pool, cholesky_root(inputs.pool, inputs.matrix, false).root,
+                                          Accuracy::exact));
+  const Basis basis = Basis::of_root(root, inputs.matrix.diagonal(), false);
   const Vector noise = some_point(10, 0, 0).noise(), x = random_block(10, 1, 8).col(0);
   const auto moved = [&](double change) {
     Profile profile;
@@ -101,14 +102,12 @@ TEST_CASE("the profile's gradient and Hessian products agree with finite differe
         doctest::Approx(2 * derivative([&](double t) { return moved(t).objective; })).epsilon(1e-7));
 
   const Vector expected = (moved(1e-5).gradient - moved(-1e-5).gradient) / 2e-5;
-  for (const bool in_float : {false, true}) {
-    Couplings couplings;
-    couplings.prepare(inputs.pool, at, in_float);
-    Vector image(10);
-    couplings.multiply(inputs.pool, x, image);
-    image += x.cwiseProduct((1 - at.gradient.array()).matrix());
-    CHECK(gap(image, expected) < (in_float ? 1e-5 : 1e-7));
-  }
+  Couplings couplings;
+  couplings.prepare(at);
+  Vector image;
+  couplings.multiply(inputs.pool, basis, at, x, image);
+  image += x.cwiseProduct((1 - at.gradient.array()).matrix());
+  CHECK(gap(image, expected) < 1e-7);
 }
 
 }  // namespace likelihood_tests

@@ -18,6 +18,10 @@ inline Vector row_shares(const Vector& weights, Index rows) {
   return bounded / bounded.sum();
 }
 
+inline Vector counts_of_rows(const Vector& weights, Index rows) {
+  return weights.size() > 0 ? weights : Vector::Ones(rows);
+}
+
 /// For signatures that are sums over rows of share * probe * value: five standard deviations of the gap
 /// between copies. Among very many variables it narrows, so that chance matches stay few.
 inline double signature_window(const Vector& shares, Index variables) {

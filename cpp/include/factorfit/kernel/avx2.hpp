@@ -38,6 +38,27 @@ struct Simd<double> {
     const __m128d pair = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
     return _mm_cvtsd_f64(pair) + _mm_cvtsd_f64(_mm_unpackhi_pd(pair, pair));
   }
+  FACTORFIT_TARGET static Vec in_register(Vec v) {
+    FACTORFIT_KEEP_IN_REGISTER(v);
+    return v;
+  }
+  /// Adds the sum of each vector to one of four places.
+  FACTORFIT_TARGET static void add_sums(Vec a, Vec b, Vec c, Vec d, double* out) {
+    const Vec ab = _mm256_hadd_pd(a, b), cd = _mm256_hadd_pd(c, d);
+    store(out, load(out) + (_mm256_permute2f128_pd(ab, cd, 0x21) + _mm256_blend_pd(ab, cd, 0xc)));
+  }
+  template <class Source, class Target>
+  FACTORFIT_TARGET static void transpose_four(const Source* from, Index from_stride, Target* to,
+                                              Index to_stride) {
+    const Vec a = load(from), b = load(from + from_stride), c = load(from + 2 * from_stride),
+              d = load(from + 3 * from_stride);
+    const Vec even_ab = _mm256_unpacklo_pd(a, b), odd_ab = _mm256_unpackhi_pd(a, b);
+    const Vec even_cd = _mm256_unpacklo_pd(c, d), odd_cd = _mm256_unpackhi_pd(c, d);
+    store(to, _mm256_permute2f128_pd(even_ab, even_cd, 0x20));
+    store(to + to_stride, _mm256_permute2f128_pd(odd_ab, odd_cd, 0x20));
+    store(to + 2 * to_stride, _mm256_permute2f128_pd(even_ab, even_cd, 0x31));
+    store(to + 3 * to_stride, _mm256_permute2f128_pd(odd_ab, odd_cd, 0x31));
+  }
 };
 
 template <>
@@ -61,6 +82,18 @@ struct Simd<float> {
   FACTORFIT_TARGET static double sum(Vec v) {
     return Simd<double>::sum(
         _mm256_cvtps_pd(_mm_add_ps(_mm256_castps256_ps128(v), _mm256_extractf128_ps(v, 1))));
+  }
+  FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm256_max_ps(a, b); }
+  FACTORFIT_TARGET static Vec in_register(Vec v) {
+    FACTORFIT_KEEP_IN_REGISTER(v);
+    return v;
+  }
+  FACTORFIT_TARGET static void add_sums(Vec a, Vec b, Vec c, Vec d, double* out) {
+    add_halves(_mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d)), out);
+  }
+  FACTORFIT_TARGET static void add_halves(Vec v, double* out) {
+    const __m128 sums = _mm_add_ps(_mm256_castps256_ps128(v), _mm256_extractf128_ps(v, 1));
+    _mm256_storeu_pd(out, _mm256_loadu_pd(out) + _mm256_cvtps_pd(sums));
   }
 };
 

@@ -30,10 +30,21 @@ struct Simd<double> {
   }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
   FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
-  FACTORFIT_TARGET static double sum(Vec v) {
-    const __m256d half =
-        _mm256_add_pd(_mm512_maskz_extractf64x4_pd(0xf, v, 0), _mm512_maskz_extractf64x4_pd(0xf, v, 1));
-    return avx2::Simd<double>::sum(half);
+  FACTORFIT_TARGET static __m256d low(Vec v) { return _mm512_maskz_extractf64x4_pd(0xf, v, 0); }
+  FACTORFIT_TARGET static __m256d high(Vec v) { return _mm512_maskz_extractf64x4_pd(0xf, v, 1); }
+  FACTORFIT_TARGET static __m256d folded(Vec v) { return _mm256_add_pd(low(v), high(v)); }
+  FACTORFIT_TARGET static double sum(Vec v) { return avx2::Simd<double>::sum(folded(v)); }
+  FACTORFIT_TARGET static Vec in_register(Vec v) {
+    FACTORFIT_KEEP_IN_REGISTER(v);
+    return v;
+  }
+  FACTORFIT_TARGET static void add_sums(Vec a, Vec b, Vec c, Vec d, double* out) {
+    avx2::Simd<double>::add_sums(folded(a), folded(b), folded(c), folded(d), out);
+  }
+  template <class Source, class Target>
+  FACTORFIT_TARGET static void transpose_four(const Source* from, Index from_stride, Target* to,
+                                              Index to_stride) {
+    avx2::Simd<double>::transpose_four(from, from_stride, to, to_stride);
   }
 };
 
@@ -57,6 +68,21 @@ struct Simd<float> {
     float lanes[width];
     store(lanes, v);
     return Simd<double>::sum(_mm512_add_pd(Simd<double>::load(lanes), Simd<double>::load(lanes + 8)));
+  }
+  FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm512_maskz_max_ps(0xffff, a, b); }
+  FACTORFIT_TARGET static Vec in_register(Vec v) {
+    FACTORFIT_KEEP_IN_REGISTER(v);
+    return v;
+  }
+  /// Each four lanes of the result hold a + a and b + b from those four lanes.
+  FACTORFIT_TARGET static Vec pair_sums(Vec a, Vec b) {
+    return _mm512_maskz_shuffle_ps(0xffff, a, b, 0x88) + _mm512_maskz_shuffle_ps(0xffff, a, b, 0xdd);
+  }
+  FACTORFIT_TARGET static void add_sums(Vec a, Vec b, Vec c, Vec d, double* out) {
+    const __m512d quarters = _mm512_castps_pd(pair_sums(pair_sums(a, b), pair_sums(c, d)));
+    avx2::Simd<float>::add_halves(_mm256_add_ps(_mm256_castpd_ps(Simd<double>::low(quarters)),
+                                                _mm256_castpd_ps(Simd<double>::high(quarters))),
+                                  out);
   }
 };
 

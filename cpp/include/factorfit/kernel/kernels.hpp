@@ -16,9 +16,12 @@
 #define FACTORFIT_KERNEL(...) portable::__VA_ARGS__
 #endif
 
-#define FACTORFIT_PRODUCTS_OF(path, kind)                                             \
-  kind void path::product(Left<float>, View<const float>, View<float>, Update, bool); \
-  kind void path::product(Left<double>, In, Out, Update, bool);
+#define FACTORFIT_PRODUCTS_IN(T, path, kind)                                               \
+  kind void path::product(Left<T>, View<const T>, View<T>, Update, bool);                  \
+  kind void path::combine(View<const T>, View<const T>, View<T>, Update, Shape, Upcoming); \
+  kind void path::add_dots(View<const T>, View<const T>, Out, bool, const void*);
+#define FACTORFIT_PRODUCTS_OF(path, kind) \
+  FACTORFIT_PRODUCTS_IN(float, path, kind) FACTORFIT_PRODUCTS_IN(double, path, kind)
 #ifdef FACTORFIT_X86_KERNELS
 #define FACTORFIT_PRODUCTS(kind) \
   FACTORFIT_PRODUCTS_OF(portable, kind) FACTORFIT_PRODUCTS_OF(avx2, kind) FACTORFIT_PRODUCTS_OF(avx512, kind)
@@ -49,18 +52,6 @@ inline void cross(In a, In b, Out c, Update update = Update::assign) { product(t
 /// The lower triangle of c += a' b. Some entries above it change too.
 inline void add_lower_cross(In a, In b, Out c) {
   FACTORFIT_KERNEL(product<double>(transposed(a), b, c, Update::add, true));
-}
-
-/// c = a b, for b with zeros below its diagonal or, if not `upper`, above it.
-template <class T>
-void times_triangle(View<const T> a, View<const T> b, View<T> c, bool upper) {
-  const Index strip = (active_path().load(std::memory_order_relaxed) == Path::avx512 ? 256 : 96) / sizeof(T);
-  for (Index begin = 0, end = 0; begin < c.cols; begin = end) {
-    end = 3 * (c.cols - begin) <= 4 * strip ? c.cols : begin + strip;
-    const Index first = upper ? 0 : begin, last = upper ? end : b.rows;
-    product<T>(as_is(a.col_range(first, last)), b.block(first, begin, last - first, end - begin),
-               c.col_range(begin, end), Update::assign);
-  }
 }
 
 inline void scale_rows(In a, const double* weights, Out out) {

@@ -40,6 +40,24 @@ inline void prefetch_ahead([[maybe_unused]] const void* place) {
 #endif
 }
 
+/// Asks for a line in the second-level cache. It need not exist.
+FACTORFIT_INLINE void prefetch_far([[maybe_unused]] std::uintptr_t address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(reinterpret_cast<const char*>(address), 0, 2);
+#elif defined(_M_X64)
+  _mm_prefetch(reinterpret_cast<const char*>(address), _MM_HINT_T1);
+#endif
+}
+
+/// Memory that the next call will read, which a kernel fetches while it works.
+struct Upcoming {
+  const void* first;
+  Index bytes;
+};
+
+/// Which triangle of a matrix holds its entries, or is wanted.
+enum class Shape { full, upper, lower };
+
 /// The left factor of a product. Its entries are broadcast one by one, so any strides will do.
 template <class T>
 struct Left {
@@ -90,6 +108,13 @@ struct SparseRows {
   std::vector<Index> starts;
   std::vector<std::int32_t> columns;
   std::vector<double> values;
+
+  void append_rows(const SparseRows& other, Index begin, Index end) {
+    const Index first = other.starts[begin], last = other.starts[end], shift = starts.back() - first;
+    for (Index i = begin; i < end; ++i) starts.push_back(other.starts[i + 1] + shift);
+    columns.insert(columns.end(), other.columns.begin() + first, other.columns.begin() + last);
+    values.insert(values.end(), other.values.begin() + first, other.values.begin() + last);
+  }
 };
 
 }  // namespace factorfit::detail

@@ -33,6 +33,15 @@ struct PortableSimd {
   static Vec fma(const Vec& a, const Vec& b, const Vec& c) { return a * b + c; }
   static Vec max(const Vec& a, const Vec& b) { return a.max(b); }
   static T sum(const Vec& v) { return v.sum(); }
+  static Vec in_register(const Vec& v) { return v; }
+  static void add_sums(const Vec& a, const Vec& b, const Vec& c, const Vec& d, double* out) {
+    out[0] += a.sum(), out[1] += b.sum(), out[2] += c.sum(), out[3] += d.sum();
+  }
+  template <class Source, class Target>
+  static void transpose_four(const Source* from, Index from_stride, Target* to, Index to_stride) {
+    for (int i = 0; i < 4; ++i)
+      for (int j = 0; j < 4; ++j) to[j * to_stride + i] = static_cast<Target>(from[i * from_stride + j]);
+  }
 };
 
 namespace portable {

@@ -29,56 +29,6 @@ FACTORFIT_TARGET void scale_rows(View<const T> a, const double* weights, View<T>
   }
 }
 
-/// out += a diag(factors)
-FACTORFIT_TARGET inline void add_scaled_columns(In a, const double* factors, Out out) {
-  using S = Simd<double>;
-  const Index full = a.cols - a.cols % S::width;
-  for (Index i = 0; i < a.rows; ++i) {
-    const double* const from = a.row(i);
-    double* const to = out.row(i);
-    for (Index j = 0; j < full; j += S::width)
-      S::store(to + j, S::fma(S::load(from + j), S::load(factors + j), S::load(to + j)));
-    for (Index j = full; j < a.cols; ++j) to[j] += from[j] * factors[j];
-  }
-}
-
-/// out = diag(weights) a diag(factors)
-FACTORFIT_TARGET inline void scale_both_ways(In a, const double* weights, const double* factors, Out out) {
-  using S = Simd<double>;
-  const Index full = a.cols - a.cols % S::width;
-  for (Index i = 0; i < a.rows; ++i) {
-    const S::Vec weight = S::broadcast(weights[i]);
-    const double* const from = a.row(i);
-    double* const to = out.row(i);
-    for (Index j = 0; j < full; j += S::width)
-      S::store(to + j, S::load(from + j) * S::load(factors + j) * weight);
-    for (Index j = full; j < a.cols; ++j) to[j] = from[j] * factors[j] * weights[i];
-  }
-}
-
-/// The largest weights[i] a(i, j)^2 factors[j].
-FACTORFIT_TARGET inline double largest_square(In a, const double* weights, const double* factors) {
-  using S = Simd<double>;
-  const Index full = a.cols - a.cols % S::width;
-  const int tail = static_cast<int>(a.cols - full);
-  S::Vec largest = S::broadcast(0);
-  for (Index i = 0; i < a.rows; ++i) {
-    S::Vec row = S::broadcast(0);
-    for (Index j = 0; j < full; j += S::width) {
-      const S::Vec entry = S::load(a.row(i) + j);
-      row = S::max(row, entry * entry * S::load(factors + j));
-    }
-    if (tail) {
-      const S::Vec entry = S::load_first(a.row(i) + full, tail);
-      row = S::max(row, entry * entry * S::load_first(factors + full, tail));
-    }
-    largest = S::max(largest, row * S::broadcast(weights[i]));
-  }
-  double lanes[S::width];
-  S::store(lanes, largest);
-  return *std::max_element(lanes, lanes + S::width);
-}
-
 /// out[i] = sum over j of a(i, j) b(i, j), each term times column_weights[j] if there are any.
 template <class T>
 FACTORFIT_TARGET void row_dots(View<const T> a, View<const T> b, const T* column_weights, double* out) {
@@ -107,13 +57,17 @@ template <class Source, class T>
 FACTORFIT_TARGET void standardise(View<const Source> tile, Standardisation by, View<T> out) {
   using S = Simd<double>;
   const Index full = tile.cols - tile.cols % S::width;
+  const auto ahead = static_cast<std::uintptr_t>((tile.cols < 128 ? 16 : 4) * tile.stride) * sizeof(Source);
   Index i = 0;
   // Four rows at once share their loads of the shifts and scales, and keep more lines in flight.
   for (; by.along_rows && i + 4 <= tile.rows; i += 4) {
     for (Index j = 0; j < full; j += S::width) {
       const typename S::Vec shift = S::load(by.shift + j), scale = S::load(by.scale + j);
-      FACTORFIT_UNROLL for (int r = 0; r < 4; ++r)
-          S::store(out.row(i + r) + j, (S::load(tile.row(i + r) + j) - shift) * scale);
+      FACTORFIT_UNROLL for (int r = 0; r < 4; ++r) {
+        // The hardware does not foresee the jump to the next rows.
+        prefetch_far(reinterpret_cast<std::uintptr_t>(tile.row(i + r) + j) + ahead);
+        S::store(out.row(i + r) + j, (S::load(tile.row(i + r) + j) - shift) * scale);
+      }
     }
   }
   for (; i < tile.rows; ++i) {

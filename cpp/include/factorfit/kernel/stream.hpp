@@ -1,4 +1,4 @@
-// The product of a large input with a skinny block: the one place where a fit reads all of its input.
+// The product of a large row-major matrix with a skinny block.
 #pragma once
 
 #include "tall.hpp"
@@ -15,17 +15,17 @@ View<const T> pack_right(ThreadPool& pool, In block, const double* weights) {
   return packed;
 }
 
-/// out = m right, or m' right with `transpose`, computed in T and summed over tiles in double.
+/// out = m right, computed in T and summed over tiles in double.
 ///
-/// `prepare(tile, row, column, buffer)` returns the tile of m at (row, column) as the product should see
-/// it: the tile itself if `in_place`, or else `buffer` after filling it.
+/// `prepare(tile, buffer)` returns a tile of m as the product should see it: the tile itself
+/// if `in_place`, or else `buffer` after filling it.
 template <class T, class Source, class Prepare>
-void stream_product(ThreadPool& pool, View<const Source> m, bool transpose, bool in_place,
-                    View<const T> right, Out out, Prepare&& prepare) {
+void stream_product(ThreadPool& pool, View<const Source> m, bool in_place, View<const T> right, Out out,
+                    Prepare&& prepare) {
   // Tiles are long in the direction of memory. One that is read twice must fit the second-level cache.
   const bool read_once = in_place && right.cols <= 16;
-  const Index height = !transpose ? 24 : out.rows < 8192 ? 256 : 1024;
-  const Index depth_step = transpose ? 48 : read_once ? 2048 : 8192 / sizeof(T);
+  constexpr Index height = 24;
+  const Index depth_step = read_once ? 2048 : 8192 / sizeof(T);
   const Index depth = right.rows, width = out.cols;
   const Index bands = ceil_div(out.rows, height), steps = ceil_div(depth, depth_step);
   const Index wanted = std::clamp<Index>(out.rows * depth * (width + 4) / 400'000, 1, 1024);
@@ -39,7 +39,7 @@ void stream_product(ThreadPool& pool, View<const Source> m, bool transpose, bool
   const auto tile_at = [&](Index band, Index step) {
     const Index i = band * height, rows = std::min(height, out.rows - i);
     const Index p = step * depth_step, length = std::min(depth_step, depth - p);
-    return transpose ? m.block(p, i, length, rows) : m.block(i, p, rows, length);
+    return m.block(i, p, rows, length);
   };
 
   pool.run(groups * splits, [&](Index task, int thread) {
@@ -48,8 +48,7 @@ void stream_product(ThreadPool& pool, View<const Source> m, bool transpose, bool
     const Index first_step = steps * split / splits, last_step = steps * (split + 1) / splits;
     const Out target = partial(split);
     // The extra line keeps rows a power of two apart out of one cache set.
-    const View<T> buffer =
-        pool.scratch<T>(thread, transpose ? depth_step : height, (transpose ? height : depth_step) + 16);
+    const View<T> buffer = pool.scratch<T>(thread, height, depth_step + 16);
     target.row_range(first * height, std::min(out.rows, last * height)).eigen().setZero();
     // In float, sums are cut after about a thousand terms and carried on in double.
     const Index run = std::max<Index>(1, 1024 / depth_step);
@@ -66,10 +65,8 @@ void stream_product(ThreadPool& pool, View<const Source> m, bool transpose, bool
         for (Index step = begin; step < std::min(begin + run, last_step); ++step) {
           const View<const Source> tile = tile_at(band, step);
           const Index p = step * depth_step;
-          const View<const T> ready =
-              prepare(tile, transpose ? p : i, transpose ? i : p, buffer.block(0, 0, tile.rows, tile.cols));
-          kernel::product(transpose ? transposed(ready) : as_is(ready),
-                          right.row_range(p, std::min(depth, p + depth_step)), pending,
+          const View<const T> ready = prepare(tile, buffer.block(0, 0, tile.rows, tile.cols));
+          kernel::product(as_is(ready), right.row_range(p, std::min(depth, p + depth_step)), pending,
                           step == begin && !std::is_same_v<T, double> ? Update::assign : Update::add);
         }
         if constexpr (!std::is_same_v<T, double>)

@@ -96,36 +96,6 @@ inline In aligned(ThreadPool& pool, In small, Index rows) {
   return moved;
 }
 
-/// Multiplies panels by one small matrix, which is copied once into the type and the alignment that suit.
-class PanelProduct {
- public:
-  PanelProduct(ThreadPool& pool, In small, Index rows, Accuracy accuracy)
-      : pool_(pool), is_single_(accuracy == Accuracy::single) {
-    if (!is_single_) {
-      exact_ = aligned(pool, small, rows);
-      return;
-    }
-    single_ = pool.right_factor.view<float>(small.rows, padded_width<float>(small.cols));
-    FACTORFIT_KERNEL(scale_rows(small, nullptr, single_));
-  }
-
-  /// out = panel small
-  void operator()(int thread, In panel, Out out) const {
-    if (!is_single_) return kernel::times(panel, exact_, out);
-    const View<float> left = pool_.scratch<float>(thread, panel.rows, panel.cols),
-                      result = pool_.second_scratch<float>(thread, panel.rows, single_.cols);
-    FACTORFIT_KERNEL(scale_rows(panel, nullptr, left));
-    kernel::product<float>(as_is(left), single_, result, Update::assign);
-    FACTORFIT_KERNEL(widen(result.col_range(0, out.cols), out));
-  }
-
- private:
-  ThreadPool& pool_;
-  bool is_single_;
-  In exact_{nullptr, 0, 0, 0};
-  View<float> single_{nullptr, 0, 0, 0};
-};
-
 /// out (+)= a small
 inline void times(ThreadPool& pool, In a, In small, Out out, Update update = Update::assign) {
   small = aligned(pool, small, a.rows);
@@ -157,30 +127,14 @@ inline void cross(ThreadPool& pool, In a, const double* weights, In b, Out out) 
   });
 }
 
-/// The lower triangle of out = a' diag(weights) a. Each panel is summed in T.
-template <class T = double>
-void lower_gram(ThreadPool& pool, In a, const double* weights, Out out) {
-  const Index width = padded_width<T>(a.cols), cost = a.cols * a.cols * Index{sizeof(T)} / 12;
-  sum_panels(pool, a.rows, cost, out, [&](Index begin, Index end, int thread, Out sum) {
-    double roots[kPanel];
-    for (Index i = begin; i < end; ++i) roots[i - begin] = std::sqrt(weights[i]);
+/// The lower triangle of out = a' diag(weights) a.
+inline void lower_gram(ThreadPool& pool, In a, const double* weights, Out out) {
+  sum_panels(pool, a.rows, a.cols * a.cols * 2 / 3, out, [&](Index begin, Index end, int thread, Out sum) {
     // An odd number of lines in a row spreads a column over the cache sets.
-    constexpr Index kLine = 64 / sizeof(T);
-    const View<T> weighted =
-        pool.scratch<T>(thread, end - begin, round_up(width, kLine) | kLine).col_range(0, width);
-    FACTORFIT_KERNEL(scale_rows(a.row_range(begin, end), roots, weighted));
-    if constexpr (std::is_same_v<T, double>) {
-      kernel::add_lower_cross(weighted, weighted, sum);
-    } else {
-      const View<T> part = pool.second_scratch<T>(thread, a.cols, width);
-      FACTORFIT_KERNEL(product<T>(transposed(weighted), weighted, part, Update::assign, true));
-      // The kernel writes whole vectors up to the diagonal, and perhaps nothing past them.
-      for (Index top = 0; top < a.cols; top += 4) {
-        const Index bottom = std::min(top + 4, a.cols);
-        FACTORFIT_KERNEL(
-            add_to_doubles<T>(part.block(top, 0, bottom - top, bottom), sum.row_range(top, bottom)));
-      }
-    }
+    const Out weighted =
+        pool.scratch<double>(thread, end - begin, round_up(a.cols, 8) | 8).col_range(0, a.cols);
+    kernel::scale_rows(a.row_range(begin, end), weights + begin, weighted);
+    kernel::add_lower_cross(a.row_range(begin, end), weighted, sum);
   });
 }
 

@@ -6,10 +6,13 @@
 #ifdef __GNUC__
 #define FACTORFIT_AVX2 __attribute__((target("avx2,fma")))
 #define FACTORFIT_AVX512 __attribute__((target("avx512f,avx2,fma")))
+// GCC would rather load a vector again for each use than keep it, and then the loads set the pace.
+#define FACTORFIT_KEEP_IN_REGISTER(vector) __asm__("" : "+v"(vector))
 #else
 // MSVC takes any intrinsic in any function, but its vectors are plain structures without operators.
 #define FACTORFIT_AVX2
 #define FACTORFIT_AVX512
+#define FACTORFIT_KEEP_IN_REGISTER(vector)
 
 #define FACTORFIT_OPERATOR(Vec, sign, intrinsic)                     \
   inline Vec operator sign(Vec a, Vec b) { return intrinsic(a, b); } \

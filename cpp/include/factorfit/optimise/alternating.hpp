@@ -26,7 +26,7 @@ inline WarmStart spectral_start(ThreadPool& pool, const Problem& problem, const 
   Descent descent(pool, problem, route.root(), {noise, problem.forced_zeros, {}}, seed);
   for (int round = 0; round < tuning::fit::kSpectralRounds; ++round) descent.grow(pool);
   products += descent.products();
-  WarmStart start{descent.at().loadings(problem.k - descent.basis().pins()), descent.at().noise};
+  WarmStart start{descent.at().loadings(pool, problem.k - descent.basis().pins()), descent.at().noise};
   seed_factors(start.loadings, descent.at().active, start.noise, seed);
   return start;
 }

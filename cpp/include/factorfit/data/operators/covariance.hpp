@@ -6,7 +6,8 @@
 #include "../../kernel/tall.hpp"
 #include "../tally.hpp"
 #include "../variables.hpp"
-#include "data_matrix.hpp"
+#include "gram.hpp"
+#include "sparse_data.hpp"
 
 namespace factorfit::detail {
 
@@ -49,6 +50,9 @@ class Covariance : public Variables {
   /// How far rounding of the stored entries may have moved a correlation.
   double precision() const { return precision_; }
 
+  /// Each row's weight as it was given, or 1. Empty unless the input was data.
+  const Vector& row_counts() const { return row_counts_; }
+
   const Traits& traits() const { return traits_; }
   double product_cost() const { return traits_.product_cost.value_or(static_cast<double>(size() * size())); }
   double forming_cost() const {
@@ -62,10 +66,27 @@ class Covariance : public Variables {
 
   virtual void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const = 0;
 
-  /// A matrix A with AA' equal to the operator.
-  virtual Block root(ThreadPool&) const { return {}; }
-  /// The same A, if it can be multiplied where it lies.
+  /// The same for the solver's own layout.
+  virtual void multiply_columns(ThreadPool& pool, const Columns& block, const Columns& out,
+                                Accuracy accuracy) const {
+    const Block given = to_block(pool, block);
+    Block product(size(), block.cols());
+    multiply(pool, given, product, accuracy);
+    copy(pool, product, out);
+  }
+
+  /// The data behind the operator, if they can be read where they lie.
   virtual const DataMatrix* data() const { return nullptr; }
+
+  /// A copy of the data, if they are sparse.
+  virtual std::optional<SparseData> sparse_data() const { return {}; }
+
+  /// A matrix A with AA' equal to the operator. One with a `root_width` and no `data` gives its own.
+  virtual ColumnStore root(ThreadPool& pool) const {
+    ColumnStore result(size(), root_width(), Accuracy::exact);
+    data()->copy_to(pool, result);
+    return result;
+  }
 
   /// Whether standardised variable i is `sign` times variable j. An operator with signatures needs it.
   virtual bool are_copies(Index /*i*/, Index /*j*/, double /*sign*/) const { return false; }
@@ -87,6 +108,7 @@ class Covariance : public Variables {
   }
 
   virtual Block correlation(ThreadPool& pool) const {
+    if (data()) return GramMatrix::of(pool, *data(), diagonal_, root_width());
     Positions all(size());
     for (Index i = 0; i < size(); ++i) all[i] = i;
     Block result = columns(pool, all);
@@ -99,6 +121,7 @@ class Covariance : public Variables {
 
  protected:
   Traits traits_;
+  Vector row_counts_;
   double fingerprint_ = 0, precision_ = kEpsilon;
 };
 

@@ -1,43 +1,66 @@
 #pragma once
 
-#include "../../kernel/tall.hpp"
+#include "../../kernel/tiled_products.hpp"
 
 namespace factorfit::detail {
 
-/// Standardised data in float, laid out as the input is, and the roots of the observations' shares.
-class FloatData {
- public:
-  FloatData() = default;
-  FloatData(Index rows, Index cols, bool row_per_variable, Vector roots)
-      // An odd number of lines in a row spreads a column over the cache sets.
-      : row_per_variable(row_per_variable),
-        roots(std::move(roots)),
-        memory_(rows, round_up(cols, 16) | 16),
-        cols_(cols) {
-    prefer_huge_pages(memory_.data(), memory_.size() * Index{sizeof(float)});
-  }
-
-  View<float> values() { return View<float>(memory_).col_range(0, cols_); }
-
-  bool row_per_variable = false;
-  Vector roots;
-
- private:
-  BlockOf<float> memory_;
-  Index cols_ = 0;
-};
-
-/// The standardised data A behind an operator AA', with a row for each variable.
+/// The standardised data A behind an operator AA', with a row for each variable and a column for each
+/// observation. An input only has to read tiles of it. The shapes come from the operands.
 class DataMatrix {
  public:
-  /// out = A block, or A' block. That is half a product with the operator.
-  virtual void multiply_root(ThreadPool& pool, In block, Out out, bool transposed,
-                             Accuracy accuracy) const = 0;
-  virtual Block root_rows(const Positions& variables) const = 0;
-  virtual FloatData float_data(ThreadPool& pool) const = 0;
+  /// Fills `tile` from this corner on, with a row for each observation.
+  virtual void read(Index variable, Index observation, View<float> tile) const = 0;
+  virtual void read(Index variable, Index observation, Out tile) const = 0;
+
+  /// A itself, if it is held in float.
+  virtual const Columns* float_copy() const { return nullptr; }
+
+  /// out = A
+  void copy_to(ThreadPool& pool, const Columns& out) const {
+    in_type(out.accuracy(), [&](auto zero) {
+      using T = decltype(zero);
+      each_panel(pool, out, 16 * out.cols(),
+                 [&](Index p, int) { read_padded(Reader{*this}, out, p, 0, out.panel<T>(p)); });
+    });
+  }
+
+  /// out = the rows of A for these variables, as columns, in double.
+  void copy_rows_to(const Positions& variables, const Columns& out) const {
+    out.set_zero();
+    for (Index p = 0; p < out.panels(); ++p)
+      for (Index j = 0; j < out.cols(); ++j)
+        read(variables[j], out.panel_top(p), Out(out.panel<double>(p).row(j), out.panel_rows(p), 1, 1));
+  }
+
+  /// out = A scores. Each of these two is half a product with the operator.
+  void times(ThreadPool& pool, const Columns& scores, const Columns& out, Accuracy accuracy) const {
+    with_tiles(pool, out, accuracy, [&](auto tiles) { times_tiles(pool, tiles, scores, out); });
+  }
+
+  /// scores = A' block
+  void cross(ThreadPool& pool, const Columns& block, const Columns& scores, Accuracy accuracy) const {
+    with_tiles(pool, block, accuracy, [&](auto tiles) { cross_tiles(pool, tiles, block, scores); });
+  }
 
  protected:
   ~DataMatrix() = default;
+
+ private:
+  struct Reader {
+    template <class T>
+    void operator()(Index variable, Index observation, View<T> tile) const {
+      data.read(variable, observation, tile);
+    }
+
+    const DataMatrix& data;
+  };
+
+  template <class Body>
+  void with_tiles(ThreadPool& pool, const Columns& like, Accuracy accuracy, Body&& body) const {
+    if (accuracy == Accuracy::exact) return body(fresh_tiles<double>(pool, like, Reader{*this}));
+    if (float_copy()) return body(StoredTiles<float>{*float_copy()});
+    body(fresh_tiles<float>(pool, like, Reader{*this}));
+  }
 };
 
 }  // namespace factorfit::detail

@@ -63,16 +63,15 @@ class DenseCovariance final : public Covariance {
         return kernel::scale_rows(out, inverse_scale_.data(), out);
       }
     }
-    stream_product(
-        pool, matrix_, false, std::is_same_v<T, Scalar>, right, out,
-        [](View<const Scalar> tile, Index, Index, [[maybe_unused]] View<T> buffer) -> View<const T> {
-          if constexpr (std::is_same_v<T, Scalar>) {
-            return tile;
-          } else {
-            FACTORFIT_KERNEL(widen(tile, buffer));
-            return buffer;
-          }
-        });
+    stream_product(pool, matrix_, std::is_same_v<T, Scalar>, right, out,
+                   [](View<const Scalar> tile, [[maybe_unused]] View<T> buffer) -> View<const T> {
+                     if constexpr (std::is_same_v<T, Scalar>) {
+                       return tile;
+                     } else {
+                       FACTORFIT_KERNEL(widen(tile, buffer));
+                       return buffer;
+                     }
+                   });
     scale_rows(pool, out, inverse_scale_.data(), out);
   }
 

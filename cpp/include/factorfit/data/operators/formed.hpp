@@ -9,22 +9,29 @@ namespace factorfit::detail {
 class FormedCovariance final : public Covariance {
  public:
   FormedCovariance(ThreadPool& pool, const Covariance& source)
-      : Covariance(source), source_(source), matrix_(source.correlation(pool)), narrow_(size(), size()) {
-    for_panels(pool, size(), 4 * size(), [&](Index begin, Index end, int) {
-      narrow_.middleRows(begin, end - begin) = matrix_.middleRows(begin, end - begin).cast<float>();
-    });
+      : Covariance(source),
+        source_(source),
+        matrix_(source.correlation(pool)),
+        narrow_(to_columns(pool, matrix_, Accuracy::single)) {
     if (source.may_be_float())
       precision_ = std::max<double>(precision_, std::numeric_limits<float>::epsilon());
     traits_.product_cost = traits_.forming_cost = std::nullopt;
     traits_.has_float_product = traits_.is_stored = true;
   }
 
-  void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
-    if (accuracy == Accuracy::single) {
-      multiply_by<float>(pool, narrow_, block, out);
-    } else {
-      multiply_by<double>(pool, matrix_, block, out);
-    }
+  void multiply(ThreadPool& pool, In block, Out out, Accuracy) const override {
+    stream_product(pool, In(matrix_), true, pack_right<double>(pool, block, diagonal_.data()), out,
+                   [](In tile, Out) { return tile; });
+  }
+
+  void multiply_columns(ThreadPool& pool, const Columns& block, const Columns& out,
+                        Accuracy accuracy) const override {
+    if (accuracy == Accuracy::single) return times_tiles(pool, StoredTiles<float>{narrow_}, block, out);
+    // The matrix is symmetric, so its rows will do for its columns.
+    const auto tiles = fresh_tiles<double>(pool, out, [&](Index top, Index column, Out tile) {
+      copy(In(matrix_).block(column, top, tile.rows, tile.cols), tile);
+    });
+    times_tiles(pool, tiles, block, out);
   }
 
   const DataMatrix* data() const override { return source_.data(); }
@@ -32,15 +39,9 @@ class FormedCovariance final : public Covariance {
   Block correlation(ThreadPool&) const override { return matrix_; }
 
  private:
-  template <class T>
-  void multiply_by(ThreadPool& pool, View<const T> matrix, In block, Out out) const {
-    stream_product(pool, matrix, false, true, pack_right<T>(pool, block, diagonal_.data()), out,
-                   [](View<const T> tile, Index, Index, View<T>) { return tile; });
-  }
-
   const Covariance& source_;
   Block matrix_;
-  BlockOf<float> narrow_;
+  ColumnStore narrow_;
 };
 
 }  // namespace factorfit::detail

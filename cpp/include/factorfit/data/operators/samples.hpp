@@ -28,6 +28,9 @@ class Samples final : public Covariance, public DataMatrix {
     require(variables() > 0, "the input has no variables");
     center ? measure(pool) : measure_about_zero(pool);
     traits_ = Traits::of_data(observations(), size());
+    row_counts_ = counts_of_rows(weights, observations());
+    if (shares_.minCoeff() < shares_.maxCoeff()) uneven_roots_ = shares_.cwiseSqrt();
+    tile_scale_ = inverse_scale_ * (uneven_roots_.size() > 0 ? 1 : std::sqrt(shares_[0]));
   }
 
   /// Where the data have a NaN, if they do. They then have no covariance, and nothing else may be called.
@@ -43,64 +46,11 @@ class Samples final : public Covariance, public DataMatrix {
 
   const DataMatrix* data() const override { return this; }
 
-  Block root(ThreadPool& pool) const override {
-    Block result(size(), observations());
-    const Vector roots = shares_.cwiseSqrt();
-    for_panels(pool, size(), 16 * observations(), [&](Index begin, Index end, int thread) {
-      const Out rows = Out(result).row_range(begin, end);
-      read(pool, thread, {0, begin}, rows, true);
-      scale_columns(rows, roots);
-    });
-    return result;
+  void read(Index variable, Index observation, View<float> tile) const override {
+    read_tile({observation, variable}, tile);
   }
-
-  Block root_rows(const Positions& variables) const override {
-    Block result(static_cast<Index>(variables.size()), observations());
-    for (Index row = 0; row < observations(); ++row) {
-      const double root = std::sqrt(shares_[row]);
-      for (Index j = 0; j < result.rows(); ++j) result(j, row) = root * standardised({row, variables[j]});
-    }
-    return result;
-  }
-
-  void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
-    const Vector roots = shares_.cwiseSqrt();
-    const double* const weights = transposed ? diagonal_.data() : roots.data();
-    if (accuracy == Accuracy::single) {
-      multiply_half<float>(pool, block, weights, transposed, out);
-    } else {
-      multiply_half<double>(pool, block, weights, transposed, out);
-    }
-    if (transposed) scale_rows(pool, out, roots.data(), out);
-  }
-
-  FloatData float_data(ThreadPool& pool) const override {
-    FloatData data(memory_.rows, memory_.cols, column_major_, shares_.cwiseSqrt());
-    for_panels(pool, memory_.rows, 8 * memory_.cols, [&](Index begin, Index end, int) {
-      standardise(memory_.row_range(begin, end), column_major_ ? begin : 0,
-                  data.values().row_range(begin, end));
-    });
-    return data;
-  }
-
-  Block correlation(ThreadPool& pool) const override {
-    const Index n = size(), rows = observations();
-    Block result(n, n);
-    // Threads that each sum their own observations share nothing, but need a matrix each.
-    Index tasks = 1;
-    while (tasks < 16 && 8 * tasks * std::max(n, kDepth) <= rows && tasks * 400'000 < rows * n * n)
-      tasks *= 2;
-    sum_tasks(pool, tasks, result, [&](Index task, int thread, Out sum) {
-      ThreadPool alone = pool.solo(thread);
-      add_lower_products(tasks == 1 && forming_cost() > 1e6 ? pool : alone, rows * task / tasks,
-                         rows * (task + 1) / tasks, sum);
-    });
-    for_panels(pool, n, 4 * n, [&](Index begin, Index end, int) {
-      for (Index i = begin + 1; i < n; ++i)
-        for (Index j = begin; j < std::min(i, end); ++j) result(j, i) = result(i, j);
-    });
-    result.diagonal() = diagonal_;
-    return result;
+  void read(Index variable, Index observation, Out tile) const override {
+    read_tile({observation, variable}, tile);
   }
 
   bool are_copies(Index i, Index j, double sign) const override {
@@ -128,7 +78,7 @@ class Samples final : public Covariance, public DataMatrix {
   }
 
  private:
-  static constexpr Index kSlab = 48, kStrip = 48, kDepth = 128;
+  static constexpr Index kSlab = 48;
 
   Index observations() const { return column_major_ ? memory_.cols : memory_.rows; }
   Index variables() const { return column_major_ ? memory_.rows : memory_.cols; }
@@ -140,47 +90,38 @@ class Samples final : public Covariance, public DataMatrix {
     return (at(place) - mean_[place.variable]) * inverse_scale_[place.variable];
   }
 
+  /// `part` is of the memory, from this variable on.
   template <class T>
-  void standardise(View<const Scalar> tile, Index variable, View<T> out) const {
+  void standardise(View<const Scalar> part, Index variable, const Vector& scale, View<T> out) const {
     FACTORFIT_KERNEL(
-        standardise(tile, {mean_.data() + variable, inverse_scale_.data() + variable, !column_major_}, out));
+        standardise(part, {mean_.data() + variable, scale.data() + variable, !column_major_}, out));
   }
 
-  /// Standardised data from `corner` on, with a row of `out` for each variable or for each observation.
-  void read(ThreadPool& pool, int thread, Place corner, Out out, bool row_per_variable) const {
-    const Index i = column_major_ ? corner.variable : corner.observation;
-    const Index j = column_major_ ? corner.observation : corner.variable;
-    if (row_per_variable == column_major_)
-      return standardise(memory_.block(i, j, out.rows, out.cols), corner.variable, out);
-    const Out tile = pool.scratch<double>(thread, out.cols, out.rows);
-    standardise(memory_.block(i, j, out.cols, out.rows), corner.variable, tile);
-    out.eigen() = tile.eigen().transpose();
+  template <class T>
+  void read_tile(Place corner, View<T> tile) const {
+    if (column_major_) {
+      read_across(corner, tile);
+    } else {
+      standardise(memory_.block(corner.observation, corner.variable, tile.rows, tile.cols), corner.variable,
+                  tile_scale_, tile);
+    }
+    if (uneven_roots_.size() > 0)
+      FACTORFIT_KERNEL(scale_rows<T>(tile, uneven_roots_.data() + corner.observation, tile));
   }
 
-  /// Observations are packed a slab at a time, in strips of variables, and the strips multiplied.
-  void add_lower_products(ThreadPool& pool, Index first, Index last, Out sum) const {
-    const Index n = size(), strips = ceil_div(n, kStrip);
-    const Out packed = pool.halfway.view<double>(strips * kDepth, kStrip);
-    for (Index top = first; top < last; top += kDepth) {
-      const Index depth = std::min(kDepth, last - top);
-      const auto strip_at = [&](Index strip) {
-        return packed.block(strip * kDepth, 0, depth, std::min(kStrip, n - strip * kStrip));
-      };
-      const Vector roots = shares_.segment(top, depth).cwiseSqrt();
-      pool.run(strips, [&](Index strip, int thread) {
-        read(pool, thread, {top, strip * kStrip}, strip_at(strip), false);
-        kernel::scale_rows(strip_at(strip), roots.data(), strip_at(strip));
-      });
-      pool.run(strips, [&](Index task, int) {
-        // Long and short rows of the triangle alternate, so that any run of tasks is about equal work.
-        const Index i = task % 2 ? task / 2 : strips - 1 - task / 2;
-        for (Index j = 0; j <= i; ++j) {
-          const In a = strip_at(i), b = strip_at(j);
-          const Out tile = sum.block(i * kStrip, j * kStrip, a.cols, b.cols);
-          i == j ? kernel::add_lower_cross(a, b, tile) : kernel::cross(a, b, tile, Update::add);
-        }
-      });
-      pool.poll();
+  /// A few variables at a time are standardised as they lie, and then transposed.
+  template <class T>
+  void read_across(Place corner, View<T> tile) const {
+    constexpr Index kVariables = 16, kObservations = 96;
+    alignas(64) double memory[kVariables * kObservations];
+    for (Index i = 0; i < tile.cols; i += kVariables) {
+      for (Index j = 0; j < tile.rows; j += kObservations) {
+        const Out part(memory, std::min(kVariables, tile.cols - i), std::min(kObservations, tile.rows - j),
+                       kObservations);
+        standardise(memory_.block(corner.variable + i, corner.observation + j, part.rows, part.cols),
+                    corner.variable + i, tile_scale_, part);
+        FACTORFIT_KERNEL(convert_transposed<double, T>(part, tile.block(j, i, part.cols, part.rows)));
+      }
     }
   }
 
@@ -192,19 +133,11 @@ class Samples final : public Covariance, public DataMatrix {
     constexpr Index kWidestSlab = (1 << 17) / sizeof(T);
     if (observations() >= 4 * slabs_in_a_task() * kSlab && size() <= kWidestSlab)
       return multiply_by_slabs<T>(pool, block, out);
-    const Out scores = pool.halfway.view<double>(observations(), block.cols);
-    multiply_half<T>(pool, block, diagonal_.data(), true, scores);
-    multiply_half<T>(pool, scores, shares_.data(), false, out);
-  }
-
-  /// The standardised data, or unless `to_scores` their transpose, times diag(weights) block.
-  template <class T>
-  void multiply_half(ThreadPool& pool, In block, const double* weights, bool to_scores, Out out) const {
-    stream_product(pool, memory_, column_major_ == to_scores, false, pack_right<T>(pool, block, weights), out,
-                   [&](View<const Scalar> tile, Index i, Index j, View<T> buffer) -> View<const T> {
-                     standardise(tile, column_major_ ? i : j, buffer);
-                     return buffer;
-                   });
+    const ColumnStore columns = to_columns(pool, block, kAccuracyOf<T>),
+                      scores(observations(), block.cols, kAccuracyOf<T>);
+    cross(pool, columns, scores, kAccuracyOf<T>);
+    times(pool, scores, columns, kAccuracyOf<T>);
+    copy(pool, columns, out);
   }
 
   /// Both halves of X'(XV) from one read: a slab of observations stays in cache between them.
@@ -232,7 +165,7 @@ class Samples final : public Covariance, public DataMatrix {
         const View<const Scalar> raw = slab_at(slab);
         const View<T> data = packed.block(0, 0, raw.rows, raw.cols);
         const View<T> scores = sums.row_range(n, n + (column_major_ ? raw.cols : raw.rows));
-        standardise(raw, 0, data);
+        standardise(raw, 0, inverse_scale_, data);
         for (Index j = 0; j < n; j += kLongestSum) {
           const Index end = std::min(n, j + kLongestSum);
           kernel::product<T>(
@@ -354,6 +287,9 @@ class Samples final : public Covariance, public DataMatrix {
   bool column_major_;
   Vector shares_;
   std::optional<Place> gap_;
+  /// A tile holds the roots of the shares too: by `tile_scale_` if they are equal, or else by
+  /// `uneven_roots_`.
+  Vector tile_scale_, uneven_roots_;
 };
 
 }  // namespace factorfit::detail

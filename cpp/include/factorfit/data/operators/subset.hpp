@@ -22,6 +22,7 @@ class SubsetCovariance final : public Covariance, public DataMatrix {
     if (source.mean().size() > 0) mean_ = entries_at(source.mean(), kept_);
     fingerprint_ = source.fingerprint();
     precision_ = source.precision();
+    row_counts_ = source.row_counts();
     traits_ = source.traits();
     traits_.product_cost = source.product_cost();
     traits_.forming_cost = is_most() ? std::optional(source.forming_cost()) : std::nullopt;
@@ -35,28 +36,16 @@ class SubsetCovariance final : public Covariance, public DataMatrix {
 
   const DataMatrix* data() const override { return source_.data() ? this : nullptr; }
 
-  void multiply_root(ThreadPool& pool, In block, Out out, bool transposed, Accuracy accuracy) const override {
-    if (transposed) return source_.data()->multiply_root(pool, padded(block), out, true, accuracy);
-    Block whole(source_.size(), block.cols);
-    source_.data()->multiply_root(pool, block, whole, false, accuracy);
-    pick(whole, out);
+  void read(Index variable, Index observation, View<float> tile) const override {
+    read_runs(variable, observation, tile);
+  }
+  void read(Index variable, Index observation, Out tile) const override {
+    read_runs(variable, observation, tile);
   }
 
-  FloatData float_data(ThreadPool& pool) const override {
-    FloatData all = source_.data()->float_data(pool);
-    const bool by_rows = all.row_per_variable;
-    FloatData data(by_rows ? size() : root_width(), by_rows ? root_width() : size(), by_rows, all.roots);
-    const View<float> from = all.values(), to = data.values();
-    for (Index i = 0; i < to.rows; ++i)
-      for (Index j = 0; j < to.cols; ++j)
-        to.row(i)[j] = by_rows ? from.row(kept_[i])[j] : from.row(i)[kept_[j]];
-    return data;
-  }
-
-  Block root(ThreadPool& pool) const override { return rows_at(source_.root(pool), kept_); }
-
-  Block root_rows(const Positions& variables) const override {
-    return source_.data()->root_rows(in_source(variables));
+  std::optional<SparseData> sparse_data() const override {
+    const std::optional<SparseData> whole = source_.sparse_data();
+    return whole ? std::optional(whole->subset(kept_)) : std::nullopt;
   }
 
   Block columns(ThreadPool& pool, const Positions& which) const override {
@@ -64,7 +53,7 @@ class SubsetCovariance final : public Covariance, public DataMatrix {
   }
 
   Block correlation(ThreadPool& pool) const override {
-    if (source_.is_stored() || !is_most()) return Covariance::correlation(pool);
+    if (data() || source_.is_stored() || !is_most()) return Covariance::correlation(pool);
     return columns_at(rows_at(source_.correlation(pool), kept_), kept_);
   }
 
@@ -72,6 +61,16 @@ class SubsetCovariance final : public Covariance, public DataMatrix {
   Positions in_source(Positions variables) const {
     for (Index& variable : variables) variable = kept_[variable];
     return variables;
+  }
+
+  /// Each run of variables that are neighbours in the source too is one read.
+  template <class T>
+  void read_runs(Index variable, Index observation, View<T> tile) const {
+    const Index* const kept = kept_.data() + variable;
+    for (Index begin = 0, end = 1; begin < tile.cols; begin = end++) {
+      while (end < tile.cols && kept[end] == kept[end - 1] + 1) ++end;
+      source_.data()->read(kept[begin], observation, tile.col_range(begin, end));
+    }
   }
 
   Block padded(In block) const {

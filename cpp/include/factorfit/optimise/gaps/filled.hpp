@@ -58,14 +58,14 @@ class Filled final : public Covariance {
     for (Index i = 0; i < unknown_.size(); ++i) out.eigen().row(i) += unknown_[i] * block.eigen().row(i);
   }
 
-  Block root(ThreadPool& pool) const override {
+  ColumnStore root(ThreadPool& pool) const override {
     Block result(size(), table_.rows());
     pool.run(ceil_div(table_.rows(), kSlab), [&](Index task, int thread) {
       const Index top = task * kSlab;
       const Out slab = read_rooted(pool, thread, top, std::min(kSlab, table_.rows() - top));
       result.middleCols(top, slab.rows) = slab.eigen().transpose();
     });
-    return result;
+    return to_columns(pool, result, Accuracy::exact);
   }
 
   Block correlation(ThreadPool& pool) const override {

@@ -14,7 +14,7 @@ class Certificate {
               bool check_zeros)
       : problem_(problem),
         schur_(pool, problem.covariance, zeros),
-        step_(pool, schur_, problem.floor, at.loadings(filled_factors(at)), at.noise) {
+        step_(pool, schur_, problem.floor, at.loadings(pool, filled_factors(at)), at.noise) {
     objective = step_.evaluate();
     products = (step_.factors() > 0) + (!zeros.empty() && !problem.covariance.is_stored());
     residual = std::max(step_.loading_residual(), at.residual);

@@ -1,7 +1,6 @@
 // The two forms of a subspace iteration: on S itself, or on its root as in Golub and Kahan (1965).
 #pragma once
 
-#include "../../data/operators/float_copy.hpp"
 #include "basis.hpp"
 
 namespace factorfit::detail {
@@ -15,43 +14,40 @@ class Coordinates {
  public:
   Coordinates(const Covariance& covariance, bool are_rows) : covariance_(&covariance), are_rows_(are_rows) {}
 
-  /// Half products read the data twice, which costs where they are large and the block is narrow.
+  /// Without a copy in float, half products read and standardise the data twice. That costs where they are
+  /// large and the block is narrow.
   static bool rows_pay(const Covariance& covariance, Index width) {
-    const bool reading_costs = width < tuning::kNarrowBlock && covariance.root_width() >= tuning::kManyRows &&
-                               !fits_the_cache(covariance);
-    return covariance.data() && !covariance.is_stored() && !reading_costs &&
-           covariance.root_width() < 2 * covariance.size();
+    if (!covariance.data() || covariance.is_stored() || !covariance.has_float_product()) return false;
+    const bool reading_costs = width < tuning::kNarrowBlock && covariance.root_width() >= tuning::kManyRows;
+    return covariance.data()->float_copy() ||
+           (!reading_costs && covariance.root_width() < 2 * covariance.size());
   }
 
   bool are_rows() const { return are_rows_; }
   Index size() const { return are_rows_ ? covariance_->root_width() : covariance_->size(); }
 
-  /// The coordinates of `directions` in the space of the variables. They last until the next call.
-  In lift(ThreadPool& pool, In directions, Accuracy accuracy) {
-    if (!are_rows_) return directions;
-    lifted_.resize(size(), directions.cols);
-    covariance_->data()->multiply_root(pool, directions, lifted_, true, accuracy);
-    return lifted_;
+  /// Takes `directions` in the space of the variables to `out` in this one.
+  void lift(ThreadPool& pool, const Columns& directions, const Columns& out, Accuracy accuracy) const {
+    are_rows_ ? covariance_->data()->cross(pool, directions, out, accuracy) : copy(pool, directions, out);
   }
 
   /// Fills these columns of Y from those of V.
-  void fill_image(ThreadPool& pool, Basis& basis, Index begin, Index end, Accuracy accuracy) const {
+  void fill_image(ThreadPool& pool, const Basis& basis, Index begin, Index end, Accuracy accuracy) const {
     if (are_rows_) {
-      covariance_->data()->multiply_root(pool, basis.v(begin, end), basis.y(begin, end), false, accuracy);
+      covariance_->data()->times(pool, basis.v(begin, end), basis.y(begin, end), accuracy);
     } else {
-      covariance_->multiply(pool, basis.v(begin, end), basis.y(begin, end), accuracy);
+      covariance_->multiply_columns(pool, basis.v(begin, end), basis.y(begin, end), accuracy);
     }
   }
 
   /// What a block of coordinates is crossed with, to give its inner products with these columns.
-  In dual(Basis& basis, Index begin, Index end) const {
+  Columns dual(const Basis& basis, Index begin, Index end) const {
     return are_rows_ ? basis.v(begin, end) : basis.y(begin, end);
   }
 
  private:
   const Covariance* covariance_;
   bool are_rows_;
-  Block lifted_;
 };
 
 }  // namespace factorfit::detail

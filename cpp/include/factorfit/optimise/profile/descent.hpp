@@ -28,7 +28,7 @@ class Descent {
   using Watch = std::function<bool()>;
 
   /// Without a `root`, the descent grows a subspace.
-  Descent(ThreadPool& pool, const Problem& problem, const Block* root, const Start& start, std::uint64_t seed)
+  Descent(ThreadPool& pool, const Problem& problem, const Root* root, const Start& start, std::uint64_t seed)
       : problem_(&problem),
         subspace_(problem.covariance, problem.block_width(), seed),
         inner_(problem, first_basis(pool, root, start)) {
@@ -40,15 +40,12 @@ class Descent {
   Descent(ThreadPool& pool, const Problem& problem, const Descent& other, const Vector& noise)
       : problem_(&problem), subspace_(other.subspace_), inner_(problem, other.basis()) {
     subspace_.products = 0;
-    // Few such descents are kept, and a certificate would see to their rounding.
-    inner_.basis.may_round |= is_single();
     move_to(pool, noise);
   }
 
   /// Moves to a problem with another number of factors. Zeros that `noise` does not have are released.
   void resize(ThreadPool& pool, const Problem& problem, const Vector& noise) {
     problem_ = &problem;
-    inner_.basis.may_round = basis().is_exact();
     move_to(pool, noise);
   }
 
@@ -65,7 +62,7 @@ class Descent {
 
   /// How far floats may have taken `at().objective` below a true bound.
   double rounding_error() const {
-    if (!at().is_single() && (basis().is_exact() || !is_single())) return at().rounding;
+    if (!basis().is_single() && (basis().is_exact() || !is_single())) return at().rounding;
     return at().rounding +
            4 * tuning::kFloatEpsilon * at().weights.cwiseMin(tuning::kLargestMagnification).sum();
   }
@@ -80,6 +77,11 @@ class Descent {
     int setbacks = 0;
     for (bool finished = false, polished = false;;) {
       if (monitor.stopped()) return StopReason::callback;
+      if (basis().is_single() && (finished || outgrows_floats(std::max(inner_.residual(), tol)))) {
+        refine(pool);
+        inner_.refresh(pool);
+        finished = false;
+      }
       const double residual = inner_.residual();
       const bool settled = finished || (residual <= tol && loadings_residual() <= tol);
       const bool may_step = monitor.steps() < problem_->max_steps;
@@ -112,7 +114,7 @@ class Descent {
   }
 
   /// Improves the loadings, for the noise as it stands or as it waits to be.
-  void grow(ThreadPool& pool, bool momentum = false) {
+  void grow(ThreadPool& pool, bool momentum = false, double tol = HUGE_VAL) {
     if (!needs_products()) {
       if (inner_.is_waiting()) inner_.refresh(pool);
       return;
@@ -121,6 +123,7 @@ class Descent {
     invert_noise(inner_.next_noise(), weights);
     const double residual = subspace_.advance(pool, inner_.basis, at(), *problem_, weights, momentum);
     residuals_ = {residual, residuals_.last};
+    if (basis().is_single() && outgrows_floats(tol)) refine(pool);
     inner_.refresh(pool);
   }
 
@@ -132,8 +135,17 @@ class Descent {
     inner_.basis = Basis(problem_->covariance.diagonal(), 0);
     subspace_.accuracy = accuracy;
     inner_.basis =
-        subspace_.open(pool, pinned, directions, width, at().weights, subspace_.is_too_coarse(at()));
+        subspace_.open(pool, pinned, directions, width, at().weights, false, subspace_.is_too_coarse(at()));
     settle(pool, pinned, Vector(at().noise));
+  }
+
+  /// The same at less cost, where only the rounding of products is at fault. Returns false if they were
+  /// exact.
+  bool correct_images(ThreadPool& pool) {
+    if (!is_single()) return false;
+    refine(pool);
+    inner_.refresh(pool);
+    return true;
   }
 
   /// Makes the basis hold `directions`, along which a fresh product has found a zero to be wrong.
@@ -156,12 +168,33 @@ class Descent {
                                                       tuning::kShareOfTolerance * tol / residual));
   }
 
-  Basis first_basis(ThreadPool& pool, const Block* root, const Start& start) {
+  Basis first_basis(ThreadPool& pool, const Root* root, const Start& start) {
     const Vector& diagonal = problem_->covariance.diagonal();
-    if (root) return Basis::of_columns(*root, diagonal, true);
+    const bool may_be_single =
+        start.zeros.empty() && start.noise.minCoeff() * tuning::kLargestMagnification > 1;
+    if (root) return Basis::of_root(*root, diagonal, may_be_single);
     const Vector weights = diagonal.cwiseQuotient(start.noise.cwiseMax(tuning::kLeastStartNoise));
     return subspace_.open(pool, start.zeros, start.directions,
-                          problem_->block_width(static_cast<Index>(start.zeros.size())), weights);
+                          problem_->block_width(static_cast<Index>(start.zeros.size())), weights,
+                          may_be_single);
+  }
+
+  /// Whether the next steps need a basis in double, because some variable is too ill-conditioned, or because
+  /// the residuals, of which `residual` is one, near what floats resolve.
+  bool outgrows_floats(double residual) const {
+    const double error = at().float_error;
+    return error > tuning::kLargestFloatError ||
+           std::max(residual, loadings_residual()) < tuning::kResidualOverError * error;
+  }
+
+  /// The profile must be refreshed after this.
+  void refine(ThreadPool& pool) {
+    const Positions pinned = inner_.basis.unpin_all();
+    inner_.basis.convert(pool, Accuracy::exact);
+    if (!basis().is_exact()) subspace_.refine(pool, inner_.basis, at(), pinned);
+    for (const Index zero : pinned) inner_.basis.pin(pool, zero);
+    is_basis_new_ = true;
+    safeguard_.restart();
   }
 
   void move_to(ThreadPool& pool, const Vector& noise) {
@@ -175,7 +208,7 @@ class Descent {
 
   void settle(ThreadPool& pool, const Positions& pinned, Vector noise) {
     for (const Index zero : pinned) {
-      if (basis().variances()[zero] > kSmallestPivot && basis().free().cols > 0 &&
+      if (basis().variances()[zero] > kSmallestPivot && basis().free().cols() > 0 &&
           basis().pins() < problem_->k) {
         inner_.basis.pin(pool, zero);
       } else if (problem_->is_forced(zero)) {
@@ -204,7 +237,7 @@ class Descent {
     if (!mend_basis(pool)) {
       const bool is_bold = safeguard_.allows_bold_round();
       if (has_directions_) step_noise(pool, tol, is_bold);
-      grow(pool, is_bold && has_directions_);
+      grow(pool, is_bold && has_directions_, tol);
       has_directions_ = true;
       if (at().overshoot > tuning::kLargestDrift && needs_products()) {
         safeguard_.count_drift();
@@ -219,7 +252,6 @@ class Descent {
                        attainable(),
                        !std::exchange(is_basis_new_, false) && pinned == zeros()};
     safeguard_.judge(report);
-    if (safeguard_.is_circling()) inner_.allows_floats = false;
     if (pinned != zeros()) {
       residuals_ = {};
       report.loading_residual = {HUGE_VAL, HUGE_VAL};
@@ -230,7 +262,8 @@ class Descent {
 
   /// Rebuilds the basis if rounding has spoilt it or is about to. Returns whether it did.
   bool mend_basis(ThreadPool& pool) {
-    const bool needs_exact = subspace_.magnifies(at().weights.cwiseQuotient(at().own_share), zeros());
+    const bool needs_exact = (at().magnification > tuning::kLargestMagnification || !zeros().empty()) &&
+                             subspace_.magnifies(at().weights.cwiseQuotient(at().own_share), zeros());
     if (!needs_exact && !subspace_.is_spoilt() && !subspace_.is_too_coarse(at())) return false;
     rebuild(pool, needs_exact ? Accuracy::exact : subspace_.accuracy);
     return true;

@@ -12,20 +12,21 @@ namespace factorfit::detail {
 
 /// Whether these components span what a descent's do: the squared sines of the angles between their
 /// scores add up to little. Distinct optima are most of a factor apart.
-inline bool has_same_factors(ThreadPool& pool, const Descent& descent, Block factors, const Vector& noise) {
+inline bool has_same_factors(ThreadPool& pool, const Descent& descent, const Columns& components,
+                             const Vector& noise) {
   const Profile& at = descent.at();
   const Basis& basis = descent.basis();
   // With tiny noise, optima can differ by much at no angle to speak of.
   const auto change = (noise - at.noise).array() / ((noise + at.noise).array() + kLowestNoise);
   if (change.square().mean() > tuning::profile_search::kSameNoise) return false;
+  const ColumnStore factors = to_columns(pool, components, basis.accuracy());
   double apart = static_cast<double>(factors.cols());
   if (basis.pins() > 0) {
     const Block along_zeros = product(basis.inverse_corner(), rows_at(factors, basis.zeros()));
     times(pool, basis.pinned(), along_zeros, factors, Update::subtract);
     apart -= along_zeros.squaredNorm();
   }
-  Block cosines(at.active, factors.cols());
-  cross(pool, at.components().col_range(0, at.active), at.weights.data(), factors, cosines);
+  Block cosines = cross(pool, at.components().range(0, at.active), at.weights.data(), factors);
   kernel::scale_rows(cosines, Vector(at.eigen.values.head(at.active).cwiseInverse()).data(), cosines);
   return apart - cosines.squaredNorm() < tuning::profile_search::kSameFactors;
 }
@@ -41,18 +42,16 @@ struct Detours {
 inline Detours promising_detours(const Descent& descent) {
   using namespace tuning::profile_search;
   const Profile& at = descent.at();
-  const In all = at.components();
-  if (at.active == all.cols || at.eigen.values[at.active] <= 1) return {};
+  const Columns& all = at.components();
+  if (at.active == all.cols() || at.eigen.values[at.active] <= 1) return {};
   double weakest = HUGE_VAL, strongest = 0, of_noise[2] = {0, 0};
-  Vector ratios(all.rows);
   for (Index j = std::max<Index>(at.active - kWeakFactors, 0);
-       j < std::min(at.active + kNextDirections, all.cols); ++j) {
+       j < std::min(at.active + kNextDirections, all.cols()); ++j) {
     const bool is_held = j < at.active;
     const double value = at.eigen.values[j], sign = is_held ? 1 : -1;
     if (value <= 1) break;
-    for (Index i = 0; i < all.rows; ++i)
-      ratios[i] = std::max(1 + sign * all.row(i)[j] * all.row(i)[j] * at.weights[i] * (1 - 1 / value),
-                           kLeastNoiseRatio);
+    const Vector ratios = (1 + sign * (1 - 1 / value) * all.column(j).array().square() * at.weights.array())
+                              .max(double{kLeastNoiseRatio});
     const double with_noise = sign * sum_of_logs(ratios), worth = with_noise - std::log(value);
     if (is_held ? worth >= weakest : worth <= strongest) continue;
     (is_held ? weakest : strongest) = worth;
@@ -61,7 +60,7 @@ inline Detours promising_detours(const Descent& descent) {
   const double lead = 1 - strongest / weakest,
                error = kErrorOfComparison * std::pow(of_noise[0] + of_noise[1], 2);
   // What a zero's factor is worth does not show in the eigenvalues.
-  const double leverage = descent.basis().pins() > 0 ? 1 : at.leverage.maxCoeff();
+  const double leverage = descent.basis().pins() > 0 ? 1 : at.largest_leverage;
   return {lead < error + leverage, lead < error && error > kErrorForShortcut};
 }
 

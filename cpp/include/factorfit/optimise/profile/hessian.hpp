@@ -11,70 +11,44 @@ namespace factorfit::detail {
 /// takes x to the diagonal of Z (C o Z' diag(x) Z) Z', where C couples each factor to the later vectors.
 class Couplings {
  public:
-  /// `in_float` halves the cost, and loses about a float's rounding of the diagonal 1 that this is added to.
-  void prepare(ThreadPool& pool, const Profile& at, bool in_float) {
-    const In t = at.components();
+  void prepare(const Profile& at) {
     const Vector& values = at.eigen.values;
-    in_float_ = in_float;
-    rows_ = t.rows;
-    couplings_.setZero(t.cols, std::min(t.cols, round_up(at.active, in_float ? 8 : 4)));
-    for (Index l = 0; l < t.cols; ++l) {
+    couplings_.setZero(values.size(), at.active);
+    for (Index l = 0; l < values.size(); ++l) {
       for (Index j = 0; j < std::min(l + 1, at.active); ++j)
         couplings_(l, j) = l < at.active ? (l == j ? -1 : -2) / (values[j] * values[l])
                                          : 2 * (1 / values[j] - 1) /
                                                std::max(values[j] - values[l], tuning::kLeastEigenvalueGap);
     }
-    const Vector roots = at.weights.cwiseSqrt();
-    const auto fill = [&](auto z) {
-      for_panels(pool, t.rows, 4 * t.cols, [&](Index begin, Index end, int) {
-        FACTORFIT_KERNEL(scale_rows(t.row_range(begin, end), roots.data() + begin, z.row_range(begin, end)));
-      });
-    };
-    in_float ? fill(vectors<float>()) : fill(vectors<double>());
   }
 
-  void multiply(ThreadPool& pool, const Vector& x, Vector& image) {
-    in_float_ ? multiply_in<float>(pool, x, image) : multiply_in<double>(pool, x, image);
+  /// Where the profile has not rotated all of Y, the small matrices are turned in its place.
+  void multiply(ThreadPool& pool, const Basis& basis, const Profile& at, const Vector& x, Vector& image) {
+    const bool is_rotated = at.components().cols() == basis.free().cols();
+    const Columns all = is_rotated ? at.components() : basis.free(), t = at.components().range(0, at.active);
+    const Shape shape = is_rotated ? Shape::lower : Shape::full;
+    image = x.cwiseProduct(at.weights);
+    Block mixed = cross(pool, all, image.data(), t, shape);
+    if (!is_rotated) mixed = cross_product(at.eigen.vectors, mixed);
+    mixed.array() *= couplings_.array();
+    if (!is_rotated) mixed = product(at.eigen.vectors, mixed);
+    in_type(all.accuracy(), [&](auto zero) {
+      using T = decltype(zero);
+      const View<const T> factors = packed_factors<T>(pool, mixed);
+      each_panel(pool, all, all.cols() * t.cols(), [&](Index p, int thread) {
+        const View<T> product = scratch_like<T>(pool, thread, t.panel<T>(p), t.cols());
+        combine_panel<T>(all, p, factors, product, Update::assign, shape);
+        PanelVector<T> sums;
+        FACTORFIT_KERNEL(lane_sums<T>(product, t.panel<T>(p), nullptr, sums.data));
+        const Index top = all.panel_top(p), rows = all.panel_rows(p);
+        image.segment(top, rows) =
+            sums.head(rows).template cast<double>() * at.weights.segment(top, rows).array();
+      });
+    });
   }
 
  private:
-  template <class T>
-  View<T> vectors() {
-    // An odd number of vectors in a row spreads a column over the cache sets.
-    constexpr Index unit = 32 / sizeof(T);
-    return memory_.view<T>(rows_, couplings_.rows(), round_up(couplings_.rows(), unit) | unit);
-  }
-
-  template <class T>
-  void multiply_in(ThreadPool& pool, const Vector& x, Vector& image) {
-    const View<const T> z = vectors<T>();
-    const Index m = z.cols, q = couplings_.cols(), cost = (m - q / 2 + 4) * q * Index{sizeof(T)} / 8;
-    mixed_.resize(m, q);
-    const RowChunks chunks(z.rows, cost, 32, 256 * m * q);
-    sum_tasks(pool, chunks.count(), mixed_, [&](Index chunk, int thread, Out sum) {
-      const View<T> partial = pool.second_scratch<T>(thread, m, q);
-      std::fill_n(partial.data, m * partial.stride, T{0});
-      chunks.each_panel(chunk, [&](Index begin, Index end) {
-        const View<T> scaled = pool.scratch<T>(thread, end - begin, q);
-        FACTORFIT_KERNEL(scale_rows<T>(z.block(begin, 0, end - begin, q), x.data() + begin, scaled));
-        FACTORFIT_KERNEL(product<T>(transposed(z.row_range(begin, end)), scaled, partial, Update::add, true));
-      });
-      FACTORFIT_KERNEL(add_to_doubles<T>(partial, sum));
-    });
-    const View<T> coupled = pool.right_factor.view<T>(m, q);
-    coupled.eigen() = mixed_.cwiseProduct(couplings_).template cast<T>();
-    for_panels(pool, z.rows, cost, [&](Index begin, Index end, int thread) {
-      const View<T> product = pool.scratch<T>(thread, end - begin, q);
-      kernel::times_triangle<T>(z.row_range(begin, end), coupled, product, false);
-      FACTORFIT_KERNEL(
-          row_dots<T>(product, z.block(begin, 0, end - begin, q), nullptr, image.data() + begin));
-    });
-  }
-
-  bool in_float_ = false;
-  Index rows_ = 0;
-  Buffer memory_;
-  Block couplings_, mixed_;
+  Block couplings_;
 };
 
 }  // namespace factorfit::detail

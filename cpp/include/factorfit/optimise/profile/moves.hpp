@@ -75,7 +75,7 @@ class ProfileMoves {
       const Profile& at = descent.at();
       return search_.is_known(descent) ||
              (at.objective > best.at().objective &&
-              has_same_factors(pool_, best, Pruning::factors_of(descent.basis(), at), at.noise));
+              has_same_factors(pool_, best, Pruning::factors_of(pool_, descent.basis(), at), at.noise));
     });
   }
 

@@ -13,15 +13,16 @@ class Newton {
   /// `radius` bounds each x_i (1 - leverage_i), the change against the variance given the others.
   /// Aims to cut the preconditioned gradient by `forcing`, which is at most 0.1. If the basis will `follow`
   /// the noise, the curvature allows for that. Returns whether the step is a minimum inside the box.
-  bool solve(ThreadPool& pool, const Profile& at, double floor, double radius, double forcing, bool follow) {
-    prepare(pool, at, floor, radius, follow);
+  bool solve(ThreadPool& pool, const Basis& basis, const Profile& at, double floor, double radius,
+             double forcing, bool follow) {
+    prepare(at, floor, radius, follow);
     residual_ = -at.gradient;
     direction_ = residual_.cwiseProduct(preconditioner_);
     double rho = residual_.dot(direction_);
     const double target = rho * (tuning::kClosingCut * forcing) * (tuning::kClosingCut * forcing);
     int blocks = 0;
     for (int iteration = 0; iteration < tuning::kMostConjugateGradients && rho > target; ++iteration) {
-      couplings_.multiply(pool, direction_, image_);
+      couplings_.multiply(pool, basis, at, direction_, image_);
       image_ += diagonal_.cwiseProduct(direction_);
       const double curvature = direction_.dot(image_);
       const bool convex = curvature > tuning::kLeastCurvature * rho;
@@ -52,7 +53,7 @@ class Newton {
   Vector slack;
 
  private:
-  void prepare(ThreadPool& pool, const Profile& at, double floor, double radius, bool follow) {
+  void prepare(const Profile& at, double floor, double radius, bool follow) {
     const Index n = at.noise.size();
     for (Vector* const vector : {&slack, &preconditioner_, &diagonal_, &lower_, &upper_, &image_})
       vector->resize(n);
@@ -68,8 +69,7 @@ class Newton {
       if (follow) diagonal_[i] -= 2.0 * at.leverage[i] * std::clamp(at.outside[i], 0.0, slack[i]);
     }
     step.setZero(n);
-    // The curvature of a variable is its slack squared, which a float must not lose.
-    couplings_.prepare(pool, at, slack.minCoeff() > tuning::kLeastSlack);
+    couplings_.prepare(at);
   }
 
   /// How far the step can go before a variable leaves the box, and which one that is.

@@ -17,21 +17,19 @@ class NoiseDescent {
   void pose(const Problem& problem) {
     problem_ = &problem;
     radius_ = tuning::kFirstRadius;
-    allows_floats = true;
   }
 
   void start(ThreadPool& pool, const Vector& noise) {
     at.noise = noise.cwiseMax(problem_->floor).cwiseProduct(problem_->covariance.diagonal());
     for (const Index zero : basis.zeros()) at.noise[zero] = 0;
     released_.clear();
-    at.residual = 1;
     refresh(pool);
   }
 
   /// To be called when the basis has changed. It takes any step that was left waiting.
   void refresh(ThreadPool& pool) {
     if (std::exchange(is_waiting_, false)) std::swap(at.noise, trial_.noise);
-    at.evaluate(pool, basis, *problem_, allows_floats ? at.residual : 0);
+    at.evaluate(pool, basis, *problem_);
     may_use_fixed_point_ = true;
   }
 
@@ -54,7 +52,7 @@ class NoiseDescent {
     for (int attempt = 0; attempt < tuning::kMostNewtonAttempts; ++attempt) {
       const bool follow =
           may_wait && attempt == 0 && at.gradient.cwiseAbs().maxCoeff() < tuning::kTameGradient;
-      const bool inside = newton_.solve(pool, at, problem_->floor, radius_, forcing, follow);
+      const bool inside = newton_.solve(pool, basis, at, problem_->floor, radius_, forcing, follow);
       if (follow && inside && newton_.step.cwiseAbs().maxCoeff() < tuning::kTameStep &&
           zero_candidates().empty())
         return wait_with(newton_.step);
@@ -103,7 +101,6 @@ class NoiseDescent {
 
   Basis basis;
   Profile at;
-  bool allows_floats = true;
 
  private:
   /// While most variances are so far off that a quadratic model would mislead, sets each to what the
@@ -120,7 +117,7 @@ class NoiseDescent {
       curvature += held ? 0 : slack * slack;
     }
     if (squares > tuning::kFarFromQuadratic * curvature && may_wait &&
-        at.leverage.maxCoeff() < tuning::kHighLeverage)
+        at.largest_leverage < tuning::kHighLeverage)
       return wait_with(step);
     const double before = at.objective;
     const bool moved = squares > tuning::kFarFromQuadratic * curvature && try_step(pool, step, 1);
@@ -143,22 +140,11 @@ class NoiseDescent {
     return is_waiting_ = true;
   }
 
-  void evaluate_trial(ThreadPool& pool) {
-    trial_.float_error = at.float_error;
-    const double expected =
-        basis.is_exact() ? at.residual * std::min(1.0, at.residual / tuning::kLoosestForcing) : at.residual;
-    trial_.evaluate(pool, basis, *problem_, allows_floats ? expected : 0);
-  }
+  void evaluate_trial(ThreadPool& pool) { trial_.evaluate(pool, basis, *problem_); }
 
   bool try_step(ThreadPool& pool, const Vector& step, double length) {
     move(step, length);
     evaluate_trial(pool);
-    // The error of floats is only estimated, so they never have the last word against a step.
-    const bool is_close =
-        trial_.objective < at.objective + tuning::kExpectedOverError * std::max(at.rounding, trial_.rounding);
-    if (!is_trial_better() && is_close)
-      for (Profile* const profile : {&at, &trial_})
-        if (profile->is_single()) profile->evaluate(pool, basis, *problem_);
     const bool better = is_trial_better();
     if (better) std::swap(at, trial_);
     return better;
@@ -173,7 +159,7 @@ class NoiseDescent {
   /// The variables that the step takes to zero, by falling leverage.
   Positions zero_candidates() const {
     Positions found;
-    if (!problem_->allows_zeros() || at.active == 0) return found;
+    if (!problem_->allows_zeros() || at.largest_leverage < tuning::kLeverageOfZero) return found;
     for (Index i = 0; i < at.noise.size(); ++i) {
       if (at.leverage[i] < tuning::kLeverageOfZero || at.gradient[i] <= 0) continue;
       const bool headed = newton_.step[i] <= tuning::kLeastNewtonRatio - 1 + 1e-9 && !was_released(i);
@@ -225,11 +211,12 @@ class NoiseDescent {
   /// With a the regression of the others on a zero and u = Sigma^-1 a, twice the derivative at the zero
   /// is u'a - u'Su. Returns it over u'a, and u'a. The basis gives a lower bound on u'Su, exact for a root.
   std::pair<Vector, Vector> zero_gradients(ThreadPool& pool) const {
-    const Index count = basis.pins(), m = basis.free().cols;
-    Block regressions(basis.rows(), count), rotated(m, count), own(count, count);
+    const Index count = basis.pins(), m = basis.free().cols();
+    const ColumnStore regressions(basis.rows(), count, basis.accuracy());
     times(pool, basis.pinned(), basis.inverse_corner(), regressions);
-    cross(pool, at.components(), at.weights.data(), regressions, rotated);
-    cross(pool, regressions, at.weights.data(), regressions, own);
+    const Block rotated =
+        cross_product(at.eigen.vectors, cross(pool, basis.free(), at.weights.data(), regressions));
+    const Block own = cross(pool, regressions, at.weights.data(), regressions, Shape::lower);
     Vector gradients(count), curvatures = own.diagonal();
     for (Index slot = 0; slot < count; ++slot) {
       double variance = 0;

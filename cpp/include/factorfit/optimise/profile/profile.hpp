@@ -3,6 +3,7 @@
 #pragma once
 
 #include "../problem.hpp"
+#include "../tuning.hpp"
 #include "basis.hpp"
 
 namespace factorfit::detail {
@@ -16,33 +17,42 @@ namespace factorfit::detail {
 class Profile {
  public:
   /// Evaluates at `noise`, which is 0 for the zeros and the constant variables.
-  /// Floats do the work if the basis allows, and their error is small beside the `expected` residual.
-  void evaluate(ThreadPool& pool, const Basis& basis, const Problem& problem, double expected = 0) {
-    const bool single = basis.rows() > kPanel && expected > tuning::kExpectedOverError * float_error;
-    evaluate_in(pool, basis, problem, single ? Accuracy::single : Accuracy::exact);
-    if (single && !(residual > tuning::kResidualOverError * float_error))
-      evaluate_in(pool, basis, problem, Accuracy::exact);
+  void evaluate(ThreadPool& pool, const Basis& basis, const Problem& problem) {
+    const Columns y = basis.free();
+    invert_noise(noise, weights);
+    largest_weight = weights.maxCoeff();
+    eigen.compute(cross(pool, y, weights.data(), y, Shape::lower), &pool);
+    active = 0;
+    while (active < std::min(problem.k - basis.pins(), y.cols()) && eigen.values[active] > 1) ++active;
+    components_.resize(y.rows(), components_wanted(basis, problem), y.accuracy());
+    const double errors =
+        y.is_single() ? measure_rows<float>(pool, basis) : measure_rows<double>(pool, basis);
+    find_residual(problem.floor);
+    const auto leading = eigen.values.head(active).array();
+    // In float, the eigenvalues give the sum of the errors more closely than differences of squares do.
+    const double trace = y.is_single() && components_.cols() < y.cols()
+                             ? weights.dot(basis.variances()) - leading.sum()
+                             : errors;
+    objective = basis.pinned_objective() + (sum_of_logs(noise) + trace + (leading.log() + 1).sum()) / 2;
+    estimate_rounding(basis);
   }
 
-  bool is_single() const { return rounding != least_rounding; }
-
-  /// Y times all the eigenvectors: T, and the Ritz vectors after it.
-  In components() const { return components_; }
+  /// Y times the leading eigenvectors: T, and at least the rest of a block of Ritz vectors.
+  const Columns& components() const { return components_; }
 
   /// The loadings of the reduced problem, in canonical order, with zero columns up to `count`.
-  Block loadings(Index count) const {
-    Block result = Block::Zero(noise.size(), count);
-    const Vector lengths = (1 - eigen.values.head(active).array().inverse()).sqrt();
-    const Out filled = Out(result).col_range(0, std::min(active, count));
-    copy(components().col_range(0, filled.cols), filled);
-    scale_columns(filled, lengths);
+  Block loadings(ThreadPool& pool, Index count) const {
+    Block result(noise.size(), count);
+    const Index filled = std::min(active, count);
+    copy(pool, components_.range(0, filled), Out(result));
+    scale_columns(Out(result).col_range(0, filled), (1 - eigen.values.head(active).array().inverse()).sqrt());
     return result;
   }
 
   /// D^-1 times the first Ritz vectors: what a new basis needs to take over from this one.
   Block directions(ThreadPool& pool, Index count) const {
-    Block result(noise.size(), std::min(count, components_.cols()));
-    scale_rows(pool, components().col_range(0, result.cols()), weights.data(), result);
+    Block result = to_block(pool, components_.range(0, std::min(count, components_.cols())));
+    scale_rows(pool, result, weights.data(), result);
     return result;
   }
 
@@ -50,7 +60,8 @@ class Profile {
   /// or -1. Pinning it frees the eigenproblem of their huge eigenvalue.
   Index deepest_on_floor(const Problem& problem) const {
     Index deepest = -1;
-    for (Index i = 0; i < noise.size() && problem.allows_zeros(); ++i)
+    if (!problem.allows_zeros() || largest_weight < 1 / kLowestNoise) return deepest;
+    for (Index i = 0; i < noise.size(); ++i)
       if (noise[i] == kLowestNoise && gradient[i] > 0 &&
           leverage[i] > (deepest < 0 ? tuning::kLeastLeverageOnFloor : leverage[deepest]))
         deepest = i;
@@ -66,8 +77,11 @@ class Profile {
   double residual = 0;
   /// How far rounding may have moved `objective`, and how far it might have without floats.
   double rounding = 0, least_rounding = 0;
-  /// About how far floats would move `residual`.
+  /// About how far floats move `residual`, or would.
   double float_error = 0;
+  /// The most that a variable magnifies the rounding of its row: weight / own share.
+  double magnification = 0;
+  double largest_weight = 0, largest_leverage = 0;
   /// Twice the derivative in log d.
   Vector gradient;
   /// Each variable's squared share in the first q eigenvectors of D^-1/2 S D^-1/2.
@@ -80,70 +94,99 @@ class Profile {
   double overshoot = 0;
 
  private:
-  void evaluate_in(ThreadPool& pool, const Basis& basis, const Problem& problem, Accuracy accuracy) {
-    const In y = basis.free();
-    const Index k = problem.k;
-    const double floor = problem.floor;
-    invert_noise(noise, weights);
-    gram_.resize(y.cols, y.cols);
-    (accuracy == Accuracy::single ? lower_gram<float> : lower_gram<double>)(pool, y, weights.data(), gram_);
-    eigen.compute(gram_, &pool);
-    active = 0;
-    while (active < std::min(k - basis.pins(), y.cols) && eigen.values[active] > 1) ++active;
-    measure_rows(pool, basis, basis.may_round ? accuracy : Accuracy::exact);
-    residual = 0;
-    for (Index i = 0; i < y.rows; ++i)
-      if (std::abs(gradient[i]) > residual * own_share[i] && (noise[i] > floor || gradient[i] < 0))
-        residual = std::abs(gradient[i]) / own_share[i];
-    const auto leading = eigen.values.head(active).array();
-    objective =
-        basis.pinned_objective() + (sum_of_logs(noise) + errors_.sum() + (leading.log() + 1).sum()) / 2;
-    rounding = least_rounding =
-        8 * kEpsilon * (static_cast<double>(y.rows) + (active > 0 ? eigen.values[0] : 0));
-    // A root is not turned to its eigenvectors, so that the largest value blurs the least.
-    const double blur = active > 0 && basis.is_exact() ? eigen.values[0] / eigen.values[active - 1] / 8 : 0;
-    float_error = tuning::kFloatEpsilon * (std::sqrt(weights.maxCoeff()) + blur) / own_share.minCoeff();
-    if (accuracy == Accuracy::single)
-      rounding = tuning::kFloatEpsilon * (std::sqrt(weights.sum()) + blur * active);
+  /// The block, and a few rivals of the last factor. All are rotated where that is little more, or where
+  /// tiny noise would magnify the cancellation in a difference of squares.
+  Index components_wanted(const Basis& basis, const Problem& problem) const {
+    const Index all = basis.free().cols();
+    const Index wanted =
+        std::max(problem.block_width(basis.pins()), active + tuning::profile_search::kNextDirections);
+    const double limit =
+        basis.is_single() ? tuning::kLargestWeightOfFloatDifferences : tuning::kLargestWeightOfDifferences;
+    return 3 * wanted >= 2 * all || largest_weight > limit ? all : wanted;
   }
 
-  /// Each e is a sum of squares and what the basis leaves, so that tiny noise magnifies no cancellation.
-  void measure_rows(ThreadPool& pool, const Basis& basis, Accuracy accuracy) {
-    const In y = basis.free();
-    const Index n = y.rows, width = std::min(y.cols, round_up(active, 4)), first_rest = active / 4 * 4;
-    powers_.setZero(3, y.cols);
-    for (Index j = 0; j < y.cols; ++j) {
-      powers_(0, j) = j < active ? 1 / eigen.values[j] : 0;
-      powers_(1, j) = powers_(0, j) * (1 - powers_(0, j));
-      powers_(2, j) = j >= active;
-    }
-    components_.resize(n, y.cols);
-    for (Vector* const vector : {&gradient, &leverage, &own_share, &outside, &errors_}) vector->resize(n);
-    Vector overshoots = Vector::Zero(n);
-    const PanelProduct rotate(pool, eigen.vectors, n, accuracy);
-    for_panels(pool, n, (y.cols + 12) * y.cols, [&](Index begin, Index end, int thread) {
-      const Out all = Out(components_).row_range(begin, end);
-      const In t = all.col_range(0, width), rest = all.col_range(first_rest, y.cols),
-               rows = y.row_range(begin, end);
-      rotate(thread, rows, all);
-      kernel::row_dots(t, t, leverage.data() + begin, In(powers_).at(0, 0));
-      kernel::row_dots(t, t, own_share.data() + begin, In(powers_).at(1, 0));
-      kernel::row_dots(rest, rest, errors_.data() + begin, In(powers_).at(2, first_rest));
-      kernel::row_dots(rows, rows, outside.data() + begin);
-      for (Index i = begin; i < end; ++i) {
-        overshoots[i] = (outside[i] - basis.variances()[i] - tuning::kRoundingOfVariance) * weights[i];
-        outside[i] = basis.unexplained(i, outside[i]) * weights[i];
-        leverage[i] *= weights[i];
-        own_share[i] = std::max(1 - own_share[i] * weights[i], kEpsilon);
-        errors_[i] = errors_[i] * weights[i] + outside[i];
-        gradient[i] = noise[i] > 0 ? 1 - leverage[i] - errors_[i] : 0;
-      }
+  /// Rotates the basis, and works out what belongs to each variable. Returns the sum of the errors e.
+  template <class T>
+  double measure_rows(ThreadPool& pool, const Basis& basis) {
+    const Columns y = basis.free();
+    const bool has_all = components_.cols() == y.cols();
+    const Vector inverses = eigen.values.head(active).cwiseInverse();
+    const VectorOf<T> to_leverage = inverses.cast<T>(),
+                      to_shared = (inverses - inverses.cwiseAbs2()).cast<T>();
+    for (Vector* const vector : {&gradient, &leverage, &own_share, &outside}) vector->resize(y.rows());
+    Block summaries(y.panels(), 5);
+    const View<const T> turn = packed_factors<T>(pool, In(eigen.vectors).col_range(0, components_.cols()));
+    each_panel(pool, y, (y.cols() + 12) * components_.cols() + 200, [&](Index p, int) {
+      const View<T> rotated = components_.panel<T>(p), t = rotated.row_range(0, active);
+      combine_panel<T>(y, p, turn, rotated);
+      const Index top = y.panel_top(p), rows = y.panel_rows(p);
+      const auto squares = [&](View<const T> part, const T* factors, double* out) {
+        PanelVector<T> sums;
+        FACTORFIT_KERNEL(lane_sums<T>(part, part, factors, sums.data));
+        FACTORFIT_KERNEL(convert<T, double>(View<T>(sums.data, 1, rows, 0), Out(out, 1, rows, 0)));
+      };
+      PanelVector<double> explained, errors;
+      squares(t, to_leverage.data(), leverage.data() + top);
+      squares(t, to_shared.data(), own_share.data() + top);
+      squares(y.panel<T>(p), nullptr, explained.data);
+      squares(has_all ? rotated.row_range(active, rotated.rows) : t, nullptr, errors.data);
+      if (!has_all) errors.head(rows) = explained.head(rows) - errors.head(rows);
+      for (Index i = 0; i < rows; ++i) outside[top + i] = basis.unexplained(top + i, explained.data[i]);
+
+      const auto part = [&](auto& vector) { return vector.segment(top, rows).array(); };
+      const auto w = part(weights);
+      part(outside) *= w;
+      part(leverage) *= w;
+      part(own_share) = (1 - part(own_share) * w).max(kEpsilon);
+      errors.head(rows) = errors.head(rows) * w + part(outside);
+      // The first term is 1, or 0 for a variable outside the reduced problem.
+      part(gradient) = part(noise) * w - part(leverage) - errors.head(rows);
+      const double magnifies = (w / part(own_share)).maxCoeff();
+      summaries.row(p) << errors.head(rows).sum(), part(leverage).maxCoeff(), magnifies,
+          ((explained.head(rows) - part(basis.variances()) - tuning::kRoundingOfVariance) * w).maxCoeff(),
+          has_all && magnifies > tuning::kLargestWeightOfFloatDifferences
+              ? magnification_of_squares(top, top + rows)
+              : magnifies;
     });
-    overshoot = overshoots.maxCoeff();
+    largest_leverage = summaries.col(1).maxCoeff();
+    magnification = summaries.col(2).maxCoeff();
+    overshoot = summaries.col(3).maxCoeff();
+    float_error = tuning::kFloatEpsilon * summaries.col(4).maxCoeff();
+    return summaries.col(0).sum();
   }
 
-  Block gram_, powers_, components_;
-  Vector errors_;
+  /// Where the basis holds a variable, its error is a sum of squares, and rounding only grows with the root
+  /// of the weight.
+  double magnification_of_squares(Index begin, Index end) const {
+    double largest = 0;
+    for (Index i = begin; i < end; ++i)
+      if (weights[i] > largest * own_share[i])
+        largest = std::max(
+            largest, (outside[i] == 0 ? tuning::kRoundingsInSquares * std::sqrt(weights[i]) : weights[i]) /
+                         own_share[i]);
+    return largest;
+  }
+
+  void find_residual(double floor) {
+    double largest = 0;
+    for (Index i = 0; i < noise.size(); ++i)
+      if (std::abs(gradient[i]) > largest * own_share[i] && (noise[i] > floor || gradient[i] < 0))
+        largest = std::abs(gradient[i]) / own_share[i];
+    residual = largest;
+  }
+
+  void estimate_rounding(const Basis& basis) {
+    const double top = active > 0 ? eigen.values[0] : 0, rows = static_cast<double>(basis.rows());
+    rounding = least_rounding = 8 * kEpsilon * (rows + top);
+    // A root is not turned to its eigenvectors, so that the largest value blurs the least.
+    const double blur = active > 0 && basis.is_exact() ? top / eigen.values[active - 1] / 8 : 0;
+    float_error += tuning::kFloatEpsilon * blur;
+    if (basis.is_single())
+      rounding =
+          tuning::kFloatEpsilon * (eigen.values.head(active).norm() / 2 + std::sqrt(rows) + blur * active);
+  }
+
+  ColumnStore components_;
 };
 
 }  // namespace factorfit::detail

@@ -15,7 +15,7 @@ class Pruning {
   /// Leaves `problem.k` of the factors of `from`. Its zeros compete with the other factors.
   Pruning(ThreadPool& pool, const Problem& problem, const Basis& basis, const Profile& from)
       : pool_(pool),
-        factors_(factors_of(basis, from)),
+        factors_(factors_of(pool, basis, from)),
         basis_(Basis::of_columns(factors_, problem.covariance.diagonal())) {
     const double small =
         (from.noise.array() > 0).select(from.noise, 1).minCoeff() * tuning::kNoiseOfCompetingZero;
@@ -29,8 +29,7 @@ class Pruning {
     }
     Problem rest = problem;
     rest.k = std::max(problem.k, factors_.cols());
-    at_.float_error = trial_.float_error = from.float_error;
-    at_.evaluate(pool, basis_, rest, tuning::kResidualOfPruning);
+    at_.evaluate(pool, basis_, rest);
     while (rest.k > problem.k) {
       const bool is_full = at_.active + basis_.pins() == rest.k--;
       if (is_full) drop_one(rest);
@@ -42,24 +41,25 @@ class Pruning {
   }
 
   /// The components of a model, with those of its zeros first.
-  static Block factors_of(const Basis& basis, const Profile& at) {
-    Block factors(basis.rows(), basis.pins() + at.active);
-    copy(basis.pinned(), factors);
-    copy(at.components().col_range(0, at.active), Out(factors).col_range(basis.pins(), factors.cols()));
+  static ColumnStore factors_of(ThreadPool& pool, const Basis& basis, const Profile& at) {
+    ColumnStore factors(basis.rows(), basis.pins() + at.active, basis.accuracy());
+    copy(pool, basis.pinned(), factors.range(0, basis.pins()));
+    copy(pool, at.components().range(0, at.active), factors.range(basis.pins(), factors.cols()));
     return factors;
   }
 
-  Block factors() const { return factors_of(basis_, at_); }
+  ColumnStore factors() const { return factors_of(pool_, basis_, at_); }
 
   /// It is 0 for the zeros that stay.
   Vector noise;
 
  private:
-  In active() const { return at_.components().col_range(0, at_.active); }
+  Columns active() const { return at_.components().range(0, at_.active); }
   Vector inverse_values() const { return at_.eigen.values.head(at_.active).cwiseInverse(); }
 
   void drop_one(const Problem& rest) {
-    Block directions = candidates(), ratios;
+    Block directions = candidates();
+    ColumnStore ratios;
     for (Index turn = 0; turn < tuning::kInverseIterations; ++turn) relax(directions);
     Vector rises = predict(directions, ratios);
     const Vector from = at_.noise;
@@ -68,8 +68,8 @@ class Pruning {
     double to_beat = HUGE_VAL;
     for (Index j, tried = 0; tried < tuning::kMostPruningTrials && rises.minCoeff(&j) < to_beat; ++tried) {
       trial_.noise =
-          (from.array() > 0).select(from.cwiseProduct(ratios.col(j)).cwiseMin(1).cwiseMax(rest.floor), 0);
-      trial_.evaluate(pool_, basis_, rest, tuning::kResidualOfPruning);
+          (from.array() > 0).select(from.cwiseProduct(ratios.column(j)).cwiseMin(1).cwiseMax(rest.floor), 0);
+      trial_.evaluate(pool_, basis_, rest);
       if (tried == 0 || trial_.objective < at_.objective) std::swap(at_, trial_);
       to_beat = at_.objective - before - tuning::kLeastPruningSaving * std::abs(at_.objective - before);
       // Candidates often relax to one direction.
@@ -90,7 +90,7 @@ class Pruning {
     for (Index j = 0, i; j < each; ++j, leverage[i] = -1) {
       directions(q - 1 - j, j) = 1;
       leverage.maxCoeff(&i);
-      for (Index l = 0; l < q; ++l) directions(l, each + j) = active().row(i)[l] / at_.eigen.values[l];
+      for (Index l = 0; l < q; ++l) directions(l, each + j) = active()(i, l) / at_.eigen.values[l];
     }
     normalise(directions);
     return directions;
@@ -99,56 +99,67 @@ class Pruning {
   /// One step of inverse iteration, toward the weakest factor for the noise that each direction would leave.
   void relax(Block& directions) const {
     const Index q = directions.rows(), count = directions.cols();
-    Block sums(q + 1, count);
-    sum_panels(
-        pool_, basis_.rows(), (2 * q + 20) * count, sums, [&](Index begin, Index end, int thread, Out sum) {
-          const In rows = active().row_range(begin, end);
-          const Out loadings = pool_.scratch<double>(thread, rows.rows, count);
-          kernel::times(rows, directions, loadings);
-          for (Index i = begin; i < end; ++i) {
-            const double slack = std::max(1 - at_.leverage[i], at_.own_share[i]), weight = at_.weights[i];
-            for (Index j = 0; j < count; j += 2) {
-              Eigen::Map<Eigen::Array2d> loading(loadings.row(i - begin) + j), value(sum.row(q) + j);
-              const Eigen::Array2d share = weight * loading.square(), kept = share / (slack + share);
-              value += slack * kept;
-              loading *= weight * kept;
-            }
-          }
-          kernel::cross(rows, loadings, sum.row_range(0, q), Update::add);
-        });
+    const Columns factors = active();
+    const Vector slacks = (1 - at_.leverage.array()).max(at_.own_share.array());
+    Block sums(q + 1, round_up(count, 4));
+    in_type(factors.accuracy(), [&](auto zero) {
+      using T = decltype(zero);
+      const View<const T> packed = packed_factors<T>(pool_, directions);
+      sum_over_panels(pool_, factors, (2 * q + 40) * count, sums, [&](Index p, int thread, Out sum) {
+        const View<T> loadings = scratch_like<T>(pool_, thread, factors.panel<T>(p), count);
+        combine_panel<T>(factors, p, packed, loadings);
+        const Index rows = factors.panel_rows(p);
+        PanelVector<T> slack(slacks.data(), factors, p), weight(at_.weights.data(), factors, p), kept;
+        for (Index j = 0; j < count; ++j) {
+          auto loading = lanes(loadings.row(j), rows);
+          const auto share = weight.head(rows) * loading.square();
+          kept.head(rows) = share / (slack.head(rows) + share);
+          sum.row(q)[j] += (slack.head(rows) * kept.head(rows)).sum();
+          loading *= weight.head(rows) * kept.head(rows);
+        }
+        FACTORFIT_KERNEL(add_dots<T>(factors.panel<T>(p), loadings, sum, false, factors.after<T>(p)));
+      });
+    });
     scale_columns(directions, sums.row(q).transpose());
-    directions += sums.topRows(q);
+    directions += sums.topLeftCorner(q, count);
     kernel::scale_rows(directions, inverse_values().data(), directions);
     normalise(directions);
   }
 
   /// Without direction u, a variable keeps `room` = 1 - leverage, and its noise grows by a ratio x. Twice
   /// the objective rises by log(u' values^-1 u) + sum room log x.
-  Vector predict(const Block& directions, Block& ratios) const {
+  Vector predict(const Block& directions, ColumnStore& ratios) const {
     const Index count = directions.cols();
     Block both(directions.rows(), 2 * count), costs(1, count);
-    ratios.resize(basis_.rows(), count);
     const Out duals = Out(both).col_range(count, 2 * count);
     copy(directions, both);
     kernel::scale_rows(directions, inverse_values().data(), duals);
     const Vector inverse = cross_product(directions, duals).diagonal().cwiseMax(1e-300);
     scale_columns(duals, inverse.cwiseSqrt().cwiseInverse());
-    sum_panels(pool_, ratios.rows(), both.size() + 60 * count, costs,
-               [&](Index begin, Index end, int thread, Out sum) {
-                 const Out images = pool_.scratch<double>(thread, end - begin, 2 * count);
-                 kernel::times(active().row_range(begin, end), both, images);
-                 for (Index i = begin; i < end; ++i) {
-                   const double slack = std::max(1 - at_.leverage[i], kEpsilon), weight = at_.weights[i];
-                   for (Index j = 0; j < count; j += 2) {
-                     const Eigen::Map<Eigen::Array2d> loading(images.row(i - begin) + j),
-                         dual(images.row(i - begin) + count + j);
-                     const Eigen::Array2d room = slack + weight * dual.square(),
-                                          ratio = (slack + weight * loading.square()) / room;
-                     Eigen::Map<Eigen::Array2d>(&ratios(i, j)) = ratio;
-                     Eigen::Map<Eigen::Array2d>(sum.row(0) + j) += room * ratio.log();
-                   }
-                 }
-               });
+    const Columns factors = active();
+    const Vector slacks = (1 - at_.leverage.array()).max(kEpsilon);
+    ratios.resize(factors.rows(), count, factors.accuracy());
+    in_type(factors.accuracy(), [&](auto zero) {
+      using T = decltype(zero);
+      const View<const T> packed = packed_factors<T>(pool_, both);
+      sum_over_panels(pool_, factors, both.size() + 200 * count, costs, [&](Index p, int thread, Out sum) {
+        const View<T> images = scratch_like<T>(pool_, thread, factors.panel<T>(p), 2 * count);
+        combine_panel<T>(factors, p, packed, images);
+        const Index rows = factors.panel_rows(p);
+        PanelVector<T> slack(slacks.data(), factors, p), weight(at_.weights.data(), factors, p), room;
+        PanelVector<float> logs;
+        for (Index j = 0; j < count; ++j) {
+          auto ratio = lanes(ratios.panel<T>(p).row(j), rows);
+          room.head(rows) =
+              slack.head(rows) + weight.head(rows) * lanes(images.row(count + j), rows).square();
+          ratio =
+              (slack.head(rows) + weight.head(rows) * lanes(images.row(j), rows).square()) / room.head(rows);
+          logs.head(rows) = ratio.template cast<float>();
+          logs.head(rows) = logs.head(rows).log();
+          sum.row(0)[j] += (room.head(rows) * logs.head(rows).template cast<T>()).sum();
+        }
+      });
+    });
     Vector rises(count);
     for (Index j = 0; j < count; ++j)
       rises[j] =
@@ -157,7 +168,7 @@ class Pruning {
   }
 
   ThreadPool& pool_;
-  Block factors_;
+  ColumnStore factors_;
   Basis basis_;
   Profile at_, trial_;
 };

@@ -7,8 +7,9 @@
 #include "../../data/operators/cholesky.hpp"
 #include "../../data/operators/float_copy.hpp"
 #include "../../data/operators/formed.hpp"
+#include "../../data/operators/mostly_constant.hpp"
 #include "../problem.hpp"
-#include "tuning.hpp"
+#include "basis.hpp"
 
 namespace factorfit::detail {
 
@@ -26,8 +27,8 @@ inline double round_cost(Index n, Index width, Index k) {
   return 2 * newton_cost(n, width + 2 * std::min<Index>(width, 16), k);
 }
 
-/// How a fit reaches S: by products with the input, by products with S formed once, or through an exact
-/// root. The choice counts operations, for a descent of the usual length.
+/// How a fit reaches S: by products with the input or a copy of it, by products with S formed once, or
+/// through an exact root. The choice counts operations, for a descent of the usual length.
 class Route {
  public:
   Route(ThreadPool& pool, const Covariance& input, Index k, bool accelerated)
@@ -35,32 +36,26 @@ class Route {
     const Index n = input.size(), width = accelerated ? block_width_for(k) : round_up(k, 4);
     const double columns =
         static_cast<double>(width) * (accelerated ? tuning::kUsualRounds : tuning::kUsualPaperSteps);
-    const double square = static_cast<double>(n) * static_cast<double>(n);
     const double direct =
         columns * input.product_cost() * (accelerated ? tuning::kSingleDataRate : tuning::kExactDataRate);
-    const double formed = columns * square * (accelerated ? tuning::kSingleMatrixRate : 1);
+    const double stored =
+        columns * static_cast<double>(n * n) * (accelerated ? tuning::kSingleMatrixRate : 1);
     const double forming = input.is_stored() ? 0 : input.forming_cost();
     // Forming must not take more memory than the data do.
-    const bool forms = !input.is_stored() && input.root_width() >= n && forming + formed < direct;
-    const double subspace =
-        (forms ? forming + formed : direct) + tuning::kUsualRounds * round_cost(n, width, k);
+    const bool may_form = !input.is_stored() && input.root_width() >= n;
+    const double formed = may_form ? forming + stored : direct;
+    const double dense = std::min(direct, formed);
 
-    const Index rows = input.root_width();
-    const bool wide = rows > 0 && rows < n && n > tuning::kFewVariables;
-    const bool small = n <= width + tuning::kFewVariables ||
-                       static_cast<double>(n) <= tuning::kFewVariablesPerFactor * static_cast<double>(k) ||
-                       forming + tuning::kUsualNewtonSteps * newton_cost(n, n, k) < subspace;
-    const bool thin = wide && tuning::kUsualNewtonSteps * newton_cost(n, rows, k) < subspace &&
-                      (rows <= tuning::kBlocksInSubspace * width || n * rows <= tuning::kLargestRoot);
-    if (small || thin) {
+    if (root_pays(k, width, forming, dense + tuning::kUsualRounds * round_cost(n, width, k))) {
       take_root(pool);
       return;
     }
-    if (forms) {
+    if (accelerated && copy_sparse(pool, dense / columns)) return;
+    if (formed < direct) {
       form(pool);
     } else if (accelerated && FloatCopyCovariance::suits(input)) {
-      wrapper_ = std::make_unique<FloatCopyCovariance>(input);
-      covariance_ = wrapper_.get();
+      copy_ = std::make_unique<FloatCopyCovariance>(pool, input);
+      covariance_ = copy_.get();
     }
     if (covariance_->is_stored() &&
         n <= (input.is_gram() ? tuning::kLargestClassicStart : tuning::kLargestChecked))
@@ -77,16 +72,16 @@ class Route {
     exact_ = true;
     if (input_.root_width() > 0 && input_.root_width() < input_.size() &&
         input_.size() > tuning::kFewVariables) {
-      root_ = input_.root(pool);
+      root_ = Root(pool, input_.root(pool));
       ++products;
       return;
     }
     if (!covariance_->is_stored()) form(pool);
-    root_ = factorise(pool, true);
+    root_ = Root(pool, to_columns(pool, factorise(pool, true), Accuracy::exact));
   }
 
   const Covariance& covariance() const { return *covariance_; }
-  const Block* root() const { return exact_ ? &root_ : nullptr; }
+  const Root* root() const { return exact_ ? &root_ : nullptr; }
 
   /// A float matrix that is singular has eigenvalues of about -1e-7. Those only matter to noise as small.
   void check_noise(const Vector& noise) const {
@@ -107,6 +102,30 @@ class Route {
   Index products = 0;
 
  private:
+  /// Whether Newton steps on a root cost less than a `subspace`.
+  bool root_pays(Index k, Index width, double forming, double subspace) const {
+    const Index n = input_.size(), rows = input_.root_width();
+    if (n <= width + tuning::kFewVariables ||
+        static_cast<double>(n) <= tuning::kFewVariablesPerFactor * static_cast<double>(k))
+      return true;
+    if (forming + tuning::kUsualNewtonSteps * newton_cost(n, n, k) < subspace) return true;
+    return rows > 0 && rows < n && tuning::kUsualStepsOnData * newton_cost(n, rows, k) < subspace &&
+           (rows <= tuning::kBlocksInSubspace * width || n * rows <= tuning::kLargestRoot);
+  }
+
+  /// Takes a sparse copy of dense data, if a column of a product would then cost less than `dense`.
+  bool copy_sparse(ThreadPool& pool, double dense) {
+    const auto guess = MostlyConstantCovariance::guess(input_);
+    if (!guess ||
+        tuning::kSparseRate * SparseData::product_cost(guess->entries, input_.root_width(), input_.size()) >=
+            dense)
+      return false;
+    copy_ = MostlyConstantCovariance::of(pool, input_, guess->common,
+                                         std::min(FloatCopyCovariance::bytes(input_), kLargestCopy));
+    if (copy_) covariance_ = copy_.get();
+    return copy_ != nullptr;
+  }
+
   Block factorise(ThreadPool& pool, bool for_start) {
     CholeskyRoot cholesky = cholesky_root(pool, *covariance_, for_start);
     partial_variances_ = std::move(cholesky.partial_variances);
@@ -115,16 +134,17 @@ class Route {
   }
 
   void form(ThreadPool& pool) {
-    wrapper_ = std::make_unique<FormedCovariance>(pool, input_);
-    covariance_ = wrapper_.get();
+    covariance_ = &formed_.emplace(pool, input_);
     ++products;
   }
 
   const Covariance& input_;
   const Covariance* covariance_;
-  std::unique_ptr<Covariance> wrapper_;
+  /// A problem may still refer to the copy when S is formed for a last resort.
+  std::unique_ptr<Covariance> copy_;
+  std::optional<FormedCovariance> formed_;
   bool exact_ = false, is_approximate_ = false;
-  Block root_;
+  Root root_;
   Vector partial_variances_;
 };
 

@@ -32,8 +32,6 @@ class Safeguard {
   bool allows_bold_round() const { return !is_recovering() && !is_circling_; }
   /// Whether the objective is still above where it stood before an overshoot.
   bool is_recovering() const { return objective_to_regain_.has_value(); }
-  /// Whether the last round overshot by less than rounding, which only shows in the residuals.
-  bool is_circling() const { return is_circling_; }
   /// Whether rounding has spoilt the basis too often for more rounds to help.
   bool has_broken_down() const { return drifts_ >= tuning::kMostDrifts; }
   bool is_stalled() const { return idle_rounds_ >= tuning::kMostIdleRounds || has_broken_down(); }
@@ -76,6 +74,7 @@ class Safeguard {
 
  private:
   std::optional<double> objective_to_regain_;
+  /// Whether the last round overshot by less than rounding, which only shows in the residuals.
   bool is_circling_ = false;
   double least_residual_ = HUGE_VAL;
   int idle_rounds_ = 0, drifts_ = 0;

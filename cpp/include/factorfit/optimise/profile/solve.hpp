@@ -76,7 +76,8 @@ inline Estimate certify(ThreadPool& pool, const Problem& problem, Descent& desce
     products += certificate.products;
     // Single-precision products leave errors in the basis, and so does a zero that it held only nearly.
     const bool inexact = repairs > 0 || descent.is_single() || !descent.zeros().empty();
-    if (inexact && certificate.residual > problem.tol) descent.rebuild(pool);
+    if (inexact && certificate.residual > problem.tol && (repairs > 0 || !descent.correct_images(pool)))
+      descent.rebuild(pool);
     if (certificate.escapes.cols() > 0) descent.learn(pool, certificate.escapes);
     descent.distrust_residuals();
     reason = StopReason::converged;

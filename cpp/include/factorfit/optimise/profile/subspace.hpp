@@ -29,20 +29,23 @@ class Subspace {
 
   /// A new basis that holds the zeros' unit vectors and `directions`, filled up to `width` with random ones.
   Basis open(ThreadPool& pool, const Positions& zeros, In directions, Index width, const Vector& weights,
-             bool needs_rows = false) {
+             bool may_be_single, bool needs_rows = false) {
     const Index pins = static_cast<Index>(zeros.size()), count = pins + std::max(width, directions.cols);
     coordinates_ = Coordinates(*covariance_, coordinates_.are_rows() || needs_rows);
     Basis basis(covariance_->diagonal(), coordinates_.size());
     if (coordinates_.are_rows()) basis.resolution = tuning::kResolutionOfRows;
-    basis.reserve(2 * count + std::min(count, tuning::kWidestEdge));
+    basis.reserve(pool, count);
     write_units(basis.y(0, pins), zeros);
-    copy(directions, basis.y(pins, pins + directions.cols));
-    const Out filler = basis.y(pins + directions.cols, count);
-    random_.fill_signed(filler);
-    scale_rows(pool, filler, Vector(weights.cwiseSqrt()).data(), filler);
+    if (directions.cols > 0) copy(pool, directions, basis.y(pins, pins + directions.cols));
+    write_random(pool, basis.y(pins + directions.cols, count), weights);
     if (magnifies(weights, zeros)) accuracy = Accuracy::exact;
     take_directions(pool, basis, count);
-    recompute_rows(basis, ill_conditioned_variables(weights, zeros));
+    recompute_rows(pool, basis, ill_conditioned_variables(weights, zeros));
+    // Random directions are far from orthogonal, so they are made so in double whatever follows.
+    const bool is_single =
+        may_be_single && accuracy == Accuracy::single && basis.rows() > tuning::kFewestForFloats;
+    basis.convert(pool, is_single ? Accuracy::single : Accuracy::exact,
+                  2 * count + std::min(count, tuning::kWidestEdge));
     rounds_ = 0;
     usual_length_ = 0;
     return basis;
@@ -58,13 +61,15 @@ class Subspace {
     const Layout layout =
         lay_out(basis, at, problem.block_width(basis.pins()), static_cast<Index>(units.size()) + probes);
     const Steps steps = step_lengths(at, layout, momentum);
-    const Block kept = kept_beside_block(basis, at, layout);
+    const Block turn = turn_to_ritz_vectors(basis, at, layout);
     const Block carried = momentum && remembers(basis) ? carried_steps(at, layout, steps) : Block();
 
-    basis.reserve(layout.end());
-    write_ritz_vectors(pool, basis, at, layout, kept, steps, weights, units);
+    basis.reserve(pool, layout.end());
+    write_ritz_vectors(pool, basis, at, layout, turn);
+    write_targets(pool, basis, layout, steps, weights, units);
+    write_steps(pool, basis, layout, turn, steps, carried);
     // Before the product, so that the errors of old columns of Y are never carried into new ones.
-    project(pool, basis, layout, write_steps(pool, basis, at, layout, kept, steps, carried));
+    project(pool, basis, layout);
     basis.set_size(layout.size());
     coordinates_.fill_image(pool, basis, layout.size(), layout.end(), accuracy);
     ++products;
@@ -76,17 +81,33 @@ class Subspace {
     has_failed_ = whitening_.cols() < layout.strong;
     length_ = absorb(pool, *covariance_, coordinates_, basis, layout.added(), accuracy);
     if (is_near_rounding) clean_images(pool, basis, layout.size());
-    recompute_rows(basis, ill_conditioned_variables(weights.cwiseQuotient(at.own_share), basis.zeros()));
+    if (!basis.is_single())
+      recompute_rows(pool, basis,
+                     ill_conditioned_variables(weights.cwiseQuotient(at.own_share), basis.zeros()));
     last_ = layout;
     last_zeros_ = basis.zeros();
     if (++rounds_ <= tuning::kRoundsOfUsualLength) usual_length_ = std::max(usual_length_, length_);
     return residual_;
   }
 
+  /// Takes the rounding of earlier rounds out of a basis in double, whose `zeros` have been unpinned: the
+  /// block's images are computed anew, exactly. After that, the errors of single-precision products shrink
+  /// with the steps.
+  void refine(ThreadPool& pool, Basis& basis, const Profile& at, const Positions& zeros) {
+    const Index size = basis.size();
+    const Index block = last_.block() > 0 && last_zeros_ == zeros ? last_.pins + last_.block() : size;
+    coordinates_.fill_image(pool, basis, 0, block, Accuracy::exact);
+    ++products;
+    const Block gram =
+        cross(pool, basis.v(0, size), nullptr, coordinates_.dual(basis, 0, size), Shape::lower);
+    has_failed_ |= whiten_in_order(pool, basis, 0, gram).cols() < size;
+    recompute_rows(pool, basis, ill_conditioned_variables(at.weights.cwiseQuotient(at.own_share), zeros));
+  }
+
   /// Adds given directions, at one product.
   void add(ThreadPool& pool, Basis& basis, In directions) {
-    basis.reserve(basis.size() + directions.cols);
-    copy(directions, basis.y(basis.size(), basis.size() + directions.cols));
+    basis.reserve(pool, basis.size() + directions.cols);
+    copy(pool, directions, basis.y(basis.size(), basis.size() + directions.cols));
     take_directions(pool, basis, directions.cols);
   }
 
@@ -103,7 +124,7 @@ class Subspace {
   /// Whether a basis in the space of the rows would keep digits that this one loses, because the others leave
   /// little of some variable. Tiny noise alone is no such sign: it may be on its way to zero.
   bool is_too_coarse(const Profile& at) const {
-    return !coordinates_.are_rows() && covariance_->data() &&
+    return !coordinates_.are_rows() && covariance_->data() && at.largest_weight > tuning::kLargestPrecision &&
            at.weights.cwiseProduct(at.own_share).maxCoeff() > tuning::kLargestPrecision;
   }
 
@@ -137,9 +158,18 @@ class Subspace {
     Vector length, momentum, over_value;
   };
 
-  static void write_units(Out block, const Positions& variables) {
-    block.eigen().setZero();
-    for (Index j = 0; j < block.cols; ++j) block.row(variables[j])[j] = 1;
+  static void write_units(const Columns& block, const Positions& variables) {
+    block.set_zero();
+    for (Index j = 0; j < block.cols(); ++j) block.set(variables[j], j, 1);
+  }
+
+  void write_random(ThreadPool& pool, const Columns& block, const Vector& weights) {
+    for (Index p = 0; p < block.panels(); ++p) {
+      const Out rows = pool.scratch<double>(0, block.panel_rows(p), block.cols());
+      random_.fill_signed(rows);
+      FACTORFIT_KERNEL(convert_transposed<double, double>(rows, block.panel<double>(p)));
+    }
+    scale(pool, Vector(weights.cwiseSqrt()).data(), block, nullptr, block);
   }
 
   Positions ill_conditioned_variables(const Vector& magnifications, Positions zeros) const {
@@ -150,9 +180,11 @@ class Subspace {
   }
 
   /// In the space of the rows V is exact, so single rows of Y can be made exact at little cost.
-  void recompute_rows(Basis& basis, const Positions& variables) const {
+  void recompute_rows(ThreadPool& pool, Basis& basis, const Positions& variables) const {
     if (variables.empty() || !coordinates_.are_rows()) return;
-    const Block rows = product(covariance_->data()->root_rows(variables), basis.v(0, basis.size()));
+    const ColumnStore data(coordinates_.size(), static_cast<Index>(variables.size()), Accuracy::exact);
+    covariance_->data()->copy_rows_to(variables, data);
+    const Block rows = cross(pool, data, nullptr, basis.v(0, basis.size()));
     for (Index j = 0; j < rows.rows(); ++j) basis.correct_row(variables[j], In(rows).row(j));
   }
 
@@ -162,7 +194,7 @@ class Subspace {
     last_ = {};
     has_failed_ = false;
     if (count == 0) return;
-    copy(coordinates_.lift(pool, basis.y(size, size + count), accuracy), basis.v(size, size + count));
+    coordinates_.lift(pool, basis.y(size, size + count), basis.v(size, size + count), accuracy);
     // Whitening would magnify the rounding of Y, so it comes first where it can.
     const bool whitens_first = coordinates_.are_rows();
     if (!whitens_first) coordinates_.fill_image(pool, basis, size, size + count, accuracy);
@@ -176,6 +208,7 @@ class Subspace {
   static Positions wanted_units(const Profile& at, const Problem& problem) {
     const Index at_floor = at.deepest_on_floor(problem);
     Positions units;
+    if (at.largest_leverage <= tuning::kHighLeverage && at_floor < 0) return units;
     for (Index i = 0; i < at.leverage.size(); ++i)
       if (at.leverage[i] > tuning::kHighLeverage || i == at_floor) units.push_back(i);
     return units;
@@ -192,7 +225,7 @@ class Subspace {
   }
 
   static Layout lay_out(const Basis& basis, const Profile& at, Index width, Index units) {
-    const Index m = basis.free().cols, block = std::min(width, m);
+    const Index m = basis.free().cols(), block = std::min(width, m);
     const auto values = at.eigen.values.head(block).array();
     const Index clear =
         block > 0
@@ -218,14 +251,21 @@ class Subspace {
 
   bool remembers(const Basis& basis) const { return last_.block() > 0 && last_zeros_ == basis.zeros(); }
 
-  /// What stays of the Ritz vectors past the block, as combinations of them: the last round's edge.
-  Block kept_beside_block(const Basis& basis, const Profile& at, const Layout& layout) const {
-    const Index rest = basis.free().cols - layout.block(), known = remembers(basis) ? last_.edge : 0;
+  /// What takes the free columns to those that stay: the block of Ritz vectors, and what the last round's
+  /// edge adds to them.
+  Block turn_to_ritz_vectors(const Basis& basis, const Profile& at, const Layout& layout) const {
+    const Index rest = basis.free().cols() - layout.block(), known = remembers(basis) ? last_.edge : 0;
     Block span = Block::Zero(known + layout.kept, rest);
     copy(In(at.eigen.vectors).block(last_.strong, layout.block(), known, rest), span);
     // The next Ritz vectors fill any room that is left.
     for (Index j = 0; j < layout.kept; ++j) span(known + j, j) = 1;
-    return transpose(orthonormal_rows(std::move(span), layout.kept));
+    const In vectors = at.eigen.vectors;
+    Block turn(vectors.rows, layout.block() + layout.kept);
+    copy(vectors.col_range(0, layout.block()), turn);
+    kernel::times(vectors.col_range(layout.block(), vectors.cols),
+                  transpose(orthonormal_rows(std::move(span), layout.kept)),
+                  Out(turn).col_range(layout.block(), turn.cols()));
+    return turn;
   }
 
   /// Takes the last steps of the strong vectors to the momentum of the present ones.
@@ -235,80 +275,61 @@ class Subspace {
     return carried;
   }
 
-  /// Turns Y into the Ritz vectors that stay, and puts past them the directions to step toward.
+  /// Turns Y. The profile has the block's part of that already.
   static void write_ritz_vectors(ThreadPool& pool, Basis& basis, const Profile& at, const Layout& layout,
-                                 In kept, const Steps& steps, const Vector& weights, const Positions& units) {
-    const Out y = basis.y(0, layout.end());
-    for_panels(pool, y.rows, kept.rows * kept.cols + 12 * layout.block(), [&](Index begin, Index end, int) {
-      const In ritz = at.components().row_range(begin, end);
-      const Out rows = y.row_range(begin, end);
-      copy(ritz.col_range(0, layout.block()), rows.col_range(layout.pins, layout.size()));
-      kernel::times(ritz.col_range(layout.block(), ritz.cols), kept,
-                    rows.col_range(layout.pins + layout.block(), layout.size()));
-      FACTORFIT_KERNEL(scale_both_ways(ritz.col_range(layout.strong, layout.block()), weights.data() + begin,
-                                       steps.over_value.data() + layout.strong,
-                                       rows.col_range(layout.edge_steps(), layout.strong_steps())));
-      FACTORFIT_KERNEL(scale_both_ways(ritz.col_range(0, layout.strong), weights.data() + begin,
-                                       steps.over_value.data(),
-                                       rows.col_range(layout.strong_steps(), layout.end())));
-    });
-    const Index probes = layout.units - static_cast<Index>(units.size());
-    write_units(y.col_range(layout.size(), layout.edge_steps() - probes), units);
-    scale_rows(pool, y.col_range(0, probes), weights.data(),
-               y.col_range(layout.edge_steps() - probes, layout.edge_steps()));
+                                 In turn) {
+    const Index past_block = layout.pins + layout.block();
+    transform(pool, basis.free(), turn.col_range(layout.block(), turn.cols),
+              basis.y(past_block, layout.size()));
+    copy(pool, at.components().range(0, layout.block()), basis.y(layout.pins, past_block));
   }
 
-  /// Turns V likewise, and puts the steps past it. Returns their inner products with the basis.
-  Block write_steps(ThreadPool& pool, Basis& basis, const Profile& at, const Layout& layout, In kept,
-                    const Steps& steps, In carried) {
-    const In vectors = at.eigen.vectors;
-    const Index m = vectors.rows, block = layout.block(), count = layout.end() - layout.size();
-    Block turn(m, block + layout.kept), overlap(layout.size(), count);
-    copy(vectors.col_range(0, block), turn);
-    kernel::times(vectors.col_range(block, m), kept, Out(turn).col_range(block, turn.cols()));
-    const In targets = coordinates_.lift(pool, basis.y(layout.size(), layout.end()), accuracy);
-    const In rotation = aligned(pool, turn, targets.rows), dual = coordinates_.dual(basis, 0, layout.size());
-    const Vector back = -steps.length;
-    const Index cost = m * rotation.cols + carried.rows * carried.cols + layout.size() * count;
-    sum_panels(pool, targets.rows, cost, overlap, [&](Index begin, Index end, int thread, Out sum) {
-      const Out v = basis.v(0, layout.end()).row_range(begin, end);
-      const Out ritz = pool.scratch<double>(thread, v.rows, rotation.cols);
-      const Out step = pool.second_scratch<double>(thread, v.rows, count);
-      const Out of_strong = step.col_range(layout.added(), count);
-      kernel::times(v.col_range(layout.pins, layout.pins + m), rotation, ritz);
-      copy(targets.row_range(begin, end), step);
-      if (carried.rows > 0)
-        kernel::times(v.col_range(last_.strong_steps(), last_.end()), carried, of_strong, Update::add);
-      FACTORFIT_KERNEL(add_scaled_columns(ritz.col_range(0, layout.strong), back.data(), of_strong));
-      FACTORFIT_KERNEL(add_scaled_columns(ritz.col_range(layout.strong, block), back.data() + layout.strong,
-                                          step.col_range(layout.units, layout.added())));
-      copy(ritz, v.col_range(layout.pins, layout.size()));
-      copy(step, v.col_range(layout.size(), layout.end()));
-      kernel::cross(dual.row_range(begin, end), step, sum, Update::add);
-    });
-    return overlap;
+  /// Puts past the basis in Y the directions to step toward.
+  static void write_targets(ThreadPool& pool, Basis& basis, const Layout& layout, const Steps& steps,
+                            const Vector& weights, const Positions& units) {
+    const Index first_probe = layout.size() + static_cast<Index>(units.size()),
+                first_edge = layout.pins + layout.strong;
+    write_units(basis.y(layout.size(), first_probe), units);
+    scale(pool, weights.data(), basis.y(0, layout.edge_steps() - first_probe), nullptr,
+          basis.y(first_probe, layout.edge_steps()));
+    scale(pool, weights.data(), basis.y(first_edge, first_edge + layout.edge),
+          steps.over_value.data() + layout.strong, basis.y(layout.edge_steps(), layout.strong_steps()));
+    scale(pool, weights.data(), basis.y(layout.pins, first_edge), steps.over_value.data(),
+          basis.y(layout.strong_steps(), layout.end()));
   }
 
-  /// The strong vectors take their steps before the added columns are projected, so that the basis will
-  /// hold each unit vector exactly.
-  void project(ThreadPool& pool, Basis& basis, const Layout& layout, Block overlap) const {
-    const Out all = basis.v(0, layout.end());
-    // One pass would leave the basis's own errors, times the overlap.
+  /// Turns V, and puts past it the steps from the Ritz vectors to their targets.
+  void write_steps(ThreadPool& pool, Basis& basis, const Layout& layout, In turn, const Steps& steps,
+                   In carried) const {
+    // The last steps and the old columns lie where the new steps go.
+    const ColumnStore momentum(coordinates_.size(), carried.rows > 0 ? layout.strong : 0, basis.accuracy());
+    if (momentum.cols() > 0) times(pool, basis.v(last_.strong_steps(), last_.end()), carried, momentum);
+    transform(pool, basis.v(layout.pins, basis.size()), turn, basis.v(layout.pins, layout.size()));
+    coordinates_.lift(pool, basis.y(layout.size(), layout.end()), basis.v(layout.size(), layout.end()),
+                      accuracy);
+    const Index first_edge = layout.pins + layout.strong;
+    const Columns of_strong = basis.v(layout.strong_steps(), layout.end());
+    scale(pool, nullptr, basis.v(first_edge, first_edge + layout.edge), steps.length.data() + layout.strong,
+          basis.v(layout.edge_steps(), layout.strong_steps()), Update::subtract);
+    scale(pool, nullptr, basis.v(layout.pins, first_edge), steps.length.data(), of_strong, Update::subtract);
+    add_to(pool, momentum, of_strong);
+  }
+
+  /// Takes the basis out of the steps. The strong vectors take theirs before the added columns are
+  /// projected, so that the basis will hold each unit vector exactly.
+  void project(ThreadPool& pool, Basis& basis, const Layout& layout) const {
+    const Columns old = basis.v(0, layout.size()), dual = coordinates_.dual(basis, 0, layout.size());
+    const Columns steps = basis.v(layout.size(), layout.end()),
+                  of_strong = steps.range(layout.added(), steps.cols());
+    Block overlap = cross(pool, dual, nullptr, steps);
     if (overlap.size() > 0 && overlap.cwiseAbs().maxCoeff() > tuning::kLargestOverlap) {
-      const Out steps = all.col_range(layout.size(), layout.end());
-      times(pool, all.col_range(0, layout.size()), overlap, steps, Update::subtract);
-      cross(pool, coordinates_.dual(basis, 0, layout.size()), nullptr, steps, overlap);
+      times(pool, old, overlap, steps, Update::subtract);
+      overlap = cross(pool, dual, nullptr, steps);
     }
-    const In right = aligned(pool, overlap, all.rows);
-    for_panels(pool, all.rows, overlap.size(), [&](Index begin, Index end, int) {
-      const Out v = all.row_range(begin, end), of_strong = v.col_range(layout.strong_steps(), layout.end());
-      const In old = v.col_range(0, layout.size());
-      kernel::times(old, right.col_range(layout.added(), right.cols), of_strong, Update::subtract);
-      FACTORFIT_KERNEL(
-          add_to_doubles<double>(of_strong, v.col_range(layout.pins, layout.pins + layout.strong)));
-      kernel::times(old, right.col_range(0, layout.added()),
-                    v.col_range(layout.size(), layout.strong_steps()), Update::subtract);
-    });
+    times(pool, old, In(overlap).col_range(layout.added(), steps.cols()), of_strong, Update::subtract);
+    add_to(pool, of_strong, old.range(layout.pins, layout.pins + layout.strong));
+    times(pool, old, In(overlap).col_range(0, layout.added()), steps.range(0, layout.added()),
+          Update::subtract);
   }
 
   /// Moves the strong columns of Y along. Up to the lengths of the factors and of the steps, the image of
@@ -319,44 +340,33 @@ class Subspace {
     for (Index j = 0; j < std::min(at.active, layout.block()); ++j)
       squares[(j + layout.edge) % layout.block()] =
           (1 - 1 / at.eigen.values[j]) / (steps.length[j] * steps.length[j]);
-    Vector largest = Vector::Zero(basis.rows());
-    for_panels(pool, basis.rows(), 12 * layout.block(), [&](Index begin, Index end, int) {
-      const Out y = basis.y(0, layout.end()).row_range(begin, end);
-      largest[begin] = FACTORFIT_KERNEL(largest_square(y.col_range(layout.edge_steps(), layout.end()),
-                                                       weights.data() + begin, squares.data()));
-      FACTORFIT_KERNEL(add_to_doubles<double>(y.col_range(layout.strong_steps(), layout.end()),
-                                              y.col_range(layout.pins, layout.pins + layout.strong)));
-    });
-    return std::sqrt(largest.maxCoeff());
+    add_to(pool, basis.y(layout.strong_steps(), layout.end()),
+           basis.y(layout.pins, layout.pins + layout.strong));
+    return std::sqrt(
+        largest_square(pool, weights.data(), basis.y(layout.edge_steps(), layout.end()), squares));
   }
 
   /// The steps Z are orthogonal to the basis, so the strong columns now have the Gram matrix I + Z'SZ. In
   /// that form, the errors of single-precision products shrink with the steps, but any others pile up.
   Block whiten_strong(ThreadPool& pool, Basis& basis, const Layout& layout) const {
-    Block gram(layout.strong, layout.strong);
-    if (layout.strong == 0) return gram;
-    const auto fill_gram = [&](Index first) {
-      const In v = basis.v(first, first + layout.strong),
-               dual = coordinates_.dual(basis, first, first + layout.strong);
-      sum_panels(pool, v.rows, gram.size() * 2 / 3, gram, [&](Index begin, Index end, int, Out sum) {
-        kernel::add_lower_cross(dual.row_range(begin, end), v.row_range(begin, end), sum);
-      });
+    if (layout.strong == 0) return {};
+    const auto gram_from = [&](Index first) {
+      return cross(pool, coordinates_.dual(basis, first, first + layout.strong), nullptr,
+                   basis.v(first, first + layout.strong), Shape::lower);
     };
     const bool by_steps = accuracy == Accuracy::single && !coordinates_.are_rows();
-    fill_gram(by_steps ? layout.strong_steps() : layout.pins);
+    Block gram = gram_from(by_steps ? layout.strong_steps() : layout.pins);
     if (by_steps) gram.diagonal().array() += 1;
     // Long steps leave errors that a second pass has to remove.
     const bool long_steps = gram.diagonal().maxCoeff() > tuning::kLongestSquaredStep;
     Block whitening = whiten_in_order(pool, basis, layout.pins, gram);
     if (!long_steps || whitening.size() == 0) return whitening;
-    fill_gram(layout.pins);
-    return whiten_in_order(pool, basis, layout.pins, gram).size() > 0 ? whitening : Block();
+    return whiten_in_order(pool, basis, layout.pins, gram_from(layout.pins)).size() > 0 ? whitening : Block();
   }
 
   /// Takes from the columns of Y after `first` what only rounding has put along the earlier ones.
   static void clean_images(ThreadPool& pool, Basis& basis, Index first) {
-    Block overlap(first, basis.size() - first);
-    cross(pool, basis.v(0, first), nullptr, basis.y(first, basis.size()), overlap);
+    const Block overlap = cross(pool, basis.v(0, first), nullptr, basis.y(first, basis.size()));
     times(pool, basis.y(0, first), overlap, basis.y(first, basis.size()), Update::subtract);
   }
 

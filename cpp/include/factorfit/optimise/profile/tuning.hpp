@@ -17,6 +17,10 @@ constexpr double kUsualRounds = 16, kUsualNewtonSteps = 10, kUsualPaperSteps = 2
 /// What a multiply-add costs beside one of the kernels at their best. The default solver's are in float,
 /// and data must be standardised as they are read.
 constexpr double kSingleDataRate = 1.1, kExactDataRate = 1.8, kSingleMatrixRate = 0.7;
+/// The same for sparse data, whose cost is counted for exact products.
+constexpr double kSparseRate = 2;
+/// Newton steps on a root of wide data, with those of the search.
+constexpr double kUsualStepsOnData = 15;
 /// A subspace would be most of the space if there are no more variables than this beyond the block, or
 /// than this many for each factor.
 constexpr Index kFewVariables = 48;
@@ -120,6 +124,8 @@ constexpr double kNegligibleResidual = 1e-5, kNegligibleMove = 1e-4;
 constexpr double kStrongRatio = 3;
 /// The edge takes three columns for each of its vectors, and the work on a basis grows with its square.
 constexpr Index kWidestEdge = 16;
+/// A basis that must grow takes this many more columns, for the unit vectors that tend to follow.
+constexpr Index kSpareColumns = 4;
 /// The heavy ball assumes a relative gap of at least this, which keeps its momentum below 0.57.
 constexpr double kLeastRelativeGap = 0.02;
 /// Ritz values are divided by, and those of a singular S may be 0.
@@ -129,7 +135,7 @@ constexpr double kLeastRitzValue = 1e-8;
 constexpr double kSwellingInSingle = 20, kSwellingInExact = 200;
 constexpr Index kRoundsOfUsualLength = 2, kRoundsBeforeSwelling = 4;
 /// Half products read the data twice. That costs where a block is narrower than this, and the data have at
-/// least these rows and do not fit the cache.
+/// least these rows.
 constexpr Index kNarrowBlock = 32, kManyRows = 400;
 
 // ---- Rounding (profile.hpp, subspace.hpp, whitening.hpp, basis.hpp)
@@ -143,8 +149,20 @@ constexpr Index kVariablesPerIllConditioned = 8;
 constexpr double kLargestPrecision = 1e4;
 /// Below this many multiply-adds for each variable, a product gains too little from floats.
 constexpr double kCheapProduct = 200;
-/// Floats serve while the residual is expected to be this many times their error, and is this many in fact.
-constexpr double kExpectedOverError = 30, kResidualOverError = 3;
+/// With no more variables than this, the eigenproblem is most of a step, and floats gain nothing.
+constexpr Index kFewestForFloats = 96;
+/// The basis stays in float while the residuals are this many times its error, and that error is too small
+/// to mislead the choice of zeros.
+constexpr double kResidualOverError = 3, kLargestFloatError = 1e-3;
+/// What floats leave unexplained of a variable that the basis holds, and the least variance that they can
+/// pin.
+constexpr double kResolutionOfFloats = 2e-6, kLeastPivotOfFloats = 1e-3;
+/// The error of a sum of squares over that of its root, with room for the rounding of several rotations.
+constexpr double kRoundingsInSquares = 3;
+/// Up to this weight, a variable's error may be a difference of squares: it keeps 12 digits, or 5 in float.
+constexpr double kLargestWeightOfDifferences = 1e3, kLargestWeightOfFloatDifferences = 100;
+/// A basis in float is orthonormal to about this. Whitening with more than this growth is done twice.
+constexpr double kOverlapInSingle = 2e-6, kLargestGrowthOfFloats = 30;
 /// Below this residual, the rounding of a new column shakes the Ritz vectors more than they still move.
 constexpr double kResidualOfRounding = 3e-3;
 /// What rounding may leave unexplained of a variable that the basis holds, in each space.
@@ -171,8 +189,6 @@ constexpr double kIndefiniteLength = 1e-3, kIndefiniteRayleigh = 1e-5;
 
 /// A zero competes as a variable with this share of the least noise.
 constexpr double kNoiseOfCompetingZero = 0.1;
-/// Pruning only ranks factors, which floats do as well as they would a descent with this residual.
-constexpr double kResidualOfPruning = 0.1;
 /// Candidates of each kind, the steps of inverse iteration on them, and how many get their true cost.
 constexpr Index kPruningCandidates = 4, kInverseIterations = 2, kMostPruningTrials = 3;
 /// The next candidate must promise to save this share. One whose rise is this near the last is the same.

@@ -54,24 +54,19 @@ inline Whitening whiten(ThreadPool& pool, const Covariance& covariance, Block gr
 /// In the space of the rows, it can leave the images for the caller to fill.
 inline double absorb(ThreadPool& pool, const Covariance& covariance, const Coordinates& coordinates,
                      Basis& basis, Index count, Accuracy accuracy, bool with_images = true) {
-  const bool single = accuracy == Accuracy::single && !coordinates.are_rows();
+  const bool single = basis.is_single() || (accuracy == Accuracy::single && !coordinates.are_rows());
   const double rounding = single ? tuning::kFloatEpsilon : kEpsilon;
   const Index size = basis.size();
-  const Index images = with_images ? basis.rows() : 0;
   double longest = 0;
   for (int pass = 0; pass < 2 && count > 0; ++pass) {
-    const Out w = basis.v(size, size + count), image = basis.y(size, size + count).row_range(0, images);
-    const In dual = coordinates.dual(basis, 0, size + count);
-    Block inner(size + count + 1, count);
-    sum_panels(pool, w.rows, (size + count) * count, inner, [&](Index begin, Index end, int, Out sum) {
-      kernel::cross(dual.row_range(begin, end), w.row_range(begin, end), sum.row_range(0, size + count),
-                    Update::add);
-      FACTORFIT_KERNEL(add_column_squares(w.row_range(begin, end), sum.row(size + count)));
-    });
+    const Columns w = basis.v(size, size + count), image = basis.y(size, size + count);
+    const Block inner = cross(pool, coordinates.dual(basis, 0, size + count), nullptr, w);
     const In overlap = In(inner).row_range(0, size);
-    Block gram = inner.middleRows(size, count);
+    Block gram = inner.bottomRows(count);
     gram = (gram + transpose(gram)) / 2;
-    const Vector before = gram.diagonal(), lengths = inner.row(size + count).transpose();
+    const Vector before = gram.diagonal();
+    const Vector lengths =
+        coordinates.are_rows() ? before : cross(pool, w, nullptr, w, Shape::lower).diagonal();
     const Block shared = cross_product(overlap, overlap);
     gram -= shared;
     const bool projected =
@@ -79,15 +74,17 @@ inline double absorb(ThreadPool& pool, const Covariance& covariance, const Coord
     const Whitening whitening =
         whiten(pool, covariance, gram, before, lengths, rounding, pass == 0 && projected);
     const Block whitened_overlap = product(overlap, whitening.matrix);
-    transform(pool, w, whitening.matrix);
-    transform(pool, image, whitening.matrix);
     count = whitening.matrix.cols();
-    if (whitened_overlap.size() > 0 &&
-        whitened_overlap.cwiseAbs().maxCoeff() > tuning::kRoundingsInLength * rounding) {
-      times(pool, basis.v(0, size), whitened_overlap, w.col_range(0, count), Update::subtract);
-      times(pool, basis.y(0, size).row_range(0, images), whitened_overlap, image.col_range(0, count),
-            Update::subtract);
-    }
+    const bool overlaps =
+        whitened_overlap.size() > 0 &&
+        whitened_overlap.cwiseAbs().maxCoeff() >
+            (basis.is_single() ? tuning::kOverlapInSingle : tuning::kRoundingsInLength * rounding);
+    const auto orthonormalise = [&](const Columns& old, const Columns& added) {
+      transform(pool, added, whitening.matrix, added.range(0, count));
+      if (overlaps) times(pool, old, whitened_overlap, added.range(0, count), Update::subtract);
+    };
+    orthonormalise(basis.v(0, size), w);
+    if (with_images) orthonormalise(basis.y(0, size), image);
     if (pass == 0) longest = whitening.longest;
     // The whitening has magnified the rounding of a single-precision product, which would stay in the basis
     // for good.
@@ -96,7 +93,8 @@ inline double absorb(ThreadPool& pool, const Covariance& covariance, const Coord
       coordinates.fill_image(pool, basis, size, size + count, accuracy);
       if (!coordinates.are_rows()) continue;
     }
-    if (whitening.growth < tuning::kLargestGrowth) break;
+    if (whitening.growth < (basis.is_single() ? tuning::kLargestGrowthOfFloats : tuning::kLargestGrowth))
+      break;
   }
   basis.set_size(size + count);
   return longest;
@@ -114,14 +112,8 @@ inline Block whiten_in_order(ThreadPool& pool, Basis& basis, Index first, In gra
                   In(inverse).block(i + 1, i, count - i - 1, count - i), row, Update::subtract);
     row.eigen() *= 1 / root(i, i);
   }
-  const In right = aligned(pool, inverse, basis.rows());
-  for (const Out block : {basis.y(first, first + count), basis.v(first, first + count)}) {
-    for_panels(pool, block.rows, count * (count + 12) / 2, [&](Index begin, Index end, int thread) {
-      const Out result = pool.scratch<double>(thread, end - begin, count);
-      kernel::times_triangle<double>(block.row_range(begin, end), right, result, true);
-      copy(result, block.row_range(begin, end));
-    });
-  }
+  for (const Columns& columns : {basis.y(first, first + count), basis.v(first, first + count)})
+    transform(pool, columns, inverse, columns, Shape::upper);
   return inverse;
 }
 

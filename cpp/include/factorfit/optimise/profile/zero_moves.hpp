@@ -13,10 +13,9 @@ class ZeroMoves {
     if (!from.basis().is_exact()) directions_ = from.at().directions(pool, problem.block_width());
     // The next direction counts too, for variables that share much with each other and little with the rest.
     const Profile& at = from.at();
-    const In all = at.components();
-    if (at.active == all.cols || at.eigen.values[at.active] <= 1) return;
-    for (Index i = 0; i < all.rows; ++i)
-      leverage_[i] += std::pow(all.row(i)[at.active], 2) * at.weights[i] / at.eigen.values[at.active];
+    const Columns& all = at.components();
+    if (at.active == all.cols() || at.eigen.values[at.active] <= 1) return;
+    leverage_ += all.column(at.active).cwiseAbs2().cwiseProduct(at.weights) / at.eigen.values[at.active];
   }
 
   /// The variables worth moving to or from zero: the zeros, then the others by falling leverage.
