@@ -9,9 +9,9 @@ from functools import partial
 from importlib import metadata
 from pathlib import Path
 
-from comparison import figures, gaps, held_out, inputs, public, report
+from comparison import blas, figures, gaps, held_out, inputs, public, report
 from comparison.growth import Point, measure_growth
-from comparison.runner import ALL_SOLVERS, Run, run_input
+from comparison.runner import ALL_SOLVERS, R_SOLVERS, Run, run_input, worker_environment
 
 from factorfit._ground import _core
 
@@ -19,7 +19,7 @@ PARTS = ("speed", "gaps", "held-out")
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def describe_setting(threads: int) -> str:
+def describe_setting(threads: int, solvers: list[str]) -> str:
     cpuinfo = Path("/proc/cpuinfo")
     models = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
     installed = {package.name: package.version for package in metadata.distributions()}
@@ -28,12 +28,15 @@ def describe_setting(threads: int) -> str:
     ]
     processor = models[0] if models else platform.machine()
     machine = f"{threads} threads on {processor} ({_core.kernel_path()} kernels)"
-    return f"This run had {machine}, with {', '.join(versions)}."
+    sides = ["Python", "R"] if set(solvers) & set(R_SOLVERS) else ["Python"]
+    libraries = [f"{side}'s BLAS was {blas.of_side(side, worker_environment(threads))}." for side in sides]
+    return " ".join([f"This run had {machine}, with {', '.join(versions)}.", *libraries])
 
 
 def measure(options: argparse.Namespace) -> dict:
     real = list(inputs.real_inputs()) or inputs.shipped_inputs()
     solvers = list(dict.fromkeys(["factorfit", *options.solvers]))
+    setting = describe_setting(options.threads, solvers)
     runs = []
     for given in [*real, *inputs.generated_inputs()]:
         if re.search(options.only, given.name):
@@ -46,7 +49,7 @@ def measure(options: argparse.Namespace) -> dict:
                 runs.append(asdict(run))
     growth = [asdict(point) for point in measure_growth(options.threads, options.limit)]
     return {
-        "setting": describe_setting(options.threads),
+        "setting": setting,
         "limit": options.limit,
         "runs": runs,
         "growth": growth,

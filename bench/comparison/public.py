@@ -13,9 +13,9 @@ ABSENT = "FACTORFIT_DATA names no folder of public data (see docs/data.md), so g
 def best_known() -> dict[tuple[str, str], dict[int, float]]:
     """For each name and kind of input that is present, the lowest objective known at each k."""
     cases: dict[tuple[str, str], dict[int, float]] = {}
-    table = FOLDER / "optima.csv"
-    for row in csv.DictReader(table.read_text().splitlines() if table.is_file() else []):
-        cases.setdefault((row["name"], row["kind"]), {})[int(row["k"])] = float(row["objective"])
+    for table in (FOLDER / "optima.csv", FOLDER / "optima_more.csv"):
+        for row in csv.DictReader(table.read_text().splitlines() if table.is_file() else []):
+            cases.setdefault((row["name"], row["kind"]), {})[int(row["k"])] = float(row["objective"])
     return {case: optima for case, optima in cases.items() if path_of(*case).is_file()}
 
 

@@ -4,9 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from .floor import PRODUCTS
 from .inputs import MANY_FACTORS
 from .runner import ALL_SOLVERS, LONG_LIMIT, TYPICAL_K, Run
 from .summary import SAME, Case, cases_of, geometric_mean, losses, ratios_to_the_quicker, speed_ratios
+from .worker import EQUAL_ACCURACY
 
 TITLES = {"large": "Large real data", "published": "Published matrices", "generated": "Generated input"}
 
@@ -17,8 +19,10 @@ FEW, MANY = range(MANY_FACTORS[0]), range(MANY_FACTORS[0], 1000)
 RATIOS = [
     ("large", FEW, "factorfit", "scikit-learn", SCIKIT_LEARN),
     ("large", FEW, "one descent", "scikit-learn", SCIKIT_LEARN),
+    ("large", FEW, EQUAL_ACCURACY, "scikit-learn", SCIKIT_LEARN),
     ("large", MANY, "factorfit", "scikit-learn", SCIKIT_LEARN),
     ("large", MANY, "one descent", "scikit-learn", SCIKIT_LEARN),
+    ("large", MANY, EQUAL_ACCURACY, "scikit-learn", SCIKIT_LEARN),
     ("large", FEW, "factorfit", "fad", ("fad",)),
     ("large", FEW, "factorfit", "one thread", ("one thread",)),
     ("large", MANY, "factorfit", "one thread", ("one thread",)),
@@ -38,8 +42,11 @@ search found. R's solvers hold each uniqueness above 0.005, which costs them whe
 A run may take {limit:g} s, or {long:g} s for factorfit, scikit-learn and fad on large real data. There, fad
 and any others get only k = {typical}. A data set with more than 3k rows is also fitted with k = 50 and 100,
 for which no optimum is on record, so a gap of zero there only says that no peer did better.
-"one descent" is factorfit with `n_starts=1`. The ratios to scikit-learn
+"one descent" is factorfit with `n_starts=1`. "equal accuracy" is the same with the least `max_iter` that
+reaches scikit-learn's objective, or the default fit where one descent does not. The ratios to scikit-learn
 take, for each case, whichever thread count is quicker for it.
+A fit's floor is one read of the data and {products} products with k columns, at the rate of a large float32
+product in numpy. Every peer has an optimised BLAS, which the script checks. factorfit's solver uses none.
 factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Accuracy against time](figures/accuracy.png)
@@ -52,8 +59,12 @@ A point is absent where it ran out of time.
 
 
 def page(runs: list[Run], setting: str, limit: float) -> str:
-    parts = [INTRODUCTION.format(setting=setting, limit=limit, typical=TYPICAL_K, long=limit * LONG_LIMIT)]
-    parts += ["## Speed\n", _ratios(runs)]
+    parts = [
+        INTRODUCTION.format(
+            setting=setting, limit=limit, typical=TYPICAL_K, long=limit * LONG_LIMIT, products=PRODUCTS
+        )
+    ]
+    parts += ["## Speed\n", _ratios(runs), _floors(cases_of(runs, "large"))]
     for group, title in TITLES.items():
         if cases := cases_of(runs, group):
             parts += [f"## {title}\n", _overview(cases, SAME[group]), _lost(cases)]
@@ -85,6 +96,15 @@ def _ratios(runs: list[Run]) -> str:
                 f"{_figure(ratios[worst])}× ({worst})",
             ])  # fmt: skip
     return table(["Cases", "Solvers", "Speed (geometric mean)", "Slower on", "Worst case"], rows)
+
+
+def _floors(cases: list[Case]) -> str:
+    figures = [
+        f"{_figure(geometric_mean(ratios))} times its floor with {name} factors"
+        for name, factors in (("few", FEW), ("many", MANY))
+        if (ratios := [case.over_floor for case in cases if case.k in factors and case.finished("factorfit")])
+    ]
+    return f"On large real data, a default fit takes {', and '.join(figures)}.\n" if figures else ""
 
 
 def _overview(cases: list[Case], same: float) -> str:
@@ -141,20 +161,30 @@ def _lost(cases: list[Case]) -> str:
 
 
 def _each_case(cases: list[Case]) -> str:
-    solvers = ["factorfit", *SCIKIT_LEARN, "fad"]
+    solvers = [
+        solver
+        for solver in ("factorfit", EQUAL_ACCURACY, *SCIKIT_LEARN, "fad")
+        if any(solver in case.runs for case in cases)
+    ]
 
     def cells(case: Case, solver: str) -> list[str]:
         if not case.finished(solver):
             return [case.runs[solver].status if solver in case.runs else "-", "-"]
         return [_figure(1000 * case.runs[solver].seconds), f"{case.gap(solver):.0e}"]
 
-    header = ["Case", "Best objective", *(title for solver in solvers for title in (f"{solver}, ms", "gap"))]
+    header = [
+        "Case",
+        "Best objective",
+        "Time over floor",
+        *(title for solver in solvers for title in (f"{solver}, ms", "gap")),
+    ]
     return table(
         header,
         [
             [
                 case.label,
                 f"{case.best:.4f}".replace("inf", "-"),
+                _figure(case.over_floor),
                 *(cell for solver in solvers for cell in cells(case, solver)),
             ]
             for case in cases

@@ -13,9 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from . import blas
+from .floor import floor_seconds
 from .inputs import Input, standardised
 from .scoring import objective
-from .worker import SOLVERS
+from .worker import EQUAL_ACCURACY, SOLVERS
 
 R_SOLVERS = ("fad", "factanal", "psych")
 ALL_SOLVERS = (*SOLVERS, *R_SOLVERS)
@@ -26,6 +28,7 @@ MAIN_SOLVERS = (
     "one thread",
     "scikit-learn",
     "scikit-learn, one thread",
+    EQUAL_ACCURACY,
     "fad",
 )
 TYPICAL_K, LONG_LIMIT, SECONDS_TO_LOAD = 10, 15, 120
@@ -42,6 +45,7 @@ class Run:
     seconds: float = np.nan
     extra_bytes: float = np.nan
     objective: float = np.nan
+    floor_seconds: float = np.nan
 
 
 def run_input(given: Input, solvers: list[str], threads: int, limit: float) -> Iterator[Run]:
@@ -49,10 +53,13 @@ def run_input(given: Input, solvers: list[str], threads: int, limit: float) -> I
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder) / "values"
         values.tofile(source)
-        for solver in solvers:
+        # Equal accuracy is to scikit-learn's objective, so it comes last.
+        for solver in sorted(solvers, key=lambda name: name == EQUAL_ACCURACY):
             is_main = solver in MAIN_SOLVERS
             every_k = given.group == "published" or (is_main and solver not in R_SOLVERS)
             factors = [k for k in given.best_known if every_k or k == TYPICAL_K]
+            if solver == EQUAL_ACCURACY:
+                factors = [k for k in factors if (Path(folder) / f"{k}.target").exists()]
             arguments = [solver, given.kind, source, *values.shape, folder, *factors]
             seconds = limit * (LONG_LIMIT if is_main and given.group == "large" else 1)
             for k, words in _answers(
@@ -66,7 +73,16 @@ def run_input(given: Input, solvers: list[str], threads: int, limit: float) -> I
                     run.seconds, run.extra_bytes = map(float, words)
                     run.objective = objective(values, given.kind, answer[:, :-1], answer[:, -1])
                     run.status = "ok" if np.isfinite(run.objective) else "failed"
+                if run.status == "ok" and solver.startswith("scikit-learn"):
+                    (Path(folder) / f"{k}.target").write_text(repr(run.objective))
+                if solver == "factorfit" and given.kind == "data":
+                    run.floor_seconds = floor_seconds(values, k, threads)
                 yield run
+
+
+def worker_environment(threads: int) -> dict[str, str]:
+    kept = {name: value for name, value in os.environ.items() if name not in blas.OVERRIDES}
+    return kept | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
 
 
 def _answers(
@@ -79,17 +95,14 @@ def _answers(
         if solver in R_SOLVERS
         else [sys.executable, "-m", "comparison.worker"]
     )
-    if not shutil.which(command[0]):
+    if not factors or not shutil.which(command[0]):
         return [(k, ["missing"]) for k in factors]
-    environment = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
-    for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
-        environment.pop(name, None)
     answers: dict[int, list[str]] = {}
     fate = "failed"
     with subprocess.Popen(
         [*command, *map(str, arguments)],
         cwd=here.parent,
-        env=environment,
+        env=worker_environment(threads),
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         text=True,

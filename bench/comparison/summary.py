@@ -28,6 +28,10 @@ class Case:
             + [np.inf if known is None else known]
         )
 
+    @property
+    def over_floor(self) -> float:
+        return self.runs["factorfit"].seconds / self.runs["factorfit"].floor_seconds
+
     def finished(self, solver: str) -> bool:
         return solver in self.runs and self.runs[solver].status == "ok"
 

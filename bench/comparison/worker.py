@@ -2,6 +2,7 @@
 
 Arguments: solver, kind, the file of values, rows, columns, the folder for answers, then each k.
 For each k it writes the loadings and the noise to a file, and prints "k seconds bytes" or "k error".
+The solver "equal accuracy" reads the objective to reach from the file "k.target" in the folder.
 """
 
 import sys
@@ -19,6 +20,7 @@ Answer = tuple[np.ndarray, np.ndarray]
 Fit = Callable[[np.ndarray, int], Answer]
 
 SECONDS_OF_REPEATS, MOST_REPEATS = 0.25, 50
+EQUAL_ACCURACY = "equal accuracy"
 
 
 def factorfit_solver(kind: str, **options: object) -> Fit:
@@ -29,6 +31,23 @@ def factorfit_solver(kind: str, **options: object) -> Fit:
         return model.loadings, model.noise_variance
 
     return fit
+
+
+def options_to_reach(values: np.ndarray, k: int, target: float) -> dict[str, int]:
+    """The fewest steps of one descent that end at `target` or below, or failing that the default fit."""
+    import factorfit
+
+    def reaches(**options: int) -> bool:
+        return factorfit.fit(values, k, **options).objective <= target
+
+    descent = factorfit.fit(values, k, n_starts=1)
+    if descent.objective > target:
+        return {}
+    # The history is an upper bound, and a fit ends with one more step than it shows.
+    steps = max(1, int(np.argmax(descent.history <= target)))
+    while steps > 1 and reaches(n_starts=1, max_iter=steps - 1):
+        steps -= 1
+    return {"n_starts": 1, "max_iter": steps} if reaches(n_starts=1, max_iter=steps) else {"n_starts": 1}
 
 
 def reference_solver(kind: str) -> Fit:
@@ -80,6 +99,7 @@ SOLVERS: dict[str, Callable[[str], Fit]] = {
     "reference": reference_solver,
     "scikit-learn": sklearn_solver,
     "scikit-learn, one thread": sklearn_solver,
+    EQUAL_ACCURACY: factorfit_solver,
     "statsmodels": statsmodels_solver,
 }
 
@@ -111,6 +131,9 @@ def main(solver: str, kind: str, source: str, rows: str, columns: str, folder: s
     print("ready", flush=True)
     for k in factors:
         try:
+            if solver == EQUAL_ACCURACY:
+                target = float((Path(folder) / f"{k}.target").read_text())
+                fit = factorfit_solver(kind, **options_to_reach(values, int(k), target))
             (H, d), seconds, extra = measure(partial(fit, values, int(k)))
         except Exception as error:
             print(k, "error", type(error).__name__, flush=True)
