@@ -2,8 +2,11 @@
 
 #include <factorfit/data/operators/cholesky.hpp>
 #include <factorfit/data/operators/dense.hpp>
+#include <factorfit/data/operators/float_copy.hpp>
+#include <factorfit/data/operators/mostly_constant.hpp>
 #include <factorfit/data/operators/samples.hpp>
 #include <factorfit/data/operators/sparse.hpp>
+#include <factorfit/data/operators/subset.hpp>
 #include <factorfit/kernel/small.hpp>
 
 #include "support.hpp"
@@ -47,6 +50,44 @@ TEST_CASE_TEMPLATE("products of any shape agree with plain loops", T, double, fl
   check_products<T>(
       [](Left<T> a, View<const T> b, View<T> c, Update update) { wide::product(a, b, c, update, false); },
       tolerance);
+}
+
+TEST_CASE_TEMPLATE("algebra on columns agrees with plain loops, over one panel and several", T, double,
+                   float) {
+  const double tolerance = 300 * std::numeric_limits<T>::epsilon();
+  on_each_path([&] {
+    ThreadPool pool(2);
+    for (const auto& [rows, m, count] :
+         {std::array<Index, 3>{1, 1, 1}, {61, 7, 3}, {170, 13, 13}, {1031, 21, 18}}) {
+      const Block a = random_block(rows, m), b = random_block(rows, count, 2),
+                  small = random_block(m, count, 3);
+      const Vector weights = random_block(rows, 1, 4);
+      const ColumnStore left = to_columns(pool, a, kAccuracyOf<T>),
+                        right = to_columns(pool, b, kAccuracyOf<T>);
+      const MatrixXd weighted = weights.asDiagonal() * b, expected = support::times(a.transpose(), weighted);
+      CHECK(gap(cross(pool, left, weights.data(), right), expected) < tolerance);
+      const Block lower = cross(pool, left, weights.data(), right, Shape::lower) - expected;
+      CHECK(MatrixXd(lower.triangularView<Eigen::Lower>()).cwiseAbs().maxCoeff() < tolerance);
+      factorfit::detail::times(pool, left, small, right, Update::subtract);
+      CHECK(gap(to_block(pool, right), b - support::times(a, small)) < tolerance);
+      const Block upper = small.triangularView<Eigen::Upper>();
+      transform(pool, left, upper, left.range(0, count), Shape::upper);
+      CHECK(gap(to_block(pool, left.range(0, count)), support::times(a, upper)) < tolerance);
+    }
+  });
+}
+
+TEST_CASE("the widest tiles of columns are right on any CPU") {
+  for (const Index count : {1, 4, 5, 8, 11}) {
+    for (const Index length : {8, 16, 32, 56}) {
+      const Block a = random_block(count, length), factors = random_block(count, round_up(count, 2), 2);
+      Block combined(count, length), dots = Block::Zero(count, round_up(count, 4));
+      wide::combine<double>(a, factors, combined, Update::assign, Shape::full, {a.data(), 0});
+      wide::add_dots<double>(a, combined, dots, false, a.data());
+      CHECK(gap(combined, support::times(factors.leftCols(count).transpose(), a)) < 1e-13);
+      CHECK(gap(dots.leftCols(count), support::times(a, combined.transpose())) < 1e-12);
+    }
+  }
 }
 
 TEST_CASE("the eigenproblem agrees with Eigen's, also with repeated and graded eigenvalues") {
@@ -117,6 +158,62 @@ TEST_CASE("data multiply as their correlation matrix does, exactly and roughly, 
       }
     }
   });
+}
+
+/// Every way to a product with `data` gives that with `expected`.
+void check_products_with(ThreadPool& pool, const Covariance& data, const MatrixXd& expected) {
+  const Block block = random_block(data.size(), 5);
+  CHECK(gap(data.correlation(pool), expected) < 1e-13);
+  for (const Accuracy accuracy : {Accuracy::exact, Accuracy::single}) {
+    const ColumnStore columns = to_columns(pool, block, Accuracy::exact),
+                      scores(data.root_width(), 5, Accuracy::exact);
+    data.data()->cross(pool, columns, scores, accuracy);
+    data.data()->times(pool, scores, columns, accuracy);
+    CHECK(gap(to_block(pool, columns), support::times(expected, block)) <
+          (accuracy == Accuracy::exact ? 1e-12 : 1e-4));
+  }
+}
+
+MatrixXd correlations(const MatrixXd& data) {
+  const MatrixXd s = covariance(data);
+  const Vector inverse = s.diagonal().cwiseSqrt().cwiseInverse();
+  return inverse.asDiagonal() * s * inverse.asDiagonal();
+}
+
+TEST_CASE("tiles of data are right with weights, in either order, in a subset and in a copy") {
+  const Index rows = 301, n = 190;
+  const MatrixXd by_variable = planted_data(rows, n, 2);
+  const Block by_observation = by_variable;
+  Vector weights = Vector::Ones(rows);
+  weights.head(50).setConstant(2);
+  MatrixXd repeated(rows + 50, n);
+  repeated << by_variable, by_variable.topRows(50);
+  const MatrixXd expected = correlations(repeated);
+  const Positions kept{0, 2, 3, 4, 100, 189};
+  ThreadPool pool(2);
+  for (const Samples<double>& samples :
+       {Samples<double>(pool, by_observation, false, weights),
+        Samples<double>(pool, In(by_variable.data(), n, rows, rows), true, weights)}) {
+    check_products_with(pool, samples, expected);
+    check_products_with(pool, FloatCopyCovariance(pool, samples), expected);
+    check_products_with(pool, SubsetCovariance(samples, kept),
+                        columns_at(rows_at(Block(expected), kept), kept));
+  }
+}
+
+TEST_CASE("data that are mostly one value are copied as sparse ones, if there is room") {
+  const Block dense = planted_data(200, 30, 2),
+              data = (random_block(200, 30, 7).array() > 0.8).select(dense, 3.0);
+  ThreadPool pool(2);
+  const Samples<double> samples(pool, data, false, {});
+  CHECK_FALSE(MostlyConstantCovariance::guess(Samples<double>(pool, dense, false, {})));
+  const auto guess = MostlyConstantCovariance::guess(samples);
+  REQUIRE(guess);
+  CHECK_FALSE(MostlyConstantCovariance::of(pool, samples, guess->common, 1000));
+  Block product(30, 30);
+  MostlyConstantCovariance::of(pool, samples, guess->common, 30'000)
+      ->multiply(pool, Block(Block::Identity(30, 30)), product, Accuracy::exact);
+  CHECK(gap(product, correlations(data)) < 1e-13);
 }
 
 }  // namespace kernel_tests
