@@ -42,8 +42,7 @@ class Subspace {
     take_directions(pool, basis, count);
     recompute_rows(pool, basis, ill_conditioned_variables(weights, zeros));
     // Random directions are far from orthogonal, so they are made so in double whatever follows.
-    const bool is_single =
-        may_be_single && accuracy == Accuracy::single && basis.rows() > tuning::kFewestForFloats;
+    const bool is_single = may_be_single && accuracy == Accuracy::single && floats_pay(width);
     basis.convert(pool, is_single ? Accuracy::single : Accuracy::exact,
                   2 * count + std::min(count, tuning::kWidestEdge));
     rounds_ = 0;
@@ -157,6 +156,13 @@ class Subspace {
   struct Steps {
     Vector length, momentum, over_value;
   };
+
+  /// Whether a basis in float saves more than the exact product that ends it.
+  bool floats_pay(Index width) const {
+    const Index n = covariance_->size();
+    return n > tuning::kFewestForFloats && !covariance_->may_be_float() &&
+           covariance_->product_cost() < tuning::kDearProduct * static_cast<double>(n * width);
+  }
 
   static void write_units(const Columns& block, const Positions& variables) {
     block.set_zero();

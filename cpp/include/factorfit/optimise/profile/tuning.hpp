@@ -151,6 +151,9 @@ constexpr double kLargestPrecision = 1e4;
 constexpr double kCheapProduct = 200;
 /// With no more variables than this, the eigenproblem is most of a step, and floats gain nothing.
 constexpr Index kFewestForFloats = 96;
+/// Past this many multiply-adds for each variable and column of the block, a column of a product is so dear
+/// that the work on the basis hardly counts.
+constexpr double kDearProduct = 500;
 /// The basis stays in float while the residuals are this many times its error, and that error is too small
 /// to mislead the choice of zeros.
 constexpr double kResidualOverError = 3, kLargestFloatError = 1e-3;
