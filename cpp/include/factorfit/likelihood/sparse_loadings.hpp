@@ -16,7 +16,7 @@ class SparseLoadingsLikelihood final : public CompleteLikelihood {
   SparseLoadingsLikelihood(ThreadPool& pool, const Covariance& covariance, const Support& support, Index free)
       : CompleteLikelihood(pool, covariance),
         pool_(pool),
-        root_(covariance.root(pool)),
+        root_(to_block(pool, covariance.root(pool))),
         kind_of_(support.kind_of) {
     for (const Support::Kind& kind : support.kinds) {
       Positions& own = factors_.emplace_back(kind.named);
