@@ -1,6 +1,7 @@
 // The solver with the prior, for each kind of input.
 #pragma once
 
+#include "../data/weights.hpp"
 #include "../optimise/prior/gapped_factors.hpp"
 #include "../optimise/prior/matrix_factors.hpp"
 #include "../optimise/prior/solve.hpp"
@@ -18,16 +19,17 @@ FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const Covariance& in
     return estimate;
   };
   if (!input.data()) return solve(prior::MatrixFactors(pool, input, options.n_obs, options.center));
-  const DenseCells cells = [&] {
-    FloatData data = input.data()->float_data(pool);
-    return DenseCells(pool, data.roots.cwiseAbs2(), input.size(), [&](Index top, View<float> rows, int) {
-      if (data.row_per_variable) {
-        rows.eigen() = data.values().col_range(top, top + rows.rows).eigen().transpose();
-      } else {
-        rows.eigen() = data.values().row_range(top, top + rows.rows).eigen();
-      }
-    });
-  }();
+  const Vector shares = row_shares(input.row_counts(), input.root_width());
+  const Vector over_roots = (shares.array() > 0).select(shares.array().rsqrt(), 0);
+  const DenseCells cells(pool, shares, input.size(), [&](Index top, View<float> rows, int thread) {
+    constexpr Index kSlab = 8;
+    // A tile holds the roots of the shares, which a float may not.
+    for (Index t = 0; t < rows.rows; t += kSlab) {
+      const Out slab = pool.scratch<double>(thread, std::min(Index{kSlab}, rows.rows - t), rows.cols);
+      input.data()->read(0, top + t, slab);
+      FACTORFIT_KERNEL(scale_rows(slab, over_roots.data() + top + t, rows.row_range(t, t + slab.rows)));
+    }
+  });
   return solve(prior::CompleteFactors(pool, cells, input.diagonal(), options.n_obs, options.center));
 }
 
