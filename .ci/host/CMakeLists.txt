@@ -7,6 +7,7 @@ add_compile_options(-O0 -ffast-math -fno-exceptions -fno-rtti -funsigned-char)
 add_compile_definitions(EIGEN_DEFAULT_TO_ROW_MAJOR EIGEN_INITIALIZE_MATRICES_BY_NAN)
 
 set(FACTORFIT_C ON)
+set(FACTORFIT_JOIN_PARTS ON)
 add_subdirectory(../.. factorfit)
 target_compile_definitions(factorfit_c PRIVATE EIGEN_NO_MALLOC EIGEN_NO_AUTOMATIC_RESIZING
   EIGEN_DEFAULT_DENSE_INDEX_TYPE=int EIGEN_USE_BLAS)
