@@ -2,7 +2,7 @@ find_package(pybind11 CONFIG REQUIRED)
 factorfit_mirror("${pybind11_INCLUDE_DIR}/pybind11" "${PROJECT_BINARY_DIR}/headers/pybind11/pybind11")
 set_property(TARGET pybind11::pybind11_headers PROPERTY INTERFACE_INCLUDE_DIRECTORIES "${PROJECT_BINARY_DIR}/headers/pybind11")
 
-pybind11_add_module(_core NO_EXTRAS covariances.cpp gap_moments.cpp gaps.cpp model.cpp module.cpp ordinal.cpp outliers.cpp rotation.cpp solvers.cpp)
+pybind11_add_module(_core NO_EXTRAS covariances.cpp gap_moments.cpp gaps.cpp information.cpp model.cpp module.cpp ordinal.cpp outliers.cpp rotation.cpp solvers.cpp)
 target_link_libraries(_core PRIVATE factorfit::factorfit)
 factorfit_warn_on(_core)
 # With pybind11 in the same file, the solvers would take over a gigabyte to compile.

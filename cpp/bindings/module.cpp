@@ -4,6 +4,8 @@
 
 namespace factorfit::bindings {
 
+void bind_information(py::module_& module);
+
 namespace {
 
 using detail::Path;
@@ -85,6 +87,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   bindings::bind_solvers(module);
   bindings::bind_gaps(module);
   bindings::bind_gap_moments(module);
+  bindings::bind_information(module);
   bindings::bind_model(module);
   bindings::bind_rotation(module);
   bindings::bind_outliers(module);

@@ -29,6 +29,7 @@ if _TYPE_CHECKING:
     from . import datasets, reference, theory
     from ._fit.moments import Moments
     from ._front.resampling.bootstrap import bootstrap
+    from ._front.resampling.information import standard_errors
     from ._front.selection.select import select_k
     from ._ground.paths import get_cmake_dir, get_include
     from ._input.ordinal.estimate import polychoric
@@ -59,6 +60,7 @@ __all__ = [
     "polychoric",
     "reference",
     "select_k",
+    "standard_errors",
     "theory",
 ]
 
@@ -72,6 +74,7 @@ _HOMES = {
     "load": "_model.load",
     "polychoric": "_input.ordinal.estimate",
     "select_k": "_front.selection.select",
+    "standard_errors": "_front.resampling.information",
 }
 
 _aliases.install()

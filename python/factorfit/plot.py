@@ -52,9 +52,11 @@ def loadings(model: FactorModel, *, sort: bool = True, ax: Any = None) -> Any:
     if not k:
         return drawing.blank(ax, "The model has no factors.")
     order = _grouped(model) if sort else np.arange(n)
-    values = model._parameters.standardised(model.loadings)[order]
+    values = model._parameters.standardised_loadings[order]
     image = drawing.heat_map(ax, values, (n, k), "loading")
-    drawing.label(ax.xaxis, model._parameters.factor_names, "factors", upright=k > 16)
+    drawing.label(
+        ax.xaxis, model._parameters.factor_names, "factors", upright=k > 16 or bool(model._factor_names)
+    )
     names = model._parameters.variable_names
     drawing.label(ax.yaxis, [names[i] for i in order], _axis(n, sort))
     if n <= _MOST_NUMBERED[0] and k <= _MOST_NUMBERED[1]:
@@ -160,7 +162,7 @@ def _axis(n: int, sort: bool) -> str:
 
 
 def _grouped(model: FactorModel) -> Positions:
-    return grouped_variables(model._parameters.standardised(model.loadings))
+    return grouped_variables(model._parameters.standardised_loadings)
 
 
 def _extremes(model: FactorModel, order: Positions, count: int) -> Floats:

@@ -15,7 +15,7 @@ from .._input.sample import tidy_count
 from .._input.square import read_matrix
 from .._input.suspects import warn_of_rounding
 from .fitter import fitter_of
-from .options import Callback, check_options, is_automatic, needs_rows
+from .options import Callback, Options, check_options, is_automatic, needs_rows
 from .solve import fit_or_repair, fit_source
 
 if TYPE_CHECKING:
@@ -31,7 +31,12 @@ def fit(
     k: int | None = None,
     *,
     prior: bool | None = None,
+    pattern: Any = None,
+    exposures: Any = None,
+    correlated: bool = True,
+    covariates: Any = None,
     weights: ArrayLike | None = None,
+    halflife: float | None = None,
     missing: str = "fiml",
     center: bool = True,
     shrinkage: float | str = 0.0,
@@ -55,15 +60,29 @@ def fit(
     X : array_like, data frame, sparse matrix, Dask array or Moments, shape (rows, n)
         One observation a row. NaN, None and masked entries are gaps. It is never changed.
     k : int, optional
-        The number of factors, ``0 <= k < n``. Without it, the model has those that the data support,
+        The number of free factors, ``0 <= k < n``. Without it, the model has those that the data support,
         up to 100.
     prior : bool, optional
         Give the loadings and the noise a prior that is fitted too, and weigh wild rows down. That suits data
         with few rows for their variables. It is on if there is no k. With k, the factors that the data do
         not support are empty. It takes no `shrinkage`, `method`, `n_starts`, `zero_uniqueness` or
         `min_uniqueness`.
+    pattern : mapping, vector or table, optional
+        Factors that load only on some variables: a mapping from each factor's name to its variables, one
+        label for each variable, or a boolean table of variables by factors.
+    exposures : table or vector, optional
+        Factors whose loadings are known: a table of variables by factors, or one label for each variable,
+        which makes indicators. The model's factors come in the order exposures, pattern, free.
+    correlated : bool
+        Whether the factors of `pattern` and `exposures` correlate with each other. The free ones never
+        correlate with them.
+    covariates : array_like or data frame, shape (rows, c), optional
+        What the mean is regressed on. Text and categories make indicators.
     weights : array_like, shape (rows,), optional
         How many times each row counts. They need not be integers; their sum is `n_obs`.
+    halflife : number, optional
+        The rows in which a weight halves, counted back from the last, which is the newest. The weights are
+        scaled to their effective number.
     missing : {"fiml", "drop", "pairwise", "raise"}
         If there are gaps: maximise the likelihood of what was observed, use the complete rows,
         use each correlation's complete pairs, or refuse.
@@ -118,10 +137,23 @@ def fit(
     join_threadpoolctl()
     options = check_options(locals())
     missing = one_of("missing", missing, _MISSING)
+    if options.halflife is not None:
+        from .._input.decay import read_decay
+
+        weights = read_decay(X, weights, options.halflife)
+    fit_rows = _fit_rows
     if is_automatic(shrinkage):
         from .shrinkage import fit_with_best_shrinkage
 
-        return fit_with_best_shrinkage(X, weights, missing, options)
+        fit_rows = fit_with_best_shrinkage
+    if covariates is None:
+        return fit_rows(X, weights, missing, options)
+    from .covariates import fit_with_covariates
+
+    return fit_with_covariates(fit_rows, X, covariates, weights, missing, options)
+
+
+def _fit_rows(X: Any, weights: Any, missing: str, options: Options) -> FactorModel:
     return fitter_of(X, weights, missing, options)(options)
 
 
@@ -131,6 +163,9 @@ def fit_cov(
     n_obs: float | None = None,
     *,
     prior: bool | None = None,
+    pattern: Any = None,
+    exposures: Any = None,
+    correlated: bool = True,
     diagonal: ArrayLike | None = None,
     full_check: bool = False,
     shrinkage: float | str = 0.0,
@@ -155,7 +190,7 @@ def fit_cov(
         It may be singular, or one triangle only. An indefinite matrix is repaired, with a warning.
         It is never changed.
     k : int, optional
-        The number of factors, ``0 <= k < n``. Without it, the prior finds those that the data support.
+        The number of free factors, ``0 <= k < n``. Without it, the prior finds those that the data support.
     n_obs : number, optional
         The sample size, which the prior, tests and information criteria need.
     prior : bool, optional
@@ -167,7 +202,7 @@ def fit_cov(
         Otherwise they are found only if the solver meets one. Smaller matrices are always checked.
     method, tol, max_iter, init, n_starts, seed, zero_uniqueness, min_uniqueness
         As for `fit`.
-    shrinkage, duplicates, n_threads, callback, progress
+    pattern, exposures, correlated, shrinkage, duplicates, n_threads, callback, progress
         As for `fit`. `shrinkage` must be a number.
 
     Returns

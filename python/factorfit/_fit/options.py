@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sized
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._ground.arguments import non_negative, one_of, switch, whole_number
+from .._ground.arguments import non_negative, number_between, one_of, switch, whole_number
+
+if TYPE_CHECKING:
+    from .._input.named import NamedFactors
 
 Callback = Callable[[int, float], Any]
 
@@ -36,11 +39,22 @@ class Options(NamedTuple):
     finds_k: bool = False
     # The rows behind a matrix, or 0 if unknown.
     n_obs: float = 0.0
-    # Arrays with a row for each variable, and the covariates with one for each row.
+    # Once prepared, arrays with a row for each variable. The covariates have one for each row with gaps.
     exposures: Any = None
     pattern: Any = None
     correlated: bool = True
     covariates: Any = None
+    named: NamedFactors | None = None
+    halflife: float | None = None
+
+    @property
+    def has_named(self) -> bool:
+        return self.exposures is not None or self.pattern is not None
+
+    @property
+    def n_factors(self) -> int:
+        """The named ones count once they have been read."""
+        return self.k + (0 if self.named is None else self.named.size)
 
     def to_repeat(self) -> dict[str, Any]:
         """The keywords that a fit of other rows needs to estimate the same thing, as plain JSON."""
@@ -52,6 +66,7 @@ class Options(NamedTuple):
             "center": self.center,
             "duplicates": "merge" if self.merge else "keep",
             **({"prior": True} if self.prior else {}),
+            **({"halflife": self.halflife} if self.halflife else {}),
         }
 
 
@@ -59,6 +74,7 @@ def check_options(given: Mapping[str, Any]) -> Options:
     """From the arguments of `fit` or of `fit_cov`, by name."""
     k, callback, shrinkage = given["k"], given["callback"], given["shrinkage"]
     max_iter, n_starts, n_threads = given["max_iter"], given["n_starts"], given["n_threads"]
+    halflife = given.get("halflife")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of (step, objective); got {callback!r}.")
     options = Options(
@@ -79,7 +95,15 @@ def check_options(given: Mapping[str, Any]) -> Options:
         merge=one_of("duplicates", given["duplicates"], ("merge", "keep")) == "merge",
         prior=switch("prior", given["prior"], k is None),
         finds_k=k is None,
+        exposures=given["exposures"],
+        pattern=given["pattern"],
+        correlated=switch("correlated", given["correlated"], True),
+        halflife=None if halflife is None else number_between("halflife", halflife, 0),
     )
+    if options.has_named and options.method != "auto":
+        raise ValueError(
+            f"method={options.method!r} has only free factors. Leave it out to fit a pattern or exposures."
+        )
     if options.finds_k and not options.prior:
         raise TypeError("Maximum likelihood needs k. Pass it, or leave out prior=False to have it found.")
     if options.prior:

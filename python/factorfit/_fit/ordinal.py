@@ -9,6 +9,7 @@ from .._ground import _core
 from .._ground.memory import require_memory
 from .._input.answers import pairs_among
 from .._input.covariance import matrix_source
+from .named import read_structure
 from .solve import fit_or_repair
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def fit_polychoric(items: Polychoric, n_obs: float | None, options: Options) -> FactorModel:
-    source = matrix_source(_completed(items, options.k), items.names, n_obs, options.n_threads)
+    source = matrix_source(_completed(items, options), items.names, n_obs, options.n_threads)
     model = fit_or_repair(source, options, full_check=True, what="The polychoric matrix")
     unknown = items.unknown_pairs
     left_out = pairs_among(unknown, model._parameters.distinct.varying)
@@ -36,10 +37,11 @@ def fit_polychoric(items: Polychoric, n_obs: float | None, options: Options) -> 
     )
 
 
-def _completed(items: Polychoric, k: int) -> Floats:
-    """An unknown pair gets what k factors imply, as judged from the other pairs."""
+def _completed(items: Polychoric, options: Options) -> Floats:
+    """An unknown pair gets what as many free factors imply, as judged from the other pairs."""
     if not len(items.unknown_pairs):
         return items.matrix
     n = len(items.matrix)
     require_memory(130.0 * n * n, f"Leaving pairs out of a fit of {n} items")
+    k = read_structure(options, items.matrix.diagonal(), items.names).n_factors
     return _core.complete_correlations(items.matrix, items.unknown_pairs.tolist(), k)

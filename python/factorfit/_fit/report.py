@@ -17,6 +17,7 @@ from .._ground.warnings import (
     warn,
 )
 from .._input.labels import describe, label
+from .named import report_named
 
 if TYPE_CHECKING:
     from .._ground._core import Result
@@ -42,7 +43,10 @@ def report(model: FactorModel, result: Result, options: Options) -> None:
             'model keeps every column. model.duplicates lists them; pass duplicates="keep" to fit them all.',
             DuplicateWarning,
         )
-    if result.degrees_of_freedom + result.gaps.unseen_pairs < 0 and not options.prior:
+    spare = result.degrees_of_freedom + result.gaps.unseen_pairs
+    if options.named is not None:
+        report_named(model, 0 if options.prior else spare)
+    elif spare < 0 and not options.prior:
         most = ledermann_bound(varying)
         warn(
             f"{varying} variables identify at most k = {most}. With k = {options.k} there are more "

@@ -47,10 +47,16 @@ def fit_with_best_shrinkage(X: Any, weights: Any, missing: str, options: Options
         raise needs_rows()
     rows = read_observations(X, weights, sparse=True)
     fit_all = fitter_of(Named(rows.values, rows.names), rows.weights, missing, options)
-    if options.k == 0:
+    if options.k == 0 and not options.has_named:
         return fit_all(options)
     trial = options._replace(
-        method="auto", tol=_TRIAL_TOLERANCE, max_iter=_TRIAL_STEPS, n_starts=1, callback=None, progress=False
+        method="auto",
+        tol=_TRIAL_TOLERANCE,
+        max_iter=_TRIAL_STEPS,
+        n_starts=1,
+        callback=None,
+        progress=False,
+        covariates=None,
     )
     try:
         with collected():  # The fit of all the rows gives the warnings.
@@ -129,7 +135,7 @@ class _Fold:
             varying = self._fitter(options._replace(k=0))._parameters.varying
             model = self._fitter(options._replace(k=min(options.k, len(varying) - 1)))
         self._parameters, self._shrinkage = model._parameters, options.shrinkage
-        self._options = self._options._replace(init=(model.loadings, model.noise_variance))
+        self._options = self._options._replace(init=model)
         self._losses: dict[float, float] = {}
 
     def release(self) -> None:

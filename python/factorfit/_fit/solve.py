@@ -18,6 +18,7 @@ from .._input.labels import Names, describe
 from .._input.sample import Source
 from .._input.variables import locate
 from .._model import FactorModel
+from .named import named_fields, read_structure
 from .options import Options
 from .report import report
 from .start import read_start
@@ -52,6 +53,8 @@ def prepare(scale: Floats, names: Names, n_obs: float | None, options: Options) 
         )
     if options.prior:
         _require_n_obs(n_obs)
+    options = read_structure(options, scale, names)
+    k = options.n_factors
     # The solver holds about ten blocks of a few more columns than factors.
     require_memory(80.0 * n * (k + 6), "A fit with this many variables and factors")
     zeros = []
@@ -64,7 +67,7 @@ def prepare(scale: Floats, names: Names, n_obs: float | None, options: Options) 
             )
         if constant := [position for position in zeros if not scale[position]]:
             raise ValueError(f"zero_uniqueness has the constant {describe(constant, names)}. Take that out.")
-    start = None if options.init is None else read_start(options.init, n, names)
+    start = None if options.init is None else read_start(options.init, n, names, options.named, options.k)
     return options._replace(init=start, zero_uniqueness=zeros, n_obs=n_obs or 0.0)
 
 
@@ -152,6 +155,9 @@ def finish(source: Source, result: _core.Result, options: Options) -> FactorMode
         _copies=copies if len(copies) else None,
         _sample=sample,
         _fit_options=options.to_repeat(),
+        coefficients=None if options.covariates is None else result.coefficients,
     )
+    if options.named is not None:
+        model = replace(model, **named_fields(result, options.named))
     report(model, result, options)
     return model

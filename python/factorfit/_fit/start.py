@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from .._ground.types import Floats
 from .._input.arrays import read_vector
 from .._input.frames import computed, read_table
 from .._input.labels import Names, label, match_common
+from .._input.named import NamedFactors
 from .._input.variables import row_labels
 from .._model import FactorModel
 
 
-def read_start(init: Any, n: int, names: Names) -> Parameters:
+def read_start(init: Any, n: int, names: Names, named: NamedFactors | None, k: int) -> Parameters:
+    init = init._parameters if isinstance(init, FactorModel) else init
     loadings, noise = _arrays(init, names)
     if len(loadings) != n or len(noise) != n:
         raise ValueError(
@@ -29,12 +32,31 @@ def read_start(init: Any, n: int, names: Names) -> Parameters:
             f"init has a negative noise variance, or a value that is not finite, for variable "
             f"{label(int(faulty.argmax()), names)}. Correct it."
         )
-    return Parameters.of(loadings, noise, names=names)
+    start = Parameters.of(loadings, noise, names=names)
+    return start if named is None else _in_structure(start, init, named, k)
+
+
+def _in_structure(start: Parameters, init: Any, named: NamedFactors, k: int) -> Parameters:
+    """With the columns of this fit. Named factors are matched by name, and one that is new gets zeros."""
+    known, size = named.exposures.shape[1], named.size + k
+    loadings, phi = np.zeros((len(start.scale), size)), np.eye(size)
+    if isinstance(init, Parameters) and init.labels is not None:
+        places = {name: place for place, name in enumerate(init.labels[: init.n_named or None])}
+        own = [j for j, name in enumerate(named.labels) if name in places]
+        theirs = [places[named.labels[j]] for j in own]
+        loadings[:, own] = _by_name(init.loadings[:, theirs], init.names, start.names)
+        phi[np.ix_(own, own)] = init.phi[np.ix_(theirs, theirs)]
+        if own and init.named is not None:
+            free = start.unrotated[:, init.n_named :][:, :k]
+            loadings[:, named.size : named.size + free.shape[1]] = free
+    elif not isinstance(init, Parameters) and start.loadings.shape[1] == size:
+        loadings[:, known:] = start.loadings[:, known:]
+    return replace(start, loadings=loadings, phi=phi)
 
 
 def _arrays(init: Any, names: Names) -> tuple[Floats, Floats]:
-    if isinstance(init, FactorModel):
-        parts = init.unrotated_loadings, init.noise_variance
+    if isinstance(init, Parameters):
+        parts = init.unrotated, init.noise_variance
         labels = init.names, init.names
     elif isinstance(init, tuple | list) and len(init) == 2:
         first, second = map(computed, init)

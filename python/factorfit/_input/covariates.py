@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._ground.memory import require_memory
+from .arrays import densified
 from .columns import Column, indicators, read_columns
 from .frames import row_index
 from .kinds import is_labelled_row, is_pandas_series
@@ -38,6 +39,14 @@ def regressor_names(covariates: Sequence[Covariate]) -> list[Hashable]:
         own = position if name is None else name
         names += [own] if levels is None else [f"{own}={level}" for level in levels[skipped:]]
     return names
+
+
+def fitted_weights(values: Any, weights: Floats | None, missing: str | None) -> Floats:
+    """0 for each row that a fit leaves out. Such a row needs no covariates."""
+    gaps = np.isnan(densified(values, "X"))
+    return ~(gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1)) * (
+        1.0 if weights is None else weights
+    )
 
 
 def learn_covariates(table: Any, X: Any, counted: Any, center: bool) -> tuple[Floats, tuple[Covariate, ...]]:
@@ -94,7 +103,7 @@ def _as_one_row(table: Any, width: int) -> Any:
     if is_labelled_row(table) and not (is_pandas_series(table) and width == 1 and table.name is not None):
         row = table if isinstance(table, Mapping) or is_pandas_series(table) else table._asdict()
         return {name: value if np.ndim(value) else [value] for name, value in row.items()}
-    if isinstance(table, str) or not np.iterable(table) or (np.ndim(table) == 1 and width > 1):
+    if np.ndim(table) == 0 or (np.ndim(table) == 1 and width > 1):
         return np.array(table, dtype=object).reshape(1, -1)
     return table
 
@@ -122,7 +131,7 @@ def _regressors(columns: list[Column], covariates: Sequence[Covariate], counted:
             is_sound = np.isfinite(values[:, 0])
         else:
             codes = column.codes(levels)
-            values, is_sound = indicators(codes, len(levels))[:, skipped:], codes >= 0
+            values, is_sound = indicators(codes, len(levels))[:, skipped:].astype(float), codes >= 0
         if len(faulty := np.flatnonzero(counted & ~is_sound)):
             raise _fault(column, position, int(faulty[0]), levels is not None)
         parts.append(np.where(is_sound[:, np.newaxis], values, 0.0))

@@ -112,6 +112,10 @@ class Sample:
     saturate: Callable[[], float] | None = None
     # Where the covariance must be estimated first: tries for a short while, and says whether it got through.
     try_quickly: Callable[[], bool] | None = None
+    # The mean that goes with `saturate`, unless it is taken to be zero.
+    saturated_mean: Callable[[], Floats] | None = None
+    # For the observed information of named factors: the residuals with their gaps, weights and regressors.
+    rows: tuple[Floats, Floats, Floats] | None = None
     # For a fit of polychoric correlations: what they were made from.
     answers: Answers | None = None
     # The variables that are as if constant.
@@ -166,6 +170,10 @@ class Sample:
     def correlation(self, variables: Positions | None = None) -> Floats:
         """That of some variables, in rising order, or of all. Constants have zero rows and columns."""
         return self._correlation(self._covariance(), variables)
+
+    def deviations(self) -> Floats:
+        """Each variable's standard deviation; with gaps, as the saturated model has it."""
+        return self._covariance().scale
 
     def columns(self, variables: Positions) -> Floats:
         """Those of the correlation matrix, shape (n, len(variables))."""

@@ -81,9 +81,9 @@ class Statistics:
 
     @property
     def n_parameters(self) -> int:
-        """Loadings and noise variances, less the freedom to rotate; with full information, means too."""
+        """Loadings and noise variances, less the freedom to rotate; slopes; with full information, means."""
         has_means = self._full_information and not self._record.sample.facts.uncentred
-        return self._n * (self._n + 1) // 2 - max(self._spare(), 0) + self._n * has_means
+        return self._n * (self._n + 1) // 2 - max(self._spare(), 0) + self._n * (has_means + self._slopes())
 
     @property
     def df(self) -> int:
@@ -262,6 +262,10 @@ class Statistics:
         """Entries of the covariance, less the model's parameters."""
         return ((self._n - self._k) ** 2 - self._n - self._k) // 2
 
+    def _slopes(self) -> int:
+        """Each variable's, on the covariates."""
+        return 0 if self._parameters.coefficients is None else self._parameters.coefficients.shape[1]
+
     def _unobserved_pairs(self) -> int:
         """Pairs that no row has together: their covariances test nothing."""
         return int(self._record.sample.facts.unobserved_pairs)
@@ -326,7 +330,7 @@ class Statistics:
 
     def _multiplier(self, k: int) -> float:
         """Bartlett's effective number of observations."""
-        multiplier = self._n_obs() - 1 - (2 * self._n + 5) / 6 - 2 * k / 3
+        multiplier = self._n_obs() - 1 - self._slopes() - (2 * self._n + 5) / 6 - 2 * k / 3
         if multiplier <= 0:
             raise Undefined("There are too few observations for Bartlett's correction.")
         return multiplier

@@ -19,13 +19,18 @@ _LARGEST_DENSE = 8000
 _BLOCK_ENTRIES = 2**22
 
 
-def residual_columns(parameters: Parameters, sample: Sample) -> Iterator[tuple[Positions, Floats]]:
+def residual_columns(
+    parameters: Parameters, sample: Sample, units: Floats | None = None
+) -> Iterator[tuple[Positions, Floats]]:
     """Runs of the variables that vary, each with its residual correlations with all of those.
 
     The diagonal is zero. So is a pair that no row has together, as it has no residual.
+    With `units`, these standardise the model in place of its own deviations.
     """
-    keep, loadings = parameters.varying, _correlating_loadings(parameters)
-    n = len(keep)
+    keep, n = parameters.varying, len(parameters.varying)
+    loadings = (
+        _correlating_loadings(parameters) if units is None else parameters.unrotated[keep] / units[:, None]
+    )
     whole = sample.correlation(keep) if n <= _LARGEST_DENSE else None
     unseen = np.empty((0, 2), np.intp) if sample.unseen is None else pairs_among(sample.unseen(), keep)
     firsts, seconds = np.concatenate([unseen, unseen[:, ::-1]]).T

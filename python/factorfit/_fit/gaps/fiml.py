@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..._input.faults import explain, require_no_infinity, require_rows, require
 from ..._input.sample import Facts, Source, tidy_count
 from ..solve import finish, prepare, run_core
 from .report import report_gaps
-from .saturated import full_information_sample
+from .saturated import MOST_VARIABLES, full_information_sample
 
 if TYPE_CHECKING:
     from ..._ground.types import Floats
@@ -51,7 +52,9 @@ def fit_full_information(
         copies=copies if len(copies) else None,
         n_threads=options.n_threads,
     )
-    sample = full_information_sample(values, weights, rows.n_rows, model, options.center, facts)
+    sample = full_information_sample(values, weights, rows.n_rows, model, options, facts)
+    if options.named is not None and len(model.varying) <= MOST_VARIABLES:
+        sample = replace(sample, rows=_residuals(values, weights, result, options))
     filled = _filled_scale(model, result.heywood, options.min_uniqueness)
     report_gaps(result.gaps, names, options)
     return finish(
@@ -59,6 +62,19 @@ def fit_full_information(
         result,
         options,
     )
+
+
+def _residuals(
+    values: NDArray[Any], weights: Floats | None, result: _core.Result, options: Options
+) -> tuple[Floats, Floats, Floats]:
+    """As `Sample.rows`."""
+    residuals, regressors = values - result.mean, np.ones((len(values), int(options.center)))
+    if options.covariates is not None:
+        residuals -= options.covariates @ result.coefficients.T
+        # Far from zero, a covariate would be nearly the constant.
+        origin = options.covariates.mean(axis=0) * options.center
+        regressors = np.hstack([regressors, options.covariates - origin])
+    return residuals, np.ones(len(values)) if weights is None else weights, regressors
 
 
 def _filled_scale(model: Parameters, heywood: NDArray[np.intp], floor: float) -> Floats:

@@ -15,7 +15,9 @@ _MOST_LISTED = 10
 
 
 def report_gaps(gaps: Gaps, names: Names, options: Options) -> None:
-    k, left_out, scarce, unlinked = options.k, gaps.left_out, gaps.scarce, gaps.unlinked
+    left_out, scarce, unlinked = gaps.left_out, gaps.scarce, gaps.unlinked
+    # As in the core, a variable counts the loadings that it has to fit.
+    k = options.k + (0 if options.named is None else int(options.named.pattern.sum(axis=1).max()))
     if left_out:
         listed, remedy = _counted(left_out, gaps.counts, names)
         warn(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from ..._analysis.copies import slopes_of
 from ..._ground import _core
 from ..._input.arrays import float_type, row_blocks, workspace
 from ..._input.sample import Facts, Sample, SampleUnavailable
+from .conditional import Conditional, saturated_given
 
 if TYPE_CHECKING:
     from ..._analysis.parameters import Parameters
     from ..._ground.types import Floats, Positions
+    from ..options import Options
 
-_MOST_VARIABLES = 500
+MOST_VARIABLES = 500
 # The multiply-adds that saving a model may spend on the estimate: those of a long fit with gaps, or else a
 # quarter of a second's. Most estimates take a small part of that.
 _BUDGET_PER_ENTRY, _LEAST_BUDGET = 6000, 3e9
@@ -29,21 +32,29 @@ _WHY_NONE = {
 
 
 def full_information_sample(
-    values: NDArray[Any], weights: Floats | None, rows: int, model: Parameters, center: bool, facts: Facts
+    values: NDArray[Any], weights: Floats | None, rows: int, model: Parameters, options: Options, facts: Facts
 ) -> Sample:
     """The saturated estimate costs more than the fit, so it waits until it is asked for."""
     state: _Kept | str
     n = len(model.varying) - (0 if model.copies is None else len(model.copies))
-    if rows - center < n:
+    center, covariates = options.center, options.covariates
+    if rows - center - (0 if covariates is None else covariates.shape[1]) < n:
         facts = facts._replace(log_det=-np.inf, saturated_log_likelihood=np.inf)
         state = "there are no more rows than variables"
-    elif n > _MOST_VARIABLES:
-        state = f"more than {_MOST_VARIABLES} variables vary"
+    elif n > MOST_VARIABLES:
+        state = f"more than {MOST_VARIABLES} variables vary"
     else:
         state = _Kept(_columns(values, model.varying), copy(weights), center)
-    estimate = _Estimate(state, model)
+    estimate = _Estimate(state, model, covariates)
     unseen = estimate.unseen_pairs if facts.unobserved_pairs else None
-    return Sample(estimate.covariance, facts, unseen, estimate.log_likelihood, estimate.try_quickly)
+    return Sample(
+        estimate.covariance,
+        facts,
+        unseen,
+        estimate.log_likelihood,
+        estimate.try_quickly,
+        saturated_mean=estimate.mean if center else None,
+    )
 
 
 def _columns(values: NDArray[Any], kept: Positions) -> NDArray[Any]:
@@ -64,9 +75,10 @@ class _Kept(NamedTuple):
 class _Estimate:
     """Holds the data until it is asked, and then the estimate, or the reason why there is none."""
 
-    def __init__(self, state: _Kept | str, start: Parameters) -> None:
-        self._state: _Kept | _core.Saturated | str = state
+    def __init__(self, state: _Kept | str, start: Parameters, covariates: Floats | None) -> None:
+        self._state: _Kept | _core.Saturated | Conditional | str = state
         self._start = start
+        self._saturate = _core.saturated if covariates is None else partial(saturated_given, covariates)
         self._is_slow = False
 
     def try_quickly(self) -> bool:
@@ -79,6 +91,9 @@ class _Estimate:
 
     def log_likelihood(self) -> float:
         return self._result().log_likelihood
+
+    def mean(self) -> Floats:
+        return np.bincount(self._variables(), self._result().mean, len(self._start.scale)).astype(float)
 
     def unseen_pairs(self) -> Positions:
         return self._variables()[np.argwhere(np.triu(self._result().unseen))]
@@ -99,10 +114,10 @@ class _Estimate:
     def _variables(self) -> Positions:
         return self._start.varying[self._result().variables]
 
-    def _result(self) -> _core.Saturated:
+    def _result(self) -> _core.Saturated | Conditional:
         if isinstance(state := self._state, _Kept):
             self._estimate(state, np.inf)
-        if not isinstance(state := self._state, _core.Saturated):
+        if isinstance(state := self._state, _Kept | str):
             raise SampleUnavailable(
                 f"This needs an unrestricted covariance, which data with gaps does not give when {state}."
             )
@@ -115,7 +130,7 @@ class _Estimate:
             pairs = np.searchsorted(keep, start.copies[:, :2])
             copies = list(zip(*pairs.T, slopes_of(start.copies, start.scale), strict=True))
         assert start.mean is not None
-        result = _core.saturated(
+        result = self._saturate(
             *data,
             start.n_threads,
             start.mean[keep],

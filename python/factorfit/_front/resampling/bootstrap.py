@@ -23,7 +23,7 @@ from ..._input.labels import describe
 from ..._input.weights import SURVEY_WEIGHTS
 from ..._model import FactorModel
 from .draws import Draws, from_model, from_rows
-from .result import Bootstrap, Estimates, list_failures
+from .result import Bootstrap, Estimates, estimates_of, list_failures
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -41,12 +41,13 @@ def bootstrap(
     n_resamples: int = 200,
     seed: int = 0,
     weights: ArrayLike | None = None,
+    covariates: Any = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> Bootstrap:
     """Standard errors and intervals of a model's standardised loadings, uniquenesses and factor correlations.
 
-    Each resample is fitted with the model's options and rotation, and aligned with the model.
+    Each resample is fitted with the model's options, structure and rotation, and aligned with the model.
 
     Parameters
     ----------
@@ -60,7 +61,9 @@ def bootstrap(
         The same seed gives the same result, on any number of threads.
     weights : array_like, shape (rows,), optional
         Those of the fit. Whole numbers stand for repeated rows. Otherwise each row is one observation,
-        and is drawn with its weight.
+        and is drawn with its weight. A `halflife` of the fit is applied to them again.
+    covariates : array_like or data frame, optional
+        Those of the fit, if it had any. They are drawn with their rows.
     n_threads : int, optional
         As for `fit`. By default, that of the model's fit.
     progress : bool
@@ -87,15 +90,15 @@ def bootstrap(
     threads = model._sample.n_threads if n_threads is None else whole_number("n_threads", n_threads, 1)
     threads = threads or _core.default_threads()
     progress = switch("progress", progress)
-    if X is None and weights is not None:
-        raise TypeError("weights belong to rows. Pass X too, or leave them out.")
+    if X is None and (weights is not None or covariates is not None):
+        raise TypeError("weights and covariates belong to rows. Pass X too, or leave them out.")
     if (typical := model._sample.facts.typical_weight or 0) > 1:
         warn(SURVEY_WEIGHTS.format(typical), FactorFitWarning)
     n, k = model.loadings.shape
     # Beside its estimates, each resample has a seed and a task of about a kilobyte each.
     require_memory(n_resamples * (16.0 * (n + k) * (k + 1) + 2000), f"Keeping {n_resamples} resamples")
-    follower = follower_of(model._parameters, model._rotation_options)
-    draws = from_model(model) if X is None else from_rows(model, X, weights, threads)
+    follower = follower_of(model._parameters.free, model._rotation_options)
+    draws = from_model(model) if X is None else from_rows(model, X, weights, covariates, threads)
     require_memory(16.0 * draws.size * threads, f"Drawing a sample on each of {threads} threads")
 
     with ExitStack() as stack:
@@ -140,17 +143,28 @@ def _refit(
     # A model that was cut short on purpose is compared with others that are.
     if not (again.converged or again.stop_reason == model.stop_reason == "max_iter"):
         return f"the fit did not converge: {again.stop_reason}"
-    loadings, own = (each._parameters.standardised(each.unrotated_loadings) for each in (again, model))
-    if len(filled_factors(loadings)) < len(filled_factors(own)):
+    return _aligned(again, model, follower)
+
+
+def _aligned(again: FactorModel, model: FactorModel, follower: _core.Follower) -> Outcome:
+    """Named factors have their places, and need only their signs. Free ones follow the rotation."""
+    first, varies = model._parameters.n_named, model._scale > 0
+    loadings, uniquenesses, phi = (values.copy() for values in estimates_of(again))
+    loadings, own = loadings[varies], model._parameters.standardised_loadings[varies]
+    unrotated = model._parameters.standardised(model.unrotated_loadings)
+    if len(filled_factors(loadings[:, first:])) < len(filled_factors(unrotated[:, first:])):
         return "a factor came out empty"
-    loadings, phi, is_found = follower.follow(loadings[model._scale > 0])
+    loadings[:, first:], phi[first:, first:], is_found = follower.follow(loadings[:, first:])
     if not is_found:
         return "the rotation did not converge"
-    return loadings, np.where(model._scale > 0, again.uniquenesses, 0.0), phi
+    flipped = np.flatnonzero(np.einsum("ij,ij->j", loadings[:, :first], own[:, :first]) < 0)
+    for values in (loadings.T, phi, phi.T):
+        values[flipped] *= -1
+    return loadings, np.where(varies, uniquenesses, 0.0), phi
 
 
 def _narrowed(model: FactorModel, estimates: Estimates, factor: float) -> Estimates:
-    centres = model._parameters.standardised(model.loadings), model.uniquenesses, model.phi
+    centres = estimates_of(model)
     return Estimates(*(own + factor * (drawn - own) for own, drawn in zip(centres, estimates, strict=True)))
 
 

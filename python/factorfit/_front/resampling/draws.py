@@ -14,6 +14,8 @@ from ..._analysis.simulation import cut_into_levels, wishart_root
 from ..._fit import fit, fit_cov
 from ..._ground.warnings import FactorFitWarning, collected, warn
 from ..._input import kinds
+from ..._input.covariates import fitted_weights, read_covariates
+from ..._input.decay import decayed
 from ..._input.frames import Named
 from ..._input.ordinal.estimate import polychoric
 from ..._input.rows import read_observations
@@ -44,18 +46,23 @@ class Refit:
     """Fits with the options of a model, each in one descent from `start`."""
 
     def __init__(self, model: FactorModel) -> None:
-        self._model, self._k = model, model.loadings.shape[1]
+        self._model, self._k = model, model.loadings.shape[1] - model._parameters.n_named
         self._options = dict(model._fit_options or _implied_options(model))
         self._options |= {"method": model.method, "shrinkage": model.shrinkage}
+        if model._named is not None:
+            self._options |= model._named.keywords()
         self.center = self._options.pop("center", True)
+        self.halflife = self._options.pop("halflife", None)
         # A matrix that was made from rows with gaps is taken to be pairwise, as pandas and R make it.
         self._missing = model.missing or ("pairwise" if model.mean is None else "fiml")
-        self.start = model.unrotated_loadings, model.noise_variance
+        self.start = model._parameters
 
-    def of_rows(self, values: Any, weights: Floats | None, n_threads: int = 1) -> FactorModel:
+    def of_rows(
+        self, values: Any, weights: Floats | None, n_threads: int = 1, covariates: Floats | None = None
+    ) -> FactorModel:
         rows = Named(values, self._model.names)
         if (thresholds := self._model._thresholds) is None:
-            keywords = self._keywords(n_threads)
+            keywords: dict[str, Any] = self._keywords(n_threads) | {"covariates": covariates}
             return fit(rows, self._k, weights=weights, missing=self._missing, center=self.center, **keywords)
         is_item = np.array([cuts is not None for cuts in thresholds])
         items = polychoric(rows, weights=weights, ordinal=is_item, continuous=~is_item, n_threads=n_threads)
@@ -70,8 +77,12 @@ class Refit:
         missing = "raise" if kinds.is_sparse(values) else "fiml"
         scale = fit(values, 0, weights=weights, missing=missing, n_threads=n_threads)._scale
         parameters = self._model._parameters
-        loadings = parameters.standardised(parameters.unrotated)
-        self.start = loadings * scale[:, np.newaxis], parameters.uniquenesses * scale**2
+        unrotated, loadings = (
+            parameters.standardised(each) * scale[:, np.newaxis]
+            for each in (parameters.unrotated, parameters.loadings)
+        )
+        noise = parameters.uniquenesses * scale**2
+        self.start = replace(parameters, unrotated=unrotated, loadings=loadings, noise_variance=noise)
 
     def _keywords(self, n_threads: int) -> dict[str, Any]:
         return self._options | {"init": self.start, "n_starts": 1, "n_threads": n_threads}
@@ -82,7 +93,7 @@ def _implied_options(model: FactorModel) -> dict[str, Any]:
     return {"min_uniqueness": float(model.uniquenesses[model.heywood].max(initial=0.0)), "duplicates": "keep"}
 
 
-def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draws:
+def from_rows(model: FactorModel, X: Any, weights: Any, covariates: Any, n_threads: int) -> Draws:
     if kinds.is_published(X) or kinds.is_stream(X) or kinds.is_operator(X):
         raise TypeError(
             f"X must be rows, which a {type(X).__name__} does not hold. Pass them, or leave X out to draw "
@@ -93,15 +104,19 @@ def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draws
     if values.shape[1] != n:
         raise ValueError(f"X has {values.shape[1]} columns, but the model has {n} variables. Pass its rows.")
     refit = Refit(model)
+    if refit.halflife is not None:
+        given = decayed(given, values.shape[0], refit.halflife)
+    counted = np.ones(values.shape[0]) if given is None else given
+    fitted = counted if covariates is None else fitted_weights(values, given, model.missing)
+    regressors = read_covariates(covariates, model._covariates, X, fitted > 0)
     with collected():
         if values.shape[0] == n and not kinds.is_sparse(values) and np.allclose(values, values.T):
             raise ValueError("X is square and symmetric, not rows. Leave it out to draw from the model.")
         if model.mean is None and not is_ordinal:
             refit.rescale_start(values, given, n_threads)
-        whole = refit.of_rows(values, given, n_threads)
+        whole = refit.of_rows(values, given, n_threads, regressors)
     _require_same(model, whole)
 
-    counted = np.ones(values.shape[0]) if given is None else given
     are_counts = bool((counted == np.rint(counted)).all()) and counted.sum() < 2**53
     are_repeats, present = are_counts and counted.max() > 1, np.flatnonzero(counted)
     if isinstance(values, np.ndarray) and values.size <= _LARGEST_COPY:
@@ -113,9 +128,11 @@ def from_rows(model: FactorModel, X: Any, weights: Any, n_threads: int) -> Draws
         else:
             drawn = counted * np.bincount(rng.choice(present, len(present)), minlength=len(counted))
         if values.size > _LARGEST_COPY:
-            return refit.of_rows(values, drawn)
+            return refit.of_rows(values, drawn, covariates=regressors)
         rows = np.flatnonzero(drawn)
-        return refit.of_rows(values[rows], drawn[rows])
+        return refit.of_rows(
+            values[rows], drawn[rows], covariates=None if regressors is None else regressors[rows]
+        )
 
     return Draws(draw, min(values.size, _LARGEST_COPY))
 
@@ -180,5 +197,9 @@ def _before_shrinkage(model: FactorModel) -> Parameters:
     parameters, kept = model._parameters, 1 - model.shrinkage
     noise = np.maximum(parameters.noise_variance - model.shrinkage * parameters.scale**2, 0) / kept
     return replace(
-        parameters, unrotated=parameters.unrotated / np.sqrt(kept), noise_variance=noise, mean=None
+        parameters,
+        unrotated=parameters.unrotated / np.sqrt(kept),
+        noise_variance=noise,
+        mean=None,
+        covariates=None,
     )

@@ -29,6 +29,14 @@ class Estimates(NamedTuple):
     phi: Floats
 
 
+def estimates_of(model: FactorModel) -> Estimates:
+    """The model's own, without that axis."""
+    parameters = model._parameters
+    return Estimates(
+        parameters.standardised_loadings, parameters.uniquenesses, parameters.factor_correlations
+    )
+
+
 class Bootstrap:
     """The uncertainty of a model's standardised parameters. It prints as the summary with the errors.
 
@@ -42,8 +50,8 @@ class Bootstrap:
         The estimates from each resample that succeeded, along the first axis, aligned with the model.
     n_resamples, seed : int
         As asked for.
-    source : {"rows", "model"}
-        What the resamples were drawn from.
+    source : {"rows", "model", "information"}
+        What the resamples were drawn from. The result of `standard_errors` has none.
     failures : dict of str to int
         How many resamples failed, by reason. `n_failed` is their sum.
     """
@@ -64,10 +72,7 @@ class Bootstrap:
 
         They are percentiles of the resamples, moved so that their median is the model's estimate.
         """
-        tail = (1 - number_between("level", level, 0, 1)) / 2
-        parameters = self.model._parameters
-        estimates = parameters.standardised(parameters.loadings), parameters.uniquenesses, parameters.phi
-        loadings, uniquenesses, phi = map(partial(_ends, tail), self.resamples, estimates)
+        loadings, uniquenesses, phi = self._ends((1 - number_between("level", level, 0, 1)) / 2)
         return Estimates(loadings, uniquenesses.clip(0, 1), phi.clip(-1, 1))
 
     def summary(self, *, max_rows: int | None = 40, sort: bool = False, cut: float = 0.0) -> Summary:
@@ -87,7 +92,7 @@ class Bootstrap:
         `sort` groups the variables by their main factor.
         """
         parameters = self.model._parameters
-        pattern = parameters.standardised(parameters.loadings)[:, :_MOST_PANELS]
+        pattern = parameters.standardised_loadings[:, :_MOST_PANELS]
         rows = leading_variables(pattern, drawing.MOST_LABELS)
         if switch("sort", sort):
             rows = rows[grouped_variables(pattern[rows])]
@@ -109,6 +114,9 @@ class Bootstrap:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    def _ends(self, tail: float) -> Estimates:
+        return Estimates(*map(partial(_percentiles, tail), self.resamples, estimates_of(self.model)))
+
     @cached_property
     def _errors(self) -> StandardErrors:
         kind = "resamples of the rows" if self.source == "rows" else "samples drawn from the model"
@@ -125,7 +133,7 @@ def list_failures(failures: dict[str, int]) -> str:
     return f"{listed}; and others" if len(ranked) > 3 else listed
 
 
-def _ends(tail: float, draws: Floats, estimate: Floats) -> Floats:
+def _percentiles(tail: float, draws: Floats, estimate: Floats) -> Floats:
     """Resamples repeat an estimate's bias, such as that of `phi` toward 0, which must not count twice."""
     if not draws.size:
         return draws[:2]
