@@ -1,4 +1,5 @@
 // The general optimiser, on its own and through the seam, and the search on a landscape that is known.
+#include <factorfit/optimise/anderson.hpp>
 #include <factorfit/optimise/lbfgs/solve.hpp>
 
 #include "engine.hpp"
@@ -9,6 +10,23 @@ using namespace engine;
 using factorfit::StopReason;
 
 const auto kIdentity = [](const Direction& in, Direction& out) { out = in; };
+
+TEST_CASE("Anderson's method solves a slow linear iteration in a step for each of its rates") {
+  Vector rates(12), point = Vector::Zero(12), guess;
+  for (Index i = 0; i < 12; ++i) rates[i] = 0.99 - 0.3 * static_cast<double>(i % 3);
+  const Vector fixed = random_block(12, 1).col(0);
+  const auto step = [&](const Vector& x) { return Vector(fixed + rates.cwiseProduct(x - fixed)); };
+  Anderson anderson(5);
+  for (int steps = 0; steps < 4; ++steps) {
+    const Vector image = step(point);
+    const bool has_guess = anderson.propose(point, image, guess);
+    CHECK(has_guess == (steps > 0));
+    point = has_guess ? guess : image;
+  }
+  CHECK((point - fixed).norm() < 1e-7);
+  anderson.forget();
+  CHECK(!anderson.propose(point, step(point), guess));
+}
 
 TEST_CASE("L-BFGS takes the last change of the gradient to the last step") {
   const Vector curvatures = Vector::LinSpaced(kDirectionUnit, 1, 3);

@@ -155,6 +155,7 @@ def test_real_data_converges_as_it_comes(public):
     assert model.converged and sum(len(group) - 1 for group in model.duplicates) == 48
 
 
+@pytest.mark.filterwarnings("ignore::factorfit.ConstantWarning")
 def test_real_neurons_with_one_spike_are_no_copies_and_are_named_if_a_factor_takes_them(public):
     spikes = np.load(public("large/spikes.npz"))["X"]
     few = fit(spikes, 5)

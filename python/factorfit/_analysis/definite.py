@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._ground.memory import require_memory
 from .._input.labels import Names, label
 from .._input.square import read_matrix
 
@@ -24,6 +25,8 @@ def require_finite(values: Floats, what: str) -> None:
 def read_symmetric(matrix: Any, what: str) -> tuple[Floats, Names]:
     """An exactly symmetric float64 copy, and its labels."""
     table, names = read_matrix(matrix, what)
+    # Its callers go on to factorise it and to solve with it.
+    require_memory(48.0 * table.size, f"Factorising the {len(table)} x {len(table)} matrix {what}")
     values = np.asarray(table, dtype=np.float64)
     require_finite(values, what)
     excess = np.abs(standardise(values - values.T, scale_of(values))) > _LARGEST_ASYMMETRY

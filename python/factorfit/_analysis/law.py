@@ -102,6 +102,7 @@ def _require_room(parameters: Parameters, name: str, copies: int) -> int:
 def _apply(operation: Callable[[Floats], Floats], parameters: Parameters, x: Any, what: str) -> Any:
     """Apply a map of blocks to a vector or a block. One with labels keeps them, and their order."""
     vectors = read_vectors(x, parameters.names, len(parameters.noise_variance), what)
+    require_memory(8.0 * vectors.values.size, f"The result for {what}")
     try:
         return vectors.replaced(operation(vectors.values))
     except InputError as error:

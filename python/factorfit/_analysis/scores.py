@@ -50,6 +50,7 @@ def scoring_matrix(parameters: Parameters, method: str) -> Floats:
 @by_partition
 def impute(parameters: Parameters, X: Any, covariates: Any = None) -> Any:
     rows = rows_for(parameters, X, covariates)
+    require_memory(8.0 * rows.values.size, "A filled copy of X")
     filled = rows.values.astype(np.float64)
     if is_sparse(filled):
         _fill_sparse(parameters, filled)

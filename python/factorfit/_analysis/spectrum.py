@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._ground import _core
+from .._ground.memory import require_memory
 from .simulation import cut_into_levels, wishart_root
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def leading_eigenvalues(sample: Sample, n: int, count: int) -> Floats:
     block = sample.multiply(np.random.default_rng(0).standard_normal((n, width)))
     basis, projected, values = np.empty((n, 0)), np.empty((0, 0)), np.zeros(count)
     for _ in range(min(_MAX_BLOCKS, n // width)):
+        require_memory(16.0 * n * (basis.shape[1] + 4 * width), f"Finding {count} eigenvalues")
         for _ in range(2):
             block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
         basis = np.hstack([basis, block])

@@ -127,6 +127,7 @@ class Gaps:
     scarce: list[int]
     unlinked: list[list[int]]
     unseen_pairs: int
+    first_unseen: list[int]
 
 class Result:
     mean: Floats
