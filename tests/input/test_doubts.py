@@ -157,12 +157,15 @@ def test_survey_weights_are_named_with_a_remedy_that_works(X):
 
 def test_survey_weights_are_named_wherever_weights_go():
     X, lazy = answers(), pytest.importorskip("dask.array").from_array
+    model = fit(X, 1, weights=SURVEY)
     for work in (
         lambda: polychoric(X, weights=SURVEY),
         lambda: factorfit.Moments().update(X, weights=SURVEY),
         lambda: fit(lazy(X, 250), 1, weights=SURVEY),
         lambda: fit(pytest.importorskip("scipy.sparse").csr_array(X), 1, weights=SURVEY),
         lambda: factorfit.select_k(X, 2, weights=SURVEY),
+        lambda: factorfit.bootstrap(model, X, weights=SURVEY, n_resamples=5),
+        lambda: factorfit.bootstrap(model, n_resamples=5),
     ):
         assert any("count as people" in message for message in doubts(work)[1])
 

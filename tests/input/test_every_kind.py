@@ -105,7 +105,14 @@ def test_the_methods_take_what_fit_takes(make):
     given = make()
     model = fit(given, 1)
     assert_same_fit(model, fit(X, 1))
-    for method in (model.scores, model.scores_se, model.logpdf, model.mahalanobis, model.impute):
+    for method in (
+        model.scores,
+        model.scores_se,
+        model.logpdf,
+        model.mahalanobis,
+        model.impute,
+        model.residuals,
+    ):
         np.testing.assert_allclose(numbers(method(given)), method(X), atol=1e-5, err_msg=method.__name__)
     assert numbers(fit(given, 0).scores(given)).shape == (len(X), 0)
     np.testing.assert_allclose(Moments().update(given).mean, X.mean(axis=0))

@@ -167,5 +167,7 @@ def source_of(
 
         source = product_source(multiply, variances, names, tidy_count(weight))
     if sums.doubts:
-        source = source._replace(sample=sums.doubts.noted_in(source.sample))
+        source = source._replace(
+            sample=sums.doubts.noted_in(source.sample).knowing(swamped=sums.doubts.swamp)
+        )
     return note_rank(source._replace(mean=mean if center else np.zeros(len(mean))), sums.rows, center)

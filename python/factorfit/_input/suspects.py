@@ -48,11 +48,9 @@ class Doubts(NamedTuple):
             warn(message, FactorFitWarning)
 
     def noted_in(self, sample: Sample) -> Sample:
-        """Warn, and record what a fit and its figures must heed."""
+        """Warn, and record what the caveats must repeat."""
         self.warn()
-        return sample.knowing(
-            typical_weight=self.survey_weight or sample.facts.typical_weight, swamped=self.swamp
-        )
+        return sample if self.survey_weight is None else sample.knowing(typical_weight=self.survey_weight)
 
 
 def joined(earlier: Doubts | None, later: Doubts | None) -> Doubts | None:
