@@ -57,6 +57,11 @@ class Columns {
     return part;
   }
 
+  template <class T>
+  T& entry(Index i, Index j) const {
+    return panel<T>(i / height_).row(j)[i % height_];
+  }
+
   double operator()(Index i, Index j) const {
     return in_type(accuracy_, [&](auto zero) -> double { return entry<decltype(zero)>(i, j); });
   }
@@ -90,11 +95,6 @@ class Columns {
 
  protected:
   Index entry_bytes() const { return is_single() ? 4 : 8; }
-
-  template <class T>
-  T& entry(Index i, Index j) const {
-    return panel<T>(i / height_).row(j)[i % height_];
-  }
 
   char* data_ = nullptr;
   Index rows_ = 0, cols_ = 0, capacity_ = 0, height_ = kLine;
