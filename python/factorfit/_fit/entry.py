@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
     from .._model import FactorModel
 
-_MISSING = ("fiml", "drop", "pairwise", "raise")
+# Each name with its meaning. The last two are lavaan's.
+_MISSING = {name: name for name in ("fiml", "drop", "pairwise", "raise")} | {"ml": "fiml", "listwise": "drop"}
 
 
 def fit(
@@ -85,7 +86,7 @@ def fit(
         scaled to their effective number.
     missing : {"fiml", "drop", "pairwise", "raise"}
         If there are gaps: maximise the likelihood of what was observed, use the complete rows,
-        use each correlation's complete pairs, or refuse.
+        use each correlation's complete pairs, or refuse. "ml" means "fiml", and "listwise" means "drop".
     center : bool
         False takes the mean to be zero.
     shrinkage : float in [0, 1), or "auto"
@@ -96,6 +97,7 @@ def fit(
         The model has every column either way.
     method : {"auto", "aml", "em", "lpd"}
         The default solver, or plain steps of Finesso and Spreij's Algorithm 1, of EM, or of Algorithm 2.
+        "ml" is the default solver too, but never with the prior.
     tol : float
         How closely the first-order conditions must hold. 0 runs exactly `max_iter` plain steps.
         With the prior: how little a step may still lower the objective, for each value.
@@ -136,7 +138,7 @@ def fit(
     """
     join_threadpoolctl()
     options = check_options(locals())
-    missing = one_of("missing", missing, _MISSING)
+    missing = _MISSING[one_of("missing", missing, _MISSING)]
     if options.halflife is not None:
         from .._input.decay import read_decay
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 Callback = Callable[[int, float], Any]
 
-_METHODS = ("auto", "aml", "em", "lpd")
+_METHODS = ("auto", "aml", "em", "lpd", "ml")
 _LARGEST_COUNT = 2**31 - 1
 
 
@@ -77,9 +77,16 @@ def check_options(given: Mapping[str, Any]) -> Options:
     halflife = given.get("halflife")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of (step, objective); got {callback!r}.")
+    method = one_of("method", given["method"], _METHODS)
+    # Other packages choose their estimator by this keyword, so "ml" must never get the prior in silence.
+    if method == "ml" and (k is None or switch("prior", given["prior"])):
+        remedy = "Pass k" if k is None else "Drop prior=True"
+        raise ValueError(
+            f'method="ml" is maximum likelihood. {remedy}, or leave method out to use the prior.'
+        )
     options = Options(
         k=0 if k is None else whole_number("k", k, 0),
-        method=one_of("method", given["method"], _METHODS),
+        method="auto" if method == "ml" else method,
         tol=non_negative("tol", given["tol"]),
         max_iter=None if max_iter is None else min(whole_number("max_iter", max_iter, 0), _LARGEST_COUNT),
         init=given["init"],

@@ -361,6 +361,7 @@ class FactorModel:
         Parameters
         ----------
         method : {"varimax", "quartimax", "equamax", "promax", "oblimin", "geomin", "bifactor", "target"}
+            "quartimin" is oblimin with gamma=0.
         normalize : bool or "throughout", optional
             Kaiser normalisation. As in R, it is on by default for varimax and promax only.
             For promax, "throughout" also normalises the oblique step, as psych::fa does.

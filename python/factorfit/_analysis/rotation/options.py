@@ -17,6 +17,7 @@ _METHODS = {
     "equamax": (),
     "promax": ("power",),
     "oblimin": ("gamma",),
+    "quartimin": (),
     "geomin": ("delta", "oblique"),
     "bifactor": ("oblique",),
     "target": ("target", "oblique"),
@@ -31,6 +32,8 @@ def read_options(parameters: Parameters, method: object, given: dict[str, Any]) 
     for name, value in given.items():
         if value is not None and name != "seed":
             options[name] = _checked(method, name, value)
+    if method == "quartimin":  # It is oblimin with the default gamma, 0.
+        method = "oblimin"
     if method == "target":
         if isinstance(other := options.get("target"), Parameters):
             options.setdefault("oblique", not np.array_equal(other.phi, np.eye(len(other.phi))))
