@@ -81,12 +81,13 @@ int guarded_fit(int64_t n, int64_t k, const factorfit_options* given, const fact
     if (!to.model) to.model = extras.model;
     require(to.model || (to.noise && (to.loadings || k == 0)),
             "loadings and noise must not be null, unless there is a place for the model");
+    static_assert(FACTORFIT_FIND_K == detail::kFindK);
+    require(k != FACTORFIT_FIND_K || !extras.prior || !(to.loadings || extras.phi || extras.factor_map),
+            "the fit finds k, so loadings, phi and factor_map must be null; take the model instead");
     Options options = convert(given, n);
     set_options(extras, options);
     set_named_factors(extras, n, options);
     const Result result = fit(options, extras);
-    require(!to.loadings || result.loadings.cols() == k + result.n_named,
-            "the fit chose how many factors there are, so loadings must be null; take the model instead");
     if (to.model) *to.model = new factorfit_model(Model(result).with_threads(options.n_threads));
     store_if_wanted(result.loadings, to.loadings);
     store_if_wanted(result.noise_variance, to.noise);

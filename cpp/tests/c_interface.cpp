@@ -207,6 +207,21 @@ TEST_CASE("a C fit takes weights and float rows, and tells of Heywood cases and 
   CHECK(factorfit_version() == FACTORFIT_VERSION);
 }
 
+TEST_CASE("a C fit with the prior finds k, and gives a model") {
+  const MatrixXd data = planted_data(80, 12, 2);
+  factorfit_model* model = nullptr;
+  factorfit_extras extras = default_extras();
+  extras.prior = 1;
+  double room[12];
+  int64_t k = 0;
+  CHECK(factorfit_fit_with(80, 12, data.data(), 80, FACTORFIT_FIND_K, nullptr, &extras, room, room,
+                           nullptr) == FACTORFIT_BAD_INPUT);
+  REQUIRE(!factorfit_fit_model(80, 12, data.data(), 80, FACTORFIT_FIND_K, nullptr, &extras, &model, nullptr));
+  CHECK(!factorfit_model_sizes(model, nullptr, &k, nullptr, nullptr));
+  CHECK(k == 2);
+  factorfit_model_destroy(model);
+}
+
 TEST_CASE("a C fit can be stopped or cancelled") {
   const MatrixXd s = covariance(planted_data(70, 9, 2));
   MatrixXd loadings(9, 2), noise(9, 1);

@@ -58,6 +58,8 @@ TEST_CASE("one vector in a workspace gets what it gets in a block") {
         model.solve(block.col(j), solved.row(j), workspace);
         model.log_density(rows.row(j), densities.segment(j, 1), workspace);
         model.scores(rows.row(j), scores.col(j), workspace, Scores::bartlett);
+        if (k > 0)
+          CHECK(agree(model.scores(Eigen::RowVectorXd(rows.row(j))), model.scores(rows).row(j), 1e-8));
       }
       CHECK(agree(product, model.multiply(block)));
       CHECK(agree(solved.transpose(), model.solve(block)));

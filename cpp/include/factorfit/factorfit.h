@@ -60,6 +60,9 @@ typedef struct {
   const double* init_noise;    /* n; null for no warm start */
 } factorfit_options;
 
+/* In place of k, with the extras' `prior`: as many factors as the data support. The result is a model. */
+enum { FACTORFIT_FIND_K = -1 };
+
 enum { FACTORFIT_MERGE = 0, FACTORFIT_KEEP = 1 };
 
 /* HH' + D as a matrix and as a normal law: see factorfit::Model. It never changes, so threads may share it.

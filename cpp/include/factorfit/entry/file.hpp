@@ -40,6 +40,17 @@ inline Model read_model(std::istream& stream, const std::string& subject) {
   }
 }
 
+/// False if the name is taken, even by a link that leads nowhere.
+inline bool create_new(const fs::path& path) {
+#ifdef _WIN32
+  std::error_code ignored;
+  return !fs::exists(path, ignored);
+#else
+  const int descriptor = ::open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL, 0666);
+  return descriptor >= 0 && ::close(descriptor) == 0;
+#endif
+}
+
 inline bool flush_to_disk([[maybe_unused]] const fs::path& path) {
 #ifdef _WIN32
   return true;
@@ -99,6 +110,7 @@ FACTORFIT_ENTRY void save(const Model& model, const std::filesystem::path& path)
   if (fs::exists(old) && !std::ofstream(target, std::ios::app)) refuse(last_system_error());
 
   const TemporaryFile temporary(target);
+  if (!create_new(temporary.path)) refuse(last_system_error());
   std::ofstream stream(temporary.path, std::ios::binary);
   if (!stream) refuse(last_system_error());
   if (fs::exists(old)) fs::permissions(temporary.path, old.permissions(), error);

@@ -82,13 +82,14 @@ inline void complete_factors(ModelParameters& model) {
 
 /// The model's own standard deviations. A copy's follows from its slope, which is how a file keeps that.
 inline Vector checked_deviations(const ModelParameters& model) {
-  Vector deviations(model.loadings.rows());
+  const Block unrotated = model.unrotated;
+  Vector deviations(unrotated.rows());
   for (Index i = 0; i < deviations.size(); ++i) {
-    const double noise = model.noise_variance[i], variance = model.unrotated.row(i).squaredNorm() + noise;
+    const double noise = model.noise_variance[i], variance = unrotated.row(i).squaredNorm() + noise;
     if (noise < 0)
       throw InputError(Fault::negative_variance,
                        "noise_variance is negative for variable " + std::to_string(i), i, -1, noise);
-    const bool is_constant = noise == 0 && model.unrotated.row(i).isZero(0);
+    const bool is_constant = noise == 0 && unrotated.row(i).isZero(0);
     if (!is_finite(variance) || (!is_constant && variance < std::numeric_limits<double>::min()))
       throw InputError(Fault::out_of_range,
                        "the variance of variable " + std::to_string(i) + " is beyond a double; rescale it",

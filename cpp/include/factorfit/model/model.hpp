@@ -126,9 +126,9 @@ class Model {
   /// The covariance of the factors given a complete row.
   FACTORFIT_ENTRY Eigen::MatrixXd posterior_covariance() const;
 
-  // The same on the calling thread, into a matrix, block or map of doubles that has the result's shape. Once
-  // the workspace has served such a call, they allocate nothing. After an error, `result` may be partly
-  // written.
+  // The same on the calling thread, into a matrix, block or map of doubles that has the result's shape and
+  // does not overlap the input. Once the workspace has served such a call, they allocate nothing. After an
+  // error, `result` may be partly written.
 
   template <class Derived, class Matrix>
   void multiply(const Eigen::MatrixBase<Derived>& block, Matrix&& result, Workspace& workspace) const {

@@ -197,7 +197,7 @@ class Posterior {
 
   /// M = I + H'D^-1 H. Its rounding errors are those of the largest sum that went into it.
   bool factorise(const Block& largest_sum, double least_pivot) {
-    diagonal_ = largest_sum.diagonal().head(k_).array() + 1;
+    for (Index i = 0; i < k_; ++i) diagonal_[i] = largest_sum(i, i) + 1;
     return ordinary_.compute(In(information_).block(0, 0, k_, k_), 1) &&
            ordinary_.keeps(least_pivot, diagonal_.data());
   }

@@ -1,8 +1,8 @@
 // One complete vector at a time, at the cost of the products that one would write by hand.
 //
 // The matrices are stored transposed, so that the loops run along the variables however few the factors are.
-// The input is not searched for gaps: any NaN or infinity shows in the first sum. Each operation then writes
-// nothing and returns false, and the vector takes the general way.
+// The input is not searched for gaps: any NaN or infinity shows in the first sum. An operation then returns
+// false, and the vector takes the general way.
 #pragma once
 
 #include "split.hpp"
@@ -120,11 +120,16 @@ class SingleProduct {
 
 class SingleScores {
  public:
-  /// `weights` is the n x k scoring matrix.
+  /// `weights` is the n x k scoring matrix. The mean must not be null.
   SingleScores(In weights, const double* mean) : weights_(weights), mean_(mean, weights.rows) {}
 
   bool score(const Vectors& x, SingleMemory& memory, Target result) const {
     const Index k = weights_.rows.rows;
+    if (k > 0 && !x.is_float && x.entry_stride == 1 && (result.entry_stride == 1 || k == 1)) {
+      const auto* const values = static_cast<const double*>(x.data);
+      FACTORFIT_KERNEL(dot_rows_centred(weights_.rows, values, mean_.first(), result.data));
+      return is_finite(*result.data);
+    }
     memory.load(x, k, mean_.first(), nullptr);
     if (!memory.project(weights_)) return false;
     for (Index j = 0; j < k; ++j) result(j, 0) = memory.coordinates[j];

@@ -12,24 +12,36 @@ FACTORFIT_TARGET inline void load_vector(const double* x, Index n, const double*
   }
 }
 
-/// out = a x. Rows go several at a time, to share the loads of x and hide the latency of the sums.
-template <int Rows = 6>
-FACTORFIT_TARGET FACTORFIT_INLINE void dot_some_rows(In a, const double* x, double* out, Index top = 0) {
+/// Rows go several at a time, to share the loads of x and hide the latency of the sums.
+template <bool Centres, int Rows = 6>
+FACTORFIT_TARGET FACTORFIT_INLINE void dot_rows_from(Index top, In a, const double* x, const double* mean,
+                                                     double* out) {
   using S = Simd<double>;
   for (; top + Rows <= a.rows; top += Rows) {
     typename S::Vec sums[Rows];
     FACTORFIT_UNROLL for (int r = 0; r < Rows; ++r) sums[r] = S::broadcast(0);
     for (Index i = 0; i < a.cols; i += S::width) {
-      const typename S::Vec entries = S::load(x + i);
+      const bool is_whole = !Centres || i + S::width <= a.cols;
+      typename S::Vec entries =
+          is_whole ? S::load(x + i) : S::load_first(x + i, static_cast<int>(a.cols - i));
+      if constexpr (Centres) entries = entries - S::load(mean + i);
       FACTORFIT_UNROLL for (int r = 0; r < Rows; ++r) sums[r] =
           S::fma(S::load(a.row(top + r) + i), entries, sums[r]);
     }
     FACTORFIT_UNROLL for (int r = 0; r < Rows; ++r) out[top + r] = S::sum(sums[r]);
   }
-  if constexpr (Rows > 1) dot_some_rows<Rows - 1>(a, x, out, top);
+  if constexpr (Rows > 1) dot_rows_from<Centres, Rows - 1>(top, a, x, mean, out);
 }
 
-FACTORFIT_TARGET inline void dot_rows(const In& a, const double* x, double* out) { dot_some_rows(a, x, out); }
+/// out = a x
+FACTORFIT_TARGET inline void dot_rows(const In& a, const double* x, double* out) {
+  dot_rows_from<false>(0, a, x, nullptr, out);
+}
+
+/// out = a (x - mean), for the caller's own x.
+FACTORFIT_TARGET inline void dot_rows_centred(const In& a, const double* x, const double* mean, double* out) {
+  dot_rows_from<true>(0, a, x, mean, out);
+}
 
 template <int Vectors = 4>
 FACTORFIT_TARGET FACTORFIT_INLINE void combine_from(Index i, In a, Combination terms, double* out) {
