@@ -12,6 +12,7 @@ from scipy import sparse
 
 import factorfit
 from factorfit import bootstrap
+from factorfit._front.resampling import draws
 
 X = pd.DataFrame(draw(400, 9, 3), columns=list("abcdefghi"))
 
@@ -114,6 +115,21 @@ def test_flips_and_swaps_are_not_error(method):
     result = bootstrap(model, n_resamples=60)
     assert result.loadings_se.min() > 0.015 and result.loadings_se.max() < 0.06
     assert_allclose(result.resamples.loadings.mean(axis=0), model.loadings, atol=0.03)
+
+
+@pytest.mark.parametrize("missing", [None, "fiml", "pairwise"])
+@pytest.mark.parametrize("options", [{}, {"min_uniqueness": 0.45, "shrinkage": 0.1, "center": False}])
+def test_refits_that_go_straight_to_the_core_are_those_of_fit(missing, options, monkeypatch):
+    rows = X.mask(np.random.default_rng(0).random(X.shape) < (0.05 if missing else 0))
+    model = quietly(factorfit.fit, rows, 3, missing=missing or "fiml", **options).rotate("oblimin")
+    for given in (rows, None):
+        assert draws.is_plain(model)
+        quick = quietly(bootstrap, model, given, n_resamples=3).resamples
+        with monkeypatch.context() as patch:
+            patch.setattr(draws, "is_plain", lambda model: False)
+            full = quietly(bootstrap, model, given, n_resamples=3).resamples
+        for ours, theirs in zip(quick, full, strict=True):
+            assert_allclose(ours, theirs, atol=1e-4)
 
 
 def test_the_seed_alone_decides(errors):

@@ -97,12 +97,12 @@ def bootstrap(
     n, k = model.loadings.shape
     # Beside its estimates, each resample has a seed and a task of about a kilobyte each.
     require_memory(n_resamples * (16.0 * (n + k) * (k + 1) + 2000), f"Keeping {n_resamples} resamples")
-    follower = follower_of(model._parameters.free, model._rotation_options)
+    align = _Alignment(model)
     draws = from_model(model) if X is None else from_rows(model, X, weights, covariates, threads)
     require_memory(16.0 * draws.size * threads, f"Drawing a sample on each of {threads} threads")
 
     with ExitStack() as stack:
-        work, seeds = partial(_refit, model, draws, follower), np.random.SeedSequence(seed).spawn(n_resamples)
+        work, seeds = partial(_refit, model, draws, align), np.random.SeedSequence(seed).spawn(n_resamples)
         outcomes: Iterator[Outcome] = map(work, seeds)
         if threads > 1:
             pool = ThreadPoolExecutor(threads, "factorfit")
@@ -130,37 +130,44 @@ def bootstrap(
     return result
 
 
-def _refit(
-    model: FactorModel, draws: Draws, follower: _core.Follower, seed: np.random.SeedSequence
-) -> Outcome:
+def _refit(model: FactorModel, draws: Draws, align: _Alignment, seed: np.random.SeedSequence) -> Outcome:
     try:
         with collected():
             again = draws.fit_one(np.random.default_rng(seed))
     except ValueError as error:
         return f"the fit was refused: {str(error).partition('. ')[0].rstrip('.')}"
+    if isinstance(again, Estimates):
+        return align(again)
     if len(constant := np.flatnonzero((again._scale == 0) & (model._scale > 0))):
         return f"{describe(constant, model.names)} did not vary"
     # A model that was cut short on purpose is compared with others that are.
     if not (again.converged or again.stop_reason == model.stop_reason == "max_iter"):
         return f"the fit did not converge: {again.stop_reason}"
-    return _aligned(again, model, follower)
+    return align(estimates_of(again))
 
 
-def _aligned(again: FactorModel, model: FactorModel, follower: _core.Follower) -> Outcome:
+class _Alignment:
     """Named factors have their places, and need only their signs. Free ones follow the rotation."""
-    first, varies = model._parameters.n_named, model._scale > 0
-    loadings, uniquenesses, phi = (values.copy() for values in estimates_of(again))
-    loadings, own = loadings[varies], model._parameters.standardised_loadings[varies]
-    unrotated = model._parameters.standardised(model.unrotated_loadings)
-    if len(filled_factors(loadings[:, first:])) < len(filled_factors(unrotated[:, first:])):
-        return "a factor came out empty"
-    loadings[:, first:], phi[first:, first:], is_found = follower.follow(loadings[:, first:])
-    if not is_found:
-        return "the rotation did not converge"
-    flipped = np.flatnonzero(np.einsum("ij,ij->j", loadings[:, :first], own[:, :first]) < 0)
-    for values in (loadings.T, phi, phi.T):
-        values[flipped] *= -1
-    return loadings, np.where(varies, uniquenesses, 0.0), phi
+
+    def __init__(self, model: FactorModel) -> None:
+        parameters = model._parameters
+        self._first, self._varies = parameters.n_named, model._scale > 0
+        self._follower = follower_of(parameters.free, model._rotation_options)
+        self._named = parameters.standardised_loadings[self._varies, : self._first]
+        self._filled = len(filled_factors(parameters.standardised(parameters.unrotated)[:, self._first :]))
+
+    def __call__(self, again: Estimates) -> Outcome:
+        first, loadings, phi = self._first, again.loadings[self._varies], again.phi.copy()
+        if len(filled_factors(loadings[:, first:])) < self._filled:
+            return "a factor came out empty"
+        loadings[:, first:], phi[first:, first:], is_found = self._follower.follow(loadings[:, first:])
+        if not is_found:
+            return "the rotation did not converge"
+        if first:
+            flipped = np.flatnonzero(np.einsum("ij,ij->j", loadings[:, :first], self._named) < 0)
+            for values in (loadings.T, phi, phi.T):
+                values[flipped] *= -1
+        return loadings, np.where(self._varies, again.uniquenesses, 0.0), phi
 
 
 def _narrowed(model: FactorModel, estimates: Estimates, factor: float) -> Estimates:

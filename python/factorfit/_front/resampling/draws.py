@@ -14,17 +14,20 @@ from ..._analysis.simulation import cut_into_levels, wishart_root
 from ..._fit import fit, fit_cov
 from ..._ground.warnings import FactorFitWarning, collected, warn
 from ..._input import kinds
+from ..._input.arrays import as_native
 from ..._input.covariates import fitted_weights, read_covariates
 from ..._input.decay import decayed
 from ..._input.frames import Named
 from ..._input.ordinal.estimate import polychoric
 from ..._input.rows import read_observations
 from .large_sample import LargeSample, rows_to_draw
+from .plain import PlainRefit, is_plain
 
 if TYPE_CHECKING:
     from ..._analysis.parameters import Parameters
     from ..._ground.types import Floats
     from ..._model import FactorModel
+    from .result import Estimates
 
 # Up to this many entries a resample is a copy of the rows that were drawn; beyond, only their weights.
 _LARGEST_COPY = 2**24
@@ -35,7 +38,8 @@ _ENOUGH_ANSWERS, _ENOUGH_FOR_EACH_ITEM = 10_000, 20
 
 
 class Draws(NamedTuple):
-    fit_one: Callable[[np.random.Generator], FactorModel]
+    # Bare estimates are those of a plain fit that converged.
+    fit_one: Callable[[np.random.Generator], FactorModel | Estimates]
     # About how many numbers a draw holds.
     size: int
     # What takes the draws' spread about the model to that of `n_obs` rows.
@@ -54,7 +58,7 @@ class Refit:
         self.center = self._options.pop("center", True)
         self.halflife = self._options.pop("halflife", None)
         # A matrix that was made from rows with gaps is taken to be pairwise, as pandas and R make it.
-        self._missing = model.missing or ("pairwise" if model.mean is None else "fiml")
+        self.missing = model.missing or ("pairwise" if model.mean is None else "fiml")
         self.start = model._parameters
 
     def of_rows(
@@ -63,7 +67,7 @@ class Refit:
         rows = Named(values, self._model.names)
         if (thresholds := self._model._thresholds) is None:
             keywords: dict[str, Any] = self._keywords(n_threads) | {"covariates": covariates}
-            return fit(rows, self._k, weights=weights, missing=self._missing, center=self.center, **keywords)
+            return fit(rows, self._k, weights=weights, missing=self.missing, center=self.center, **keywords)
         is_item = np.array([cuts is not None for cuts in thresholds])
         items = polychoric(rows, weights=weights, ordinal=is_item, continuous=~is_item, n_threads=n_threads)
         return self.of_matrix(items, n_threads)
@@ -83,6 +87,11 @@ class Refit:
         )
         noise = parameters.uniquenesses * scale**2
         self.start = replace(parameters, unrotated=unrotated, loadings=loadings, noise_variance=noise)
+
+    def plain(self) -> PlainRefit | None:
+        if not is_plain(self._model):
+            return None
+        return PlainRefit(self._model, self._keywords(1) | {"center": self.center})
 
     def _keywords(self, n_threads: int) -> dict[str, Any]:
         return self._options | {"init": self.start, "n_starts": 1, "n_threads": n_threads}
@@ -119,14 +128,19 @@ def from_rows(model: FactorModel, X: Any, weights: Any, covariates: Any, n_threa
 
     are_counts = bool((counted == np.rint(counted)).all()) and counted.sum() < 2**53
     are_repeats, present = are_counts and counted.max() > 1, np.flatnonzero(counted)
+    quick = None
     if isinstance(values, np.ndarray) and values.size <= _LARGEST_COPY:
-        values = np.ascontiguousarray(values)  # Rows are slow to pick from a frame's layout.
+        values = np.ascontiguousarray(as_native(values))  # Rows are slow to pick from a frame's layout.
+        if plain := refit.plain():
+            quick = plain.of_rows(values, refit.missing)
 
-    def draw(rng: np.random.Generator) -> FactorModel:
+    def draw(rng: np.random.Generator) -> FactorModel | Estimates:
         if are_repeats:
             drawn = rng.multinomial(int(counted.sum()), counted / counted.sum()).astype(np.float64)
         else:
             drawn = counted * np.bincount(rng.choice(present, len(present)), minlength=len(counted))
+        if quick and (estimates := quick(drawn)):
+            return estimates
         if values.size > _LARGEST_COPY:
             return refit.of_rows(values, drawn, covariates=regressors)
         rows = np.flatnonzero(drawn)
@@ -168,16 +182,17 @@ def from_model(model: FactorModel) -> Draws:
             FactorFitWarning,
         )
     refit, population = Refit(model), _before_shrinkage(model)
-    n, k = model.loadings.shape
+    plain, (n, k) = refit.plain(), model.loadings.shape
 
     def of_rows(rng: np.random.Generator) -> FactorModel:
         return refit.of_rows(
             cut_into_levels(sample(population, rows, seed=rng), model._thresholds or []), None
         )
 
-    def of_wishart(rng: np.random.Generator) -> FactorModel:
+    def of_wishart(rng: np.random.Generator) -> FactorModel | Estimates:
         root = deviations(population, wishart_root(n_obs - refit.center, n + k, rng))
-        return refit.of_matrix(root.T @ root / n_obs)
+        matrix = root.T @ root / n_obs
+        return (plain and plain.of_matrix(matrix)) or refit.of_matrix(matrix)
 
     def of_large_sample(rng: np.random.Generator) -> FactorModel:
         matrix = LargeSample(population, n_obs, rows, rng)
