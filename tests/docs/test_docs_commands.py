@@ -19,6 +19,7 @@ COMMANDS = [line for page in PAGES for block in blocks(page, "sh") for line in b
 
 SHORTER_FLAGS = {
     "compare": ["--only=harman|^generated$", "--solvers=factorfit", "--output=.", "--record=runs.json"],
+    "golden": ["--only=^generated$"],
     "optima": ["--factors", "4"],
     "rotation": ["--n=60", "--k=3", "--repeats=1"],
 }
