@@ -8,19 +8,21 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from reader import Reading, read_table
 
 
-def command_line(description, simulate, **counts):
+def command_line(description, simulate, **extras):
     """The table to analyse, from a file or else from `simulate()`, and the folder for the results.
 
-    Each of `counts` is the default and the meaning of a further flag. If there are any, the flags come third.
+    Each of `extras` is the default and the meaning of a further flag: a count, or with the default None a
+    file. If there are any, the flags come third.
     """
-    parser = _parser(description, counts)
+    parser = _parser(description, extras)
     given = parser.parse_args()
-    for name in counts:
-        if getattr(given, name) < 1:
+    for name, (default, _) in extras.items():
+        if default is not None and getattr(given, name) < 1:
             parser.error(f"--{name} must be at least 1.")
     sys.stdout.reconfigure(errors="backslashreplace")  # Labels may be beyond the terminal's encoding.
     if given.file is None:
@@ -36,17 +38,22 @@ def command_line(description, simulate, **counts):
                 print(f"Notice: {notice}", file=sys.stderr)
     out = given.out or Path(tempfile.mkdtemp(prefix="factorfit-"))
     out.mkdir(parents=True, exist_ok=True)
-    return (table, out, given) if counts else (table, out)
+    return (table, out, given) if extras else (table, out)
 
 
-def _parser(description, counts):
+def _parser(description, extras):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "file", nargs="?", type=Path, help=".csv, .xlsx, .parquet, .npy or .npz; one row a case"
     )
     parser.add_argument("--out", type=Path, help="folder for the results (default: a new temporary one)")
-    for name, (default, meaning) in counts.items():
-        parser.add_argument(f"--{name}", type=int, default=default, help=f"{meaning} (default: {default})")
+    for name, (default, meaning) in extras.items():
+        if default is None:
+            parser.add_argument(f"--{name}", type=Path, metavar="FILE", help=meaning)
+        else:
+            parser.add_argument(
+                f"--{name}", type=int, default=default, help=f"{meaning} (default: {default})"
+            )
     flag = parser.add_argument_group("reading the file").add_argument
     repeated = {"action": "append", "default": []}
     flag("--drop", **repeated, metavar="COLUMN", help="leave a column out; identifiers then label the rows")
@@ -83,6 +90,13 @@ def oldest_first(table):
         print("Notice: The rows run from newest to oldest, and are turned round.", file=sys.stderr)
         return table.iloc[::-1]
     return table
+
+
+def read_labels(path, name):
+    """A label for each variable: from a CSV file of names and labels, or from an .npz file's array `name`."""
+    if path.suffix == ".npz":
+        return pd.Series(np.load(path)[name]).rename(str)
+    return pd.read_csv(path, dtype=str, index_col=0, keep_default_na=False, na_values=[""]).iloc[:, 0]
 
 
 def write(table, path):

@@ -1,15 +1,16 @@
 """Back-test the minimum-variance portfolio of a factor risk model, beside those of other estimates.
 
 The input has a row of returns for each period, oldest first, and gaps before an asset is listed. At each
-date the estimates see only the past, and their portfolios are held until the next.
-The peers need scikit-learn.
+date the estimates see only the past, and their portfolios are held until the next. With the assets' sectors,
+another model takes those as known exposures. The peers need scikit-learn.
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from files import command_line, oldest_first, write
+from files import command_line, oldest_first, read_labels, write
 from sklearn.covariance import ledoit_wolf
 from sklearn.decomposition import PCA, FactorAnalysis
 from sklearn.exceptions import ConvergenceWarning
@@ -18,6 +19,7 @@ import factorfit
 
 # An asset can be held once it has this share of the window's history.
 LEAST_HISTORY = 0.25
+SIMULATED_SECTORS = pd.Series(["banks", "energy", "health", "retail", "software"] * 40).add_prefix("asset")
 
 
 def simulate():
@@ -31,14 +33,20 @@ def simulate():
     return pd.DataFrame(market + sectors + own).add_prefix("asset").where(np.arange(days)[:, None] >= listing)
 
 
-def refit(past, weights, k, last):
-    """The model starts from the last one, and its factors keep their order and signs."""
-    model = factorfit.fit(past, k, weights=weights, center=False, shrinkage="auto", init=last)
-    return model if last is None else model.rotate("target", target=last)
+def refit(past, sectors, k, halflife, last):
+    """Each model starts from the last one. The factors of the first keep their order and signs."""
+    fit = partial(factorfit.fit, past, k, halflife=halflife, center=False)
+    shrunk = fit(shrinkage="auto", init=last.get("shrunk"))
+    models = {"shrunk": shrunk.rotate("target", target=last["shrunk"]) if last else shrunk}
+    models["plain"] = fit(init=shrunk)
+    if sectors is not None:
+        models["sectors"] = fit(exposures=sectors, init=last.get("sectors"))
+    return models
 
 
-def peers(past, weights, k):
+def peers(past, k, halflife):
     """Covariances by methods that take neither gaps nor weights: a gap gets the period's mean return."""
+    weights = 0.5 ** (np.arange(len(past))[::-1] / halflife)
     rows = past.T.fillna(past.mean(axis=1)).T.to_numpy() * np.sqrt(weights / weights.mean())[:, None]
     return {
         "scikit-learn": FactorAnalysis(k).fit(rows).get_covariance(),
@@ -47,34 +55,35 @@ def peers(past, weights, k):
     }
 
 
-def back_test(returns, k, window, hold, halflife):
-    """Each portfolio's returns, the variances that the model forecast for its own, and the last model."""
-    decay = 0.5 ** (np.arange(window)[::-1] / halflife)
-    weights = decay * decay.sum() / (decay @ decay)  # They sum to the effective number of periods.
-    earned, forecasts, model = [], [], None
+def back_test(returns, sectors, k, window, hold, halflife):
+    """Each portfolio's returns and their forecast variances, then the last models and holdings."""
+    earned, forecasts, models = [], [], {}
     for today in range(window, len(returns), hold):
         past = returns.iloc[today - window : today]
         past = past.loc[:, past.iloc[-1].notna() & (past.notna().mean() >= LEAST_HISTORY) & (past.std() > 0)]
-        model = refit(past, weights, k, model)
-        plain = factorfit.fit(past, k, weights=weights, center=False, init=model)
+        models = refit(past, sectors, k, halflife, models)
 
-        # The holdings are proportional to inv(covariance) @ 1. `solve` never forms that matrix.
+        # The holdings are proportional to inv(covariance) @ 1, and their variance is 1 over that sum.
+        # `solve` never forms the matrix.
         ones = pd.Series(1.0, index=past.columns)
-        holdings = {"factorfit, shrunk": model.solve(ones), "factorfit, plain": plain.solve(ones)}
-        holdings |= {name: np.linalg.solve(matrix, ones) for name, matrix in peers(past, weights, k).items()}
+        holdings = {f"factorfit, {name}": model.solve(ones) for name, model in models.items()}
+        holdings |= {name: np.linalg.solve(matrix, ones) for name, matrix in peers(past, k, halflife).items()}
         holdings = pd.DataFrame(holdings | {"equal weights": ones})
-        holdings /= holdings.sum()
+        forecast = 1 / holdings.sum()
+        holdings *= forecast
+        forecast["equal weights"] = models["plain"].attribution(holdings["equal weights"]).sum()
 
         # An asset that stops trading earns nothing.
         earned.append(returns.iloc[today : today + hold][past.columns].fillna(0) @ holdings)
-        forecasts.append(holdings.iloc[:, 0] @ model.matvec(holdings.iloc[:, 0]))
-    return pd.concat(earned), forecasts, model, holdings
+        forecasts += [forecast] * len(earned[-1])
+    return pd.concat(earned), pd.DataFrame(forecasts), models, holdings
 
 
 returns, out, settings = command_line(
     __doc__,
     simulate,
-    factors=(6, "of each factor model"),
+    sectors=(None, "a CSV file with a header, then each asset and its sector"),
+    factors=(6, "of each factor model, beside any sectors"),
     window=(252, "periods of history in each estimate"),
     hold=(63, "periods between refits"),
     halflife=(126, "periods in which a row's weight halves"),
@@ -84,21 +93,27 @@ if len(returns) < settings.window + 2:
     raise SystemExit(f"The {len(returns)} rows leave none to test after the first window. Lower --window.")
 for routine in (factorfit.HeywoodWarning, ConvergenceWarning):
     warnings.simplefilter("ignore", routine)
-earned, forecasts, model, holdings = back_test(
-    oldest_first(returns), settings.factors, settings.window, settings.hold, settings.halflife
+sectors = SIMULATED_SECTORS if settings.file is None else None
+if settings.sectors is not None:
+    sectors = read_labels(settings.sectors, "sector")
+earned, forecasts, models, holdings = back_test(
+    oldest_first(returns), sectors, settings.factors, settings.window, settings.hold, settings.halflife
 )
 
-risk = np.sqrt(settings.year * (earned**2).mean()).rename("volatility")
-print(f"The last of {len(forecasts)} models: {model}\n")
-print(
-    f"Realised annual volatility over {len(earned)} periods",
-    risk.to_string(float_format="{:.2%}".format),
-    sep="\n",
-)
-print(f"\nThe shrunk model forecast {np.sqrt(settings.year * np.mean(forecasts)):.2%} for its own portfolio.")
+# An optimiser seeks out whatever risk its model misses, so the forecast for its own portfolio is too low.
+risk = np.sqrt(settings.year * pd.DataFrame({"volatility": (earned**2).mean(), "forecast": forecasts.mean()}))
+risk["realised over forecast"] = risk.volatility / risk.forecast
+print(f"The last model: {models['shrunk']}\n\nAnnual risk over {len(earned)} periods")
+print(risk.to_string(formatters=["{:.2%}".format, "{:.2%}".format, "{:.2f}".format]))
 
+name = "plain" if sectors is None else "sectors"
+parts = models[name].attribution(holdings[[f"factorfit, {name}", "equal weights"]])
+print("\nShares of the last portfolios' variance")
+print((parts / parts.sum()).to_string(float_format="{:.1%}".format))
+
+write(parts, out / "attribution.csv")
 write(holdings, out / "weights.csv")
 write(earned, out / "returns.csv")
 write(risk, out / "risk.csv")
-model.save(out / "model.npz")
+models["shrunk"].save(out / "model.npz")
 print(f"Results are in {out}")

@@ -40,6 +40,10 @@ def test_risk_model_is_tested_on_later_days_and_takes_up_new_assets(tmp_path):
     assert list(pd.read_csv(tmp_path / "returns.csv", index_col=0).index) == list(range(252, 756))
     weights = pd.read_csv(tmp_path / "weights.csv", index_col=0)
     assert np.allclose(weights.sum(), 1) and 180 < len(weights) < 200
+    assert risk["realised over forecast"].between(0.8, 4).all() and "factorfit, sectors" in risk.index
+    parts = pd.read_csv(tmp_path / "attribution.csv", index_col=0)["equal weights"]
+    assert {"banks", "F6", "noise"} < set(parts.index)
+    assert np.sqrt(252 * parts.sum()) == pytest.approx(risk.volatility["equal weights"], rel=0.2)
 
 
 def test_wide_data_finds_the_programmes(tmp_path):

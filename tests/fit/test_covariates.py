@@ -105,7 +105,7 @@ def test_it_is_saved_selected_and_resampled(model, tmp_path):
         (Z.assign(one=1), "'one' is constant"),
         (Z.assign(person=Z.index.astype(str)), "column 'person' makes the most"),
         (Z[1:], "none for the row labelled 0"),
-        (DESIGN[1:], "has 399 rows, but 400"),
+        (DESIGN[1:], "has 399 rows, and needs 400"),
     ],
 )
 def test_faulty_covariates_are_named(table, words):
@@ -120,6 +120,23 @@ def test_new_rows_need_the_fits_covariates(model):
         model.scores(X, covariates=Z[["site"]])
     with pytest.raises(TypeError, match="rows in memory"):
         fit(da.from_array(X.to_numpy()), 2, covariates=Z)
+
+
+def test_a_covariate_is_tested_beside_scores_from_which_it_was_not_removed():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"treated": np.arange(80) % 2, "batch": np.arange(80) // 40})
+    hidden = rng.normal(size=(80, 2)) + 0.5 * table[["treated"]].to_numpy()
+    slopes = np.array([1.5 * (np.arange(400) < 20), rng.normal(size=400)])
+    rows = hidden @ rng.normal(size=(2, 400)) + table.to_numpy() @ slopes + rng.normal(size=(80, 400))
+    model = fit(rows, 2, covariates=table)
+
+    def found(removed):
+        design = np.column_stack([table, np.ones(80), model.scores(rows, "bartlett", covariates=removed)])
+        effects, squares = np.linalg.lstsq(design, rows, rcond=None)[:2]
+        return np.abs(effects[0]) > 3 * np.sqrt(squares / 75 * np.linalg.inv(design.T @ design)[0, 0])
+
+    right, wrong = found(table.assign(treated=0)), found(table)
+    assert right[:20].all() and right[20:].sum() <= 5 and wrong[20:].sum() > 50
 
 
 def test_halflife_gives_decaying_weights_of_their_effective_number():

@@ -70,6 +70,12 @@ def test_a_frame_without_an_index_is_matched_by_its_column_of_names():
     assert_allclose(by_name(fit(X, 0, exposures=table)), by_name(fit(X, 0, exposures=SCALES)), atol=1e-5)
 
 
+def test_exposures_may_list_each_factors_variables():
+    assert_array_equal(fit(X, 0, exposures=MEMBERS).loadings, TABLE)
+    with pytest.raises(TypeError, match="must name its lists"):
+        fit(X, 0, pattern=list(MEMBERS.values()))
+
+
 def test_factors_come_in_order_and_free_ones_take_no_name_twice():
     model = quietly(fit, X, 2, exposures=BETA, pattern={"F1": range(6), 7: range(6, 12)}, correlated=False)
     assert model.factor_names == ("beta", "F1", 7, "F2", "F3")
@@ -134,8 +140,7 @@ def test_shrinkage_fits_the_shrunk_matrix():
 def test_a_warm_start_is_matched_by_the_names_of_variables_and_factors():
     first = fit(X, 1, exposures=LABELS)
     again = fit(X.iloc[:, SHUFFLED], 1, exposures=TABLE.iloc[:, ::-1], init=first.rotate(), n_starts=1)
-    assert again.history[0] - first.objective < (first.history[0] - first.objective) / 20
-    assert_allclose(again.objective, first.objective)
+    assert_allclose(again.history[[0, -1]], first.objective)
     for init in (fit(X, 2), fit(X.iloc[:, :8], 0, exposures=LABELS), (first.loadings, first.noise_variance)):
         assert_allclose(fit(X, 1, exposures=LABELS, init=init).objective, first.objective)
 

@@ -115,8 +115,8 @@ def _by_row(columns: list[Column], X: Any, rows: int) -> list[Column]:
     for column in matched:
         if len(column.entries) != rows:
             raise ValueError(
-                f"covariates has {len(column.entries)} rows, but {rows} are needed. Give one for each "
-                "observation."
+                f"covariates has {len(column.entries)} rows, and needs {rows}: one for each row of X, or for "
+                "each of n_samples."
             )
     return matched
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     # A name, or None, and an entry for each variable.
     Factor = tuple[Hashable, NDArray[Any]]
 
-_IN_NO_FACTOR = "To leave a variable out of every factor, pass a boolean table whose row for it is all False."
+_IN_NO_FACTOR = "To leave a variable out of every factor, pass a table whose row for it is all zeros."
 
 
 class NamedFactors(NamedTuple):
@@ -88,6 +88,8 @@ def _table(factors: list[Factor], n: int, dtype: type) -> NDArray[Any]:
 
 
 def _read_exposures(exposures: Any, names: Names, n: int) -> list[Factor]:
+    if _is_mapping(exposures) and _lists_names(exposures, names):
+        return _members(exposures, "exposures", names, n)
     columns, is_vector = _by_variable(exposures, "exposures", names, n)
     factors: list[Factor] = []
     for position, column in enumerate(columns):
@@ -106,7 +108,11 @@ def _read_exposures(exposures: Any, names: Names, n: int) -> list[Factor]:
 
 def _read_pattern(pattern: Any, names: Names, n: int) -> list[Factor]:
     if _is_mapping(pattern) and not _labels_variables(pattern, names):
-        return _members(pattern, names, n)
+        return _members(pattern, "pattern", names, n)
+    if isinstance(pattern, str) or (
+        isinstance(pattern, list) and len(pattern) != n and any(map(_is_list, pattern))
+    ):
+        raise TypeError('pattern must name its lists of variables, as in {"speed": ["x7", "x8", "x9"]}.')
     columns, is_vector = _by_variable(pattern, "pattern", names, n)
     factors: list[Factor] = []
     for position, column in enumerate(columns):
@@ -124,16 +130,16 @@ def _read_pattern(pattern: Any, names: Names, n: int) -> list[Factor]:
     return factors
 
 
-def _members(pattern: Mapping[Hashable, Any], names: Names, n: int) -> list[Factor]:
-    table = np.zeros((len(pattern), n), dtype=bool)
-    for flags, (name, variables) in zip(table, pattern.items(), strict=True):
-        flags[positions_of(variables, names, n, f"Factor {name!r} of pattern")] = True
+def _members(factors: Mapping[Hashable, Any], what: str, names: Names, n: int) -> list[Factor]:
+    table = np.zeros((len(factors), n), dtype=bool)
+    for flags, (name, variables) in zip(table, factors.items(), strict=True):
+        flags[positions_of(variables, names, n, f"Factor {name!r} of {what}")] = True
     if table.any(axis=1).all() and table.size and len(absent := np.flatnonzero(~table.any(axis=0))):
         raise ValueError(
-            f"pattern lacks {describe(absent, names)}. Give each a factor, or drop it from the input. "
+            f"{what} lacks {describe(absent, names)}. Give each a factor, or drop it from the input. "
             f"{_IN_NO_FACTOR}"
         )
-    return list(zip(pattern, table, strict=True))
+    return list(zip(factors, table, strict=True))
 
 
 def _groups(column: Column, what: str, names: Names, *, is_alone: bool) -> list[Factor]:
@@ -141,8 +147,7 @@ def _groups(column: Column, what: str, names: Names, *, is_alone: bool) -> list[
     levels = column.levels(sort_text=False)
     codes = column.codes(levels)
     if len(gaps := np.flatnonzero(codes < 0)):
-        remedy = f" {_IN_NO_FACTOR}" if what == "pattern" else ""
-        raise ValueError(f"{what} has no label for {describe(gaps, names)}. Give each one.{remedy}")
+        raise ValueError(f"{what} has no label for {describe(gaps, names)}. Give each one. {_IN_NO_FACTOR}")
     labels = levels if is_alone or column.name is None else [f"{column.name}={level}" for level in levels]
     return list(zip(labels, indicators(codes, len(levels)).T, strict=True))
 
@@ -184,11 +189,22 @@ def _is_mapping(value: Any) -> bool:
     return isinstance(value, Mapping) and not is_sparse(value)
 
 
+def _is_list(value: Any) -> bool:
+    return np.iterable(value) and not isinstance(value, str)
+
+
+def _lists_names(mapping: Mapping[Hashable, Any], names: Names) -> bool:
+    """Whether it gives each factor's variables by name, and not a column of numbers or labels."""
+    words = {name for name in names or () if isinstance(name, str)}
+    return all(
+        _is_list(value) and any(isinstance(entry, str) and entry in words for entry in value)
+        for value in mapping.values()
+    )
+
+
 def _labels_variables(mapping: Mapping[Hashable, Any], names: Names) -> bool:
     """Whether it goes from each variable to its label, and not from each factor to its variables."""
-    are_single = all(
-        isinstance(value, str) or np.isscalar(value) or value is None for value in mapping.values()
-    )
+    are_single = not any(map(_is_list, mapping.values()))
     return are_single and not set(keys_of(names or (0,))).isdisjoint(keys_of(tuple(mapping)))
 
 
