@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
 
     # Standardised loadings of the variables that vary, uniquenesses and phi; or why there are none.
     Outcome = tuple[Floats, Floats, Floats] | str
+
+# A draw of up to this many numbers is so quick that handing it to a thread costs a tenth of its time.
+# Such draws go in batches, if each thread still gets several.
+_QUICK_DRAW, _BATCH = 100_000, 8
 
 
 def bootstrap(
@@ -107,7 +112,9 @@ def bootstrap(
         if threads > 1:
             pool = ThreadPoolExecutor(threads, "factorfit")
             stack.callback(pool.shutdown, cancel_futures=True)
-            outcomes = pool.map(work, seeds)
+            size = _BATCH if draws.size <= _QUICK_DRAW and n_resamples >= 4 * _BATCH * threads else 1
+            batches = (seeds[first : first + size] for first in range(0, n_resamples, size))
+            outcomes = chain.from_iterable(pool.map(lambda batch: list(map(work, batch)), batches))
         if progress:
             bar = require("tqdm.auto", "progress").tqdm(outcomes, "factorfit", n_resamples, unit=" resamples")
             outcomes = iter(stack.enter_context(bar))
