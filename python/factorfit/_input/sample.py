@@ -123,6 +123,7 @@ class Sample:
     # The fit's limit. It belongs to this process, and is not saved.
     n_threads: int = 0
     _figures: dict[str, Any] = field(default_factory=dict, init=False)
+    _small_matrices: dict[bytes, Floats] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.given, dict):  # From a pickle.
@@ -169,7 +170,12 @@ class Sample:
 
     def correlation(self, variables: Positions | None = None) -> Floats:
         """That of some variables, in rising order, or of all. Constants have zero rows and columns."""
-        return self._correlation(self._covariance(), variables)
+        if variables is None or len(variables) > SMALL:
+            return self._correlation(self._covariance(), variables)
+        # Each figure would otherwise read all the constants again.
+        if (key := variables.tobytes()) not in self._small_matrices:
+            self._small_matrices[key] = self._correlation(self._covariance(), variables)
+        return self._small_matrices[key].copy()
 
     def deviations(self) -> Floats:
         """Each variable's standard deviation; with gaps, as the saturated model has it."""
@@ -197,7 +203,10 @@ class Sample:
             varying = np.setdiff1d(
                 np.flatnonzero(covariance.scale), [] if self.left_out is None else self.left_out
             )
-            return _log_det(self._correlation(covariance, varying, copies=3))
+            is_small = len(varying) <= SMALL
+            return _log_det(
+                self.correlation(varying) if is_small else self._correlation(covariance, varying, copies=3)
+            )
 
         return self.figure("log_det", compute)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._analysis.parameters import Parameters
 from ..._ground import _core
+from ..._ground.memory import require_memory
 from ..._input.arrays import as_native
 from ..._input.faults import explain, require_no_infinity, require_rows, require_values
 from ..._input.sample import Facts, Source, tidy_count
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
 def fit_full_information(
     values: NDArray[Any], names: Names, weights: Floats | None, options: Options
 ) -> FactorModel:
+    # A few copies of each row's factors and of its pattern of gaps.
+    per_row = 16.0 * (options.k + 8) + values.shape[1] / 2
+    require_memory(len(values) * per_row, f"A fit of {len(values)} rows with gaps")
     try:
         rows = _core.GappedRows(as_native(values), weights, options.n_threads, options.center)
     except _core.InputError as error:
