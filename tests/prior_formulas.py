@@ -6,14 +6,13 @@ from scipy.optimize import minimize
 from scipy.special import digamma, gammaln
 
 
-def refund(rows, variables, n):
+def refund(rows, variables):
     """What a factor costs whose eigenvalue is three of Tracy and Widom's units above the noise's edge."""
     root = np.sqrt(rows) + np.sqrt(variables)
     eigenvalue = (root**2 + 3 * root * (rows**-0.5 + variables**-0.5) ** (1 / 3)) / rows
     aspect = variables / rows
     strength = np.roots([1, 1 + aspect - eigenvalue, aspect]).max()
-    cost = rows * (np.log1p(strength) - strength) + variables * np.log1p(strength / aspect)
-    return (cost + np.log1p(n)) / 2
+    return (rows * (np.log1p(strength) - strength) + variables * np.log1p(strength / aspect)) / 2
 
 
 def normal_divergence(second_moments, covariances, prior):
@@ -102,7 +101,7 @@ def fit(x, k, weighs_rows=True, steps=150):
         + normal_divergence(f_moments, f_cov, phi).sum()
         + normal_divergence(outer(h - m) + h_cov + m_cov, h_cov, v).sum()
         + normal_divergence(np.outer(m, m) + m_cov, m_cov, v)
-        - k * refund(rows**2 / (row_sizes @ row_sizes), coverage.sum() ** 2 / (coverage @ coverage), n)
+        - k * refund(rows**2 / (row_sizes @ row_sizes), coverage.sum() ** 2 / (coverage @ coverage))
     )
 
     lost = (1 - w) @ residuals**2

@@ -60,6 +60,7 @@ def test_the_fixed_point_is_that_of_the_dense_formulas(kind):
 @pytest.mark.parametrize(
     ("rows", "n", "k", "gaps", "sparse"),
     [
+        (40, 800, 0, 0, False),
         (1000, 12, 0, 0, False),
         (150, 200, 0, 0.4, False),
         (40, 800, 3, 0, False),
@@ -81,6 +82,14 @@ def test_it_finds_the_planted_factors_in_steps_that_lower_the_objective(rows, n,
 def test_with_many_rows_it_nears_the_maximum_of_the_likelihood():
     x = planted(20_000, 15, 3)
     assert correlation_error(factorfit.fit(x).covariance(), factorfit.fit(x, 3).covariance()) < 0.01
+
+
+def test_a_factor_that_a_third_of_the_rows_see_keeps_nearly_all_its_strength():
+    rng = np.random.default_rng(0)
+    x = np.repeat(rng.normal(size=(600, 2)), 40, axis=1) + rng.normal(size=(600, 80))
+    x[:400, 40:] = np.nan
+    own = factorfit.fit(x).covariance()[40:, 40:]
+    assert own.mean() == pytest.approx(np.cov(x[400:, 40:].T).mean(), rel=0.1)
 
 
 @pytest.mark.parametrize("gaps", [0, 0.2])

@@ -197,14 +197,16 @@ class GappedFactors final : public RowFactors {
     return result;
   }
 
-  /// The objective charges all groups alike for the loadings' uncertainty. So rows that lack a block of
-  /// variables seem to know that its factors are near zero. This is what their covariance loses by it.
+  /// Uncertain loadings draw every row's scores to zero. So rows that lack a block of variables seem to know
+  /// that its factors are small. This is what the factors' covariance gains by EM if, instead, each group has
+  /// that uncertainty in proportion to what its loadings tell.
   Block unseen_factor_cov(const State& state) const {
-    Block variances(design_.size(), state.k());
-    for (Index i = 0; i < design_.size(); ++i)
-      variances.row(i) =
-          (state.prior_variances.array().inverse() + design_.n_obs * design_.coverage[i] * state.precision[i])
-              .inverse();
+    SymmetricEigen eigen;
+    eigen.compute(Block(state.information - state.weighted_uncertainty));
+    eigen.values = eigen.values.cwiseMax(kEpsilon);
+    const Block inverse_root = spectral_power(eigen, -0.5);
+    eigen.compute(state.information);
+    const Block stretch = product(inverse_root, spectral_power(eigen, 0.5));
     const Block prior_precision = Inverse(state.factor_cov).matrix;
     Block known = state.factor_cov;
     std::vector<std::pair<double, Block>> shares_and_information;
@@ -213,10 +215,9 @@ class GappedFactors final : public RowFactors {
       const double size = counts.dot(entries_at(design_.row_coverage, rows)) / counts.sum();
       const double share = counts.sum() / design_.n_obs;
       const Vector weights = size * error_weights(state).cwiseProduct(coverage);
-      Block information = gram(pool_, state.loadings, weights);
+      const Block information = gram(pool_, state.loadings, weights);
       known -= share * Inverse(prior_precision + information + size * state.weighted_uncertainty).matrix;
-      information.diagonal() += cross_product(variances, as_column(weights)).col(0);
-      shares_and_information.emplace_back(share, std::move(information));
+      shares_and_information.emplace_back(share, congruent(information, stretch));
     }
     Block factor_cov = state.factor_cov;
     for (Index pass = 0; pass < kFactorCovPasses; ++pass) {

@@ -40,7 +40,6 @@ class NamedStep final : public Step {
     transform(pool_, state.scores, transpose(to_white));
     const double of_noise = update_precision(state);
     sum_uncertainties(state);
-    state.prior_variances = prior.variances;
     conclude(state,
              of_noise + (moments.cost + design_.n_obs * Inverse(factor_cov).log_det + of_loadings) / 2);
   }

@@ -20,7 +20,7 @@ struct NoiseSpectrum {
                           std::cbrt(1 / std::sqrt(rows) + 1 / std::sqrt(variables)) / std::sqrt(rows);
     const double s = strength(edge + kTracyWidomQuantile * spread);
     const double cost = rows * (std::log1p(s) - s) + variables * std::log1p(s / aspect);
-    refund = std::max(0.0, cost + std::log1p(design.say.sum())) / 2;
+    refund = std::max(0.0, cost) / 2;
   }
 
   /// The h' D^-1 h of a factor whose eigenvalue this is (Baik, Ben Arous and Peche, 2005).

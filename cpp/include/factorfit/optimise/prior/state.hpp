@@ -35,8 +35,6 @@ struct State {
   /// Sums of the loadings' posterior covariances: weighted by say, and by say, coverage and precision.
   Block uncertainty, weighted_uncertainty;
   Block factor_cov;
-  /// The diagonal of V in the basis that the last step ended in.
-  Vector prior_variances;
   /// The first factors may be named ones, which always stay.
   Index named = 0;
   /// The free factors' `information` beyond what named ones explain, as a step left it; and how many factors

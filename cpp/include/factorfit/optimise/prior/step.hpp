@@ -37,7 +37,6 @@ class Step {
     LoadingPrior prior = change_basis(state, moments);
     Regression regression = factors_.regress(state, turn);
     if (!cautious) score(prior, state, regression);
-    state.prior_variances = prior.variances;
     const double of_loadings = update_loadings(state, prior, regression);
     const double of_noise = update_noise(state);
     // In the old basis, where the rows' entropy was taken.
