@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import factorfit
@@ -78,6 +79,14 @@ def test_inputs_without_rows_agree():
     assert_same(factorfit.fit(moments, tol=1e-10), model)
     assert_same(factorfit.fit(dask.array.from_array(X, chunks=(30, 40)), tol=1e-10), model)
     assert_same(factorfit.fit_cov(aslinearoperator(S), n_obs=len(X), diagonal=S.diagonal(), tol=1e-10), model)
+
+
+def test_sparse_rows_are_weighed_as_dense_ones_are():
+    x = np.where(X > 3, X, 0)
+    x[:3] *= 5
+    x = np.c_[x, 2 * x[:, 0], np.zeros(len(x))]
+    with pytest.warns(factorfit.DuplicateWarning), pytest.warns(factorfit.ConstantWarning):
+        assert_same(factorfit.fit(sparse.csr_array(x), tol=1e-10), factorfit.fit(x, tol=1e-10), 1e-2)
 
 
 @pytest.mark.parametrize(

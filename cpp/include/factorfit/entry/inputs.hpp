@@ -21,12 +21,6 @@ Result fit_matrix(View<const Scalar> memory, bool column_major, Index k, const O
   return fit_covariance(pool, DenseCovariance<Scalar>(pool, memory, column_major), k, options);
 }
 
-/// For rows, whose number the options need not give.
-inline Options counting_rows(Options options, const Vector& weights, Index rows) {
-  options.n_obs = weights.size() > 0 ? weights.sum() : static_cast<double>(rows);
-  return options;
-}
-
 /// Fits what least squares leaves. Only with gaps can the fit improve on that regression.
 inline Result fit_with_covariates(ThreadPool& pool, const gaps::GappedRows& rows, const Vector& weights,
                                   Index k, Options options) {
@@ -38,7 +32,7 @@ inline Result fit_with_covariates(ThreadPool& pool, const gaps::GappedRows& rows
       complete.gap()
           ? fit_gapped_rows(pool, gaps::GappedRows(pool, residuals, false, weights, options.center), k,
                             options)
-          : fit_covariance(pool, complete, k, counting_rows(options, weights, residuals.rows));
+          : fit_covariance(pool, complete, k, options);
   result.mean += first.intercept;
   if (result.coefficients.size() == 0)
     result.coefficients.setZero(first.coefficients.rows(), first.coefficients.cols());
@@ -55,8 +49,7 @@ Result fit_rows(View<const Scalar> memory, bool column_major, const Vector& weig
     return fit_with_covariates(pool, gaps::GappedRows(pool, memory, column_major, weights, options.center),
                                weights, k, options);
   const Samples<Scalar> complete(pool, memory, column_major, weights, options.center);
-  if (!complete.gap())
-    return fit_covariance(pool, complete, k, counting_rows(options, weights, complete.root_width()));
+  if (!complete.gap()) return fit_covariance(pool, complete, k, options);
   return fit_gapped_rows(pool, gaps::GappedRows(pool, memory, column_major, weights, options.center), k,
                          options);
 }
@@ -67,7 +60,7 @@ Result fit_compressed(const CompressedData<Scalar, Integer>& data, const std::fu
   ThreadPool pool = make_pool(options);
   const SparseSamples samples(pool, data, weights, options.center);
   release();
-  return fit_covariance(pool, samples, k, counting_rows(options, weights, data.rows));
+  return fit_covariance(pool, samples, k, options);
 }
 
 FACTORFIT_ENTRY Result fit_products(const std::function<void(const Block&, Block&)>& multiply,

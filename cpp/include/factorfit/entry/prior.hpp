@@ -1,6 +1,7 @@
 // The solver with the prior, for each kind of input.
 #pragma once
 
+#include "../data/cells/sparse.hpp"
 #include "../data/weights.hpp"
 #include "../optimise/prior/gapped_factors.hpp"
 #include "../optimise/prior/matrix_factors.hpp"
@@ -11,14 +12,20 @@ namespace factorfit::detail {
 
 FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const Covariance& input, const Request& request) {
   const Options& options = request.options;
-  prior::check_n_obs(options.n_obs);
+  const double n_obs = input.row_counts().size() > 0 ? input.row_counts().sum() : options.n_obs;
+  prior::check_n_obs(n_obs);
   const auto solve = [&](prior::Factors&& factors) {
     Estimate estimate = prior::solve(pool, factors, request);
     estimate.plain_objective = prior::plain_objective(pool, input, estimate);
     ++estimate.products;
     return estimate;
   };
-  if (!input.data()) return solve(prior::MatrixFactors(pool, input, options.n_obs, options.center));
+  const auto solve_rows = [&](const Cells& cells) {
+    return solve(prior::CompleteFactors(pool, cells, input.diagonal(), n_obs, options.center));
+  };
+  if (std::optional<SparseData> sparse = input.sparse_data())
+    return solve_rows(SparseCells(std::move(*sparse)));
+  if (!input.data()) return solve(prior::MatrixFactors(pool, input, n_obs, options.center));
   const Vector shares = row_shares(input.row_counts(), input.root_width());
   const Vector over_roots = (shares.array() > 0).select(shares.array().rsqrt(), 0);
   const DenseCells cells(pool, shares, input.size(), [&](Index top, View<float> rows, int thread) {
@@ -30,7 +37,7 @@ FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const Covariance& in
       FACTORFIT_KERNEL(scale_rows(slab, over_roots.data() + top + t, rows.row_range(t, t + slab.rows)));
     }
   });
-  return solve(prior::CompleteFactors(pool, cells, input.diagonal(), options.n_obs, options.center));
+  return solve_rows(cells);
 }
 
 FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const gaps::GappedRows& input,

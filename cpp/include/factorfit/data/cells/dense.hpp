@@ -22,7 +22,8 @@ class DenseCells final : public Cells {
   template <class Read>
   DenseCells(ThreadPool& pool, const Vector& shares, Index variables, Read&& read)
       // An odd number of lines in a row spreads a column over the cache sets.
-      : values_(memory_.view<float>(shares.size(), variables, round_up(variables, kLanes) | kLanes)) {
+      : memory_(),
+        values_(memory_.view<float>(shares.size(), variables, round_up(variables, kLanes) | kLanes)) {
     shares_ = shares;
     for_panels(pool, values_.rows, 8 * variables, [&](Index begin, Index end, int thread) {
       read(begin, values_.row_range(begin, end), thread);

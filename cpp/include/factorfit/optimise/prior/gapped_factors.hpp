@@ -201,11 +201,12 @@ class GappedFactors final : public RowFactors {
   /// that its factors are small. This is what the factors' covariance gains by EM if, instead, each group has
   /// that uncertainty in proportion to what its loadings tell.
   Block unseen_factor_cov(const State& state) const {
+    const Block average = prior::information(pool_, design_, state);
     SymmetricEigen eigen;
-    eigen.compute(Block(state.information - state.weighted_uncertainty));
+    eigen.compute(Block(average - state.weighted_uncertainty));
     eigen.values = eigen.values.cwiseMax(kEpsilon);
     const Block inverse_root = spectral_power(eigen, -0.5);
-    eigen.compute(state.information);
+    eigen.compute(average);
     const Block stretch = product(inverse_root, spectral_power(eigen, 0.5));
     const Block prior_precision = Inverse(state.factor_cov).matrix;
     Block known = state.factor_cov;

@@ -49,6 +49,7 @@ class Search {
       if (k() <= before) break;
     }
     const bool is_settled = settle(goal_.tol);
+    monitor_.conclude(state().objective);
     if (monitor_.stopped()) return StopReason::callback;
     if (is_settled) return StopReason::converged;
     return may_step() ? StopReason::stalled : StopReason::max_iter;
@@ -62,10 +63,9 @@ class Search {
   bool may_step() const { return !monitor_.stopped() && monitor_.steps() < goal_.max_steps; }
   Descent descent_from(State start) { return {pool_, factors_, step_, std::move(start)}; }
 
+  /// The objective can rise only by rounding, or where a factor that was fading is dropped.
   void record() {
-    // Only rounding in float can have put the earlier records lower.
-    if (monitor_.steps() >= 0 && state().objective > monitor_.last()) monitor_.conclude(state().objective);
-    monitor_.record(state().objective);
+    monitor_.steps() < 0 ? monitor_.record(state().objective) : monitor_.record_best(state().objective);
     pool_.poll();
   }
 
@@ -114,11 +114,9 @@ class Search {
     return false;
   }
 
-  /// A factor that is fading away costs more than it gives, though the others may need a few steps to show
-  /// it.
+  /// No fixed point has a factor that is fading, so it goes even if the others are slow to make up for it.
   void drop_weakest() {
-    const Pruning pruning(pool_, design_, state());
-    Descent trial = descent_from(pruning.strongest(std::min(pruning.supported(), state().detectable - 1)));
+    Descent trial = descent_from(Pruning(pool_, design_, state()).strongest(state().detectable - 1));
     catches_up(trial, kTrialSteps);
     best_ = std::move(trial);
     record();

@@ -36,7 +36,7 @@ constexpr double kLeastShape = 3, kGreatestShape = 1000;
 /// does so twice in a thousand samples, if its level is known.
 constexpr double kTracyWidomQuantile = 3;
 /// A factor is fading once its strength is this share of the least that the noise lets through.
-constexpr double kFadingShare = 0.7;
+constexpr double kFadingShare = 0.9;
 
 /// Without k, the most factors. Further ones predict little, and cost the most.
 constexpr Index kMostFactors = 100;
