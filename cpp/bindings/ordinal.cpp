@@ -35,11 +35,11 @@ Block complete(const Block& correlations, const Polychoric::Pairs& unknown, Inde
 }
 
 std::pair<double, double> scaled_test(const Strided& data, const Vector& weights, const Choices& ordinal,
-                                      const Polychoric::Pairs& unknown, const Block& loadings, Index df,
-                                      int n_threads) {
+                                      const Polychoric::Pairs& unknown, const Block& factors,
+                                      const Block& is_free, Index df, int n_threads) {
   return with_pool(n_threads, [&](detail::ThreadPool& pool) {
     const detail::ScaledTest test(pool, detail::ColumnReader(data), kinds_of(ordinal), weights, unknown);
-    return std::pair(test.chi_square(loadings, df), test.respondents());
+    return std::pair(test.chi_square({factors, is_free}, df), test.respondents());
   });
 }
 

@@ -139,3 +139,13 @@ def test_rare_answers_make_no_common_factor():
         assert fitted(X, 1).statistics.sphericity_p_value > 0.01
     assert_allclose(np.median(correlations, axis=1), 0, atol=1e-9)
     assert np.mean(correlations) < 0.06
+
+
+def test_a_pattern_of_correlated_factors_is_tested_as_such():
+    def statistics(seed, **options):
+        X = answers(400, CUTS[3], (4, 4), seed=seed, phi=0.4)
+        return fitted(X, 0, pattern=list("aaaabbbb"), n_starts=1, **options).statistics
+
+    values = [statistics(seed).chi_square for seed in range(100)]
+    assert np.mean(values) == approx(19, abs=2) and np.std(values) == approx(38**0.5, rel=0.25)
+    assert statistics(0).df == 19 and statistics(0, correlated=False).p_value < 1e-4

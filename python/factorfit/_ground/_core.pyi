@@ -263,6 +263,7 @@ MOST_LEVELS: int
 class Polychoric:
     matrix: Floats
     ordinal: list[bool]
+    levels: list[Floats]
     thresholds: list[Floats]
     corrected: list[tuple[int, int]]
     unknown: list[tuple[int, int]]
@@ -271,3 +272,28 @@ def polychoric(
     data: Floats, weights: Floats | None, ordinal: list[bool | None], n_threads: int
 ) -> Polychoric:
     """An entry of `ordinal` that is None leaves the column's values to decide."""
+
+def complete_correlations(correlations: Floats, unknown: list[list[int]], k: int) -> Floats:
+    """With what k factors imply for each unknown pair."""
+
+def scaled_test(
+    data: Floats,
+    weights: Floats,
+    ordinal: list[bool],
+    unknown: list[list[int]],
+    factors: Floats,
+    free: Floats,
+    df: int,
+    n_threads: int,
+) -> tuple[float, float]:
+    """The chi-square, and the effective number of respondents."""
+
+def score_answers(
+    answers: Floats,
+    thresholds: list[Floats | None],
+    loadings: Floats,
+    noise: Floats,
+    turn: Floats,
+    n_threads: int,
+) -> tuple[Floats, Floats, Floats]:
+    """The posterior means and variances of `turn` times the factors, and each row's log-probability."""

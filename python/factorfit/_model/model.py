@@ -198,7 +198,8 @@ class FactorModel:
         own = selected_fields(
             self._parameters, variables, _thresholds=self._thresholds, _codings=self._codings
         )
-        return replace(self, **(dict.fromkeys(FIELDS) | own))
+        forgotten: dict[str, Any] = dict.fromkeys(FIELDS)
+        return replace(self, **(forgotten | own))
 
     @cached_property
     def _parameters(self) -> Parameters:

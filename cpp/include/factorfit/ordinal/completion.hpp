@@ -40,9 +40,12 @@ inline Block complete_correlations(ThreadPool& pool, Block correlations, const P
     random.fill_signed(start);
     return Block(start / std::sqrt(static_cast<double>(k)));
   };
-  PairFit best = fit_pairs(pool, leading_directions(correlations, any_start()), model, kTolerance);
+  const auto fit_from = [&](const Block& start) {
+    return fit_pairs(pool, Factors::exploratory(start), model, kTolerance);
+  };
+  PairFit best = fit_from(leading_directions(correlations, any_start()));
   for (int start = 1; start < kMostStarts; ++start) {
-    PairFit other = fit_pairs(pool, any_start(), model, kTolerance);
+    PairFit other = fit_from(any_start());
     if (std::abs(other.loss - best.loss) <= kSameLoss * (best.loss + kSameLoss)) break;
     if (other.loss < best.loss) best = std::move(other);
   }

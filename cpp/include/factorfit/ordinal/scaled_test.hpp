@@ -33,21 +33,23 @@ class ScaledTest {
   }
 
   /// The chi-square on `df` degrees of freedom, or NaN if the rows are too few to tell its spread.
-  /// `loadings` are standardised, and only start the search for the least T.
-  double chi_square(Block loadings, Index df) const {
+  /// The free values of `factors` only start the search for the least T.
+  double chi_square(Factors factors, Index df) const {
     constexpr double kTolerance = 1e-6, kJitter = 1e-3;
-    require(loadings.rows() == n_, "loadings must have a row for each column");
-    Block jitter(n_, loadings.cols());  // An empty factor would never move.
+    require(factors.variables() == n_ && factors.free.rows() == factors.values.rows() &&
+                factors.free.cols() == factors.count(),
+            "the factors and the answers differ in size");
+    Block jitter(n_, factors.count());  // An empty factor would never move.
     Random(0).fill_signed(jitter);
-    PairFit fit = fit_pairs(
-        pool_, loadings + kJitter * jitter, [&](const Block& implied) { return residuals(implied); },
-        kTolerance);
+    factors.values.topRows(n_) += kJitter * jitter.cwiseProduct(factors.free.topRows(n_));
+    const PairModel model = [&](const Block& implied) { return residuals(implied); };
+    PairFit fit = fit_pairs(pool_, factors, model, kTolerance);
     fit.residuals.values.diagonal().setZero();
     fit.residuals.slopes.diagonal().setZero();
 
     Block products = influence_products(fit);
     // Residuals are too small by what the means and the factors took of them. For normal rows this is exact.
-    const double spare_rows = respondents() - 2 - static_cast<double>(loadings.cols());
+    const double spare_rows = respondents() - 2 - static_cast<double>(factors.count());
     const double trace = products.trace();
     products.diagonal().setZero();
     const double half_variance = products.squaredNorm() / buckets_.share_apart();
@@ -151,12 +153,12 @@ class ScaledTest {
     return roots_.cwiseProduct(direct - through_margins - through_margins.transpose());
   }
 
-  /// The inner products of the buckets' influences, less what the loadings take up.
+  /// The inner products of the buckets' influences, less what the factors' parameters take up.
   Block influence_products(const PairFit& fit) const {
     const auto count = static_cast<Index>(buckets_.entries.size());
-    const Tangent tangent(fit.loadings, fit.residuals.slopes);
+    const Tangent tangent(fit.factors, fit.residuals.slopes);
     // Without factors this is mostly the baseline of an index, and then the items do correlate.
-    const Block effects = sensitivities(fit.loadings.cols() > 0 ? fit.correlations : observed_);
+    const Block effects = sensitivities(fit.factors.count() > 0 ? fit.correlations : observed_);
     Block by_pair(n_ * (n_ - 1) / 2, count);
     pool_.run(count, [&](Index bucket, int) {
       Block left = influence(buckets_.entries[bucket], effects);

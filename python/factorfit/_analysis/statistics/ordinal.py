@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .caveats import of_the_input
 from .figure import Figure, Undefined
 from .measures import Statistics
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from ..._ground.types import Floats
 
 # A report makes the tests unasked only up to this many items. They take about a second there.
 _LARGEST_UNASKED = 400
@@ -26,7 +34,7 @@ class OrdinalStatistics(Statistics):
     def chi_square(self) -> float:
         """The scaled and shifted statistic for the hypothesis that k factors suffice."""
         self._require_test()
-        return self._scaled("scaled_chi_square", self._k, self.df)
+        return self._scaled("scaled_chi_square", self._parameters.loadings.shape[1], self.df)
 
     @Figure
     def sphericity_chi_square(self) -> float:
@@ -43,9 +51,8 @@ class OrdinalStatistics(Statistics):
         def compute() -> float:
             if sample.answers is None:
                 raise Undefined(_NO_ANSWERS)
-            keep = self._parameters.varying
-            loadings = self._parameters.unrotated[keep, :k]
-            value, respondents = sample.answers.scaled_test(keep, loadings, df, sample.n_threads)
+            keep, (factors, free) = self._parameters.varying, self._factors(k)
+            value, respondents = sample.answers.scaled_test(keep, factors, free, df, sample.n_threads)
             # An n_obs that was given to fit_cov overrules the answers' own count.
             is_own = math.isclose(n_obs, sample.answers.weights.sum())
             return (
@@ -56,6 +63,15 @@ class OrdinalStatistics(Statistics):
         if math.isnan(value):
             raise Undefined("There are too few respondents to tell how much the correlations vary.")
         return value
+
+    def _factors(self, k: int) -> tuple[Floats, NDArray[np.bool_]]:
+        """The loadings of all the factors or of none, above their covariance; and which are estimated."""
+        parameters, keep = self._parameters, self._parameters.varying
+        if (named := parameters.named) is None or k == 0:
+            factors = np.vstack([parameters.unrotated[keep, :k], np.eye(k)])
+            return factors, np.indices(factors.shape)[0] < len(keep)
+        free = named.free_loadings(k - named.size)[keep], named.free_phi(k - named.size)
+        return np.vstack([parameters.loadings[keep], parameters.phi]), np.vstack(free)
 
     def _multiplier(self, k: int) -> float:
         """Bartlett's correction has no part in a scaled statistic."""
