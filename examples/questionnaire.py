@@ -22,7 +22,7 @@ print(f"{len(answers)} respondents, of whom {len(answers.dropna())} answered eve
 
 # Each correlation uses every row that has its two items: none is dropped, and nothing is filled in.
 items = factorfit.polychoric(answers)
-selection = factorfit.select_k(items, criterion="parallel")
+selection = factorfit.select_k(items)
 model = selection.model.rotate("oblimin")
 errors = factorfit.bootstrap(model, answers)
 print(items, selection, errors.summary(sort=True, cut=0.2), sep="\n\n")
@@ -30,7 +30,7 @@ print(items, selection, errors.summary(sort=True, cut=0.2), sep="\n\n")
 write(errors.to_frame(), out / "loadings.csv")
 write(errors.to_frame("phi"), out / "factor_correlations.csv")
 write(model.to_frame("covariance"), out / "fitted_correlations.csv")
-selection.plot().figure.savefig(out / "parallel.png")
+selection.plot().figure.savefig(out / "choice_of_k.png")
 errors.plot().figure.savefig(out / "intervals.png")
 factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 

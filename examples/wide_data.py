@@ -18,13 +18,13 @@ def simulate():
 
 data, out = command_line(__doc__, simulate)
 
-# The sample covariance is singular, so no chi-square test exists. Held-out rows can still judge k.
-selection = factorfit.select_k(data, criterion="held_out")
+# The sample covariance is singular, so no chi-square test exists. For such data the prior chooses k.
+selection = factorfit.select_k(data)
 model = selection.model.rotate("varimax")
 print(selection, model.summary(max_rows=12), sep="\n\n")
 
 write(model.to_frame(), out / "loadings.csv")
 write(model.scores(data), out / "scores.csv")
-selection.plot().figure.savefig(out / "held_out.png")
+selection.plot().figure.savefig(out / "factors.png")
 factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 print(f"\nResults are in {out}")

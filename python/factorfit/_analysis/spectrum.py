@@ -6,15 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._ground import _core
 from .._ground.memory import require_memory
-from .simulation import cut_into_levels, wishart_root
+from .simulation import wishart_root
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from .._ground.types import Floats, Positions
-    from .._input.ordinal.result import Polychoric
+    from .._ground.types import Floats
     from .._input.sample import Sample
 
 _LARGEST_DENSE = 1000
@@ -28,7 +24,7 @@ def leading_eigenvalues(sample: Sample, n: int, count: int) -> Floats:
     """The `count` largest, falling. For large n they come from a block Krylov space."""
     width = count + 8
     if n <= max(_LARGEST_DENSE, 8 * width):
-        return _largest(sample.correlation(), count)
+        return largest_eigenvalues(sample.correlation(), count)
     block = sample.multiply(np.random.default_rng(0).standard_normal((n, width)))
     basis, projected, values = np.empty((n, 0)), np.empty((0, 0)), np.zeros(count)
     for _ in range(min(_MAX_BLOCKS, n // width)):
@@ -39,51 +35,43 @@ def leading_eigenvalues(sample: Sample, n: int, count: int) -> Floats:
         block = sample.multiply(block)
         projected = np.pad(projected, (0, width))
         projected[-width:] = block.T @ basis
-        values, before = _largest(projected, count), values
+        values, before = largest_eigenvalues(projected, count), values
         if np.allclose(values, before, rtol=_TOLERANCE, atol=1e-12 * values[0]):
             break
     return values
 
 
-def filled_eigenvalues(data: Floats, count: int) -> Floats:
-    """The same for data whose columns all vary, with each gap at its column's mean."""
-    centred = np.nan_to_num(data - np.nanmean(data, axis=0), copy=False)
-    centred /= np.abs(centred).max(axis=0)
-    return _of_root(centred, count)
-
-
-def noise_eigenvalues(
-    n_obs: int, n: int, count: int, rng: np.random.Generator, gaps: NDArray[np.bool_] | None = None
+def filled_eigenvalues(
+    data: Floats,
+    count: int,
+    weights: Floats | None = None,
+    center: bool = True,
+    filling: tuple[Floats, Floats] | None = None,
 ) -> Floats:
-    """One draw of the leading eigenvalues for `n` independent normal variables, with the given gaps."""
+    """The same for data with each gap at its column's mean. The values alone set each column's scale.
+
+    `filling` is the data with other values in its gaps, and the mean that goes with those.
+    """
+    shares = np.ones(len(data)) if weights is None else weights / weights.max()
+    seen, roots = ~np.isnan(data), np.sqrt(shares)[:, np.newaxis]
+    values = np.where(seen, data, 0.0)
+    if center:
+        values -= seen * (shares @ values / _or_one(shares @ seen))
+    unit = _or_one(np.abs(values).max(axis=0))
+    values *= roots / unit
+    lengths = _or_one(np.linalg.norm(values, axis=0))
+    if filling is not None:
+        values = (filling[0] - filling[1]) * (roots / unit)
+    return _of_root(values / lengths, count)
+
+
+def noise_eigenvalues(n_obs: int, n: int, count: int, rng: np.random.Generator) -> Floats:
+    """One draw of the leading eigenvalues for `n` independent normal variables."""
     rank = min(n_obs - 1, n)
-    if gaps is not None and gaps.size * rank <= _LARGEST_SIMULATION:
-        return filled_eigenvalues(np.where(gaps, np.nan, rng.standard_normal(gaps.shape)), count)
     if rank * rank * n > _LARGEST_SIMULATION:
         return _wishart_edge(n_obs - 1, n, count, rng)
-    return _of_root(wishart_root(n_obs - 1, n, rng), count)
-
-
-def ordinal_eigenvalues(
-    items: Polychoric,
-    keep: Positions,
-    n_obs: float,
-    count: int,
-    n_draws: int,
-    rng: np.random.Generator,
-    n_threads: int,
-) -> tuple[Floats, list[Floats]]:
-    """Those of the matrix before any repair, and of independent items with the same thresholds and gaps."""
-    gaps = np.unpackbits(items._gaps, axis=1)[:, keep].astype(bool)
-    thresholds = [items.thresholds[j] for j in keep]
-    # The record of gaps may differ in size from the sample, and chance correlations fall as 1 / sqrt(rows).
-    weakening, draws = np.sqrt(len(gaps) / n_obs), []
-    for _ in range(n_draws):
-        noise = cut_into_levels(rng.standard_normal(gaps.shape[::-1]).T, thresholds)
-        noise[gaps] = np.nan
-        matrix = _core.polychoric(noise, None, items.ordinal[keep].tolist(), n_threads).matrix
-        draws.append(1 + (_largest(matrix, count) - 1) * weakening)
-    return _largest(items.matrix[np.ix_(keep, keep)], count), draws
+    root = wishart_root(n_obs - 1, n, rng)
+    return _of_root(root / np.linalg.norm(root, axis=0), count)
 
 
 def _wishart_edge(df: int, n: int, count: int, rng: np.random.Generator) -> Floats:
@@ -97,15 +85,18 @@ def _wishart_edge(df: int, n: int, count: int, rng: np.random.Generator) -> Floa
     steps = np.arange(size)
     root = np.diag(np.sqrt(rng.chisquare(long - steps)))
     root += np.diag(np.sqrt(rng.chisquare(short - steps[1:])), -1)
-    return _largest(root @ root.T, count) / df
+    return largest_eigenvalues(root @ root.T, count) / df
+
+
+def _or_one(sizes: Floats) -> Floats:
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def _of_root(root: Floats, count: int) -> Floats:
-    root = root / np.linalg.norm(root, axis=0)
-    return _largest(root @ root.T if len(root) < root.shape[1] else root.T @ root, count)
+    return largest_eigenvalues(root @ root.T if len(root) < root.shape[1] else root.T @ root, count)
 
 
-def _largest(matrix: Floats, count: int) -> Floats:
+def largest_eigenvalues(matrix: Floats, count: int) -> Floats:
     """From the lower triangle; zeros make up the number."""
     values = np.maximum(np.linalg.eigvalsh(matrix)[::-1][:count], 0.0)
     return np.pad(values, (0, count - len(values)))

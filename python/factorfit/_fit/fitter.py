@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from .._input.covariance import through_its_root
+from .._input.faults import Indefinite
 from .._input.readers import read_data
 from .._input.sample import Source
 from .._input.suspects import doubts_of
@@ -22,7 +24,7 @@ def fitter_of(X: Any, weights: Any, missing: str, options: Options) -> Callable[
     """The later options must keep `center`, and not raise `k`."""
     found = read_data(X, weights, missing, options)
     if isinstance(found, Source):
-        return partial(fit_source, found)
+        return partial(_fit_complete, found)
     from .gaps import fit_with_gaps
 
     values, names, row_weights = found
@@ -36,3 +38,10 @@ def fitter_of(X: Any, weights: Any, missing: str, options: Options) -> Callable[
         return replace(model, _sample=sample)
 
     return fit
+
+
+def _fit_complete(source: Source, options: Options) -> FactorModel:
+    try:
+        return fit_source(source, options)
+    except Indefinite:  # Rows never are. Noise near zero has magnified the rounding of their singular matrix.
+        return fit_source(through_its_root(source, options.n_threads), options)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,21 +79,33 @@ def is_semidefinite(source: Source, n_threads: int) -> bool:
 
 def repaired(source: Source, n_threads: int, what: str = "S") -> Source:
     """Set the correlations' negative eigenvalues to zero, and restore the variances."""
+    root, least = _root(source, n_threads)
+    warn(
+        f"{what} is not positive semidefinite: the smallest eigenvalue of the correlation matrix is "
+        f"{least:.3g}. A copy with the negative eigenvalues set to zero and the same variances was fitted.",
+        IndefiniteWarning,
+    )
+    covariance = _core.dense_covariance(root @ root.T, n_threads)
+    sample = private_sample(covariance).knowing(log_det=-np.inf, repaired_eigenvalue=least)
+    return source._replace(covariance=covariance, sample=sample)
+
+
+def through_its_root(source: Source, n_threads: int) -> Source:
+    """The same covariance as the products of some rows, which no rounding can make indefinite."""
+    root, _ = _root(source, n_threads)
+    rows = np.ascontiguousarray(root.T) * np.sqrt(root.shape[1])
+    return source._replace(covariance=cast(_core.Covariance, _core.samples(rows, None, n_threads, False)))
+
+
+def _root(source: Source, n_threads: int) -> tuple[Floats, float]:
+    """R with RR' the covariance less its negative eigenvalues; and the correlations' least eigenvalue."""
     n, varying = len(source.scale), np.flatnonzero(source.scale)
     require_memory(48.0 * n * n, f"The repair of an indefinite {n} x {n} matrix")
     eigenvalues, vectors = np.linalg.eigh(source.covariance.correlation(n_threads)[np.ix_(varying, varying)])
-    warn(
-        f"{what} is not positive semidefinite: the smallest eigenvalue of the correlation matrix is "
-        f"{eigenvalues[0]:.3g}. A copy with the negative eigenvalues set to zero and the same variances "
-        "was fitted.",
-        IndefiniteWarning,
-    )
     vectors *= np.sqrt(np.maximum(eigenvalues, 0))
     root = np.zeros((n, len(varying)))
     root[varying] = vectors * (source.scale[varying] / np.linalg.norm(vectors, axis=1))[:, np.newaxis]
-    covariance = _core.dense_covariance(root @ root.T, n_threads)
-    sample = private_sample(covariance).knowing(log_det=-np.inf, repaired_eigenvalue=float(eigenvalues[0]))
-    return source._replace(covariance=covariance, sample=sample)
+    return root, float(eigenvalues[0])
 
 
 def _symmetrised(matrix: NDArray[Any]) -> NDArray[Any]:

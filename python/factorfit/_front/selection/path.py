@@ -24,27 +24,31 @@ class Path:
     """Fits of one input, each started from the last. Their warnings are kept, not shown."""
 
     def __init__(self, fitter: Callable[..., FactorModel], X: Any, options: dict[str, Any]) -> None:
-        self._fitter, self._X, self._options = fitter, X, dict(options)
+        self.fitter, self.X, self.options = fitter, X, dict(options)
         self._models: dict[int, FactorModel] = {}
         self.warnings: dict[int, list[Warning]] = {}
 
     @cached_property
     def least(self) -> int:
         """A variable that is held at zero noise takes a factor."""
-        pinned = self._options.get("zero_uniqueness")
+        pinned = self.options.get("zero_uniqueness")
         if pinned is None:
             return 0
         # Only a fit tells the variables of every kind of input, and one without factors is quick.
         with collected():
-            model = self._fitter(self._X, 0, **{**self._options, **_UNPINNED})
+            model = self.fitter(self.X, 0, **{**self.options, **_UNPINNED})
         return len(locate(pinned, model.names, len(model.noise_variance), "zero_uniqueness"))
+
+    @property
+    def fitted(self) -> set[int]:
+        return set(self._models)
 
     def fit(self, k: int) -> FactorModel:
         if k not in self._models:
             with collected() as self.warnings[k]:
-                self._models[k] = self._fitter(self._X, k, **self._options)
+                self._models[k] = self.fitter(self.X, k, **self.options)
             if k:
-                self._options["init"] = self._models[k]
+                self.options["init"] = self._models[k]
         return self._models[k]
 
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # Each criterion's title, and the meaning of its plot's vertical axis.
 _WORDING = {
     "bic": ("BIC", "BIC (lower is better)"),
+    "scaled_bic": ("scaled BIC", "scaled BIC (lower is better)"),
+    "prior": ("the prior", "the last factor's share of the variance"),
     "held_out": ("held-out likelihood", "log-likelihood per held-out row"),
     "parallel": ("parallel analysis", "eigenvalue of the correlations"),
 }
@@ -30,10 +32,12 @@ class Selection:
     model : FactorModel
         The fit with k factors, on all of the input.
     criterion : str
+        The one that was used, also if it was left to "auto".
     table : dict of str to ndarray
-        Columns, with one entry for each candidate; the first is "k".
+        Columns, with one entry for each candidate; the first is "k". Beside the criterion they have each
+        fit's likelihood and, unless the input is large, its indices. What is unknown is NaN.
     n_draws, quantile, n_folds, seed : number, or None
-        As they were given. None where the criterion has no use for one.
+        As they were used. None where the criterion has no use for one.
     """
 
     n_draws: int | None = None
@@ -72,6 +76,8 @@ class Selection:
             errors, label = self.table["standard_error"], "± standard error of the gap to the best"
             ax.errorbar(ks, self.table["held_out"], errors, fmt="o-", markersize=4, capsize=3, label=label)
             ax.axhline(self.table["held_out"].max(), color="0.6", linewidth=0.8, zorder=1)
+        elif self.criterion == "prior":
+            ax.plot(ks[ks > 0], self.table["variance_share"][ks > 0], "o-", markersize=4)
         else:
             ax.plot(ks, self.table[self.criterion], "o-", markersize=4)
         ax.axvline(self.k, color="C3", linestyle="--", label=f"k = {self.k}")

@@ -12,7 +12,7 @@ from ..._ground import _core
 from ..._ground.arguments import whole_number
 from ..._ground.memory import require_memory
 from ..._ground.warnings import ConstantWarning, FactorFitWarning, warn
-from ..answers import Answers, compact_copy
+from ..answers import Answers, compact_copy, typical_gaps
 from ..arrays import densified
 from ..faults import require_no_infinity
 from ..frames import Frame, as_frame, collected_frame
@@ -26,13 +26,11 @@ from .items import Coding, category_key
 from .result import Polychoric
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, NDArray
+    from numpy.typing import ArrayLike
 
     from ..._ground.types import Floats, Positions
 
 _MOST_PAIRS_LISTED = 6
-# Parallel analysis draws at most this many rows, and scales what it finds to the true number.
-_MOST_ROWS_OF_NOISE = 20_000
 
 
 def polychoric(
@@ -116,7 +114,7 @@ def polychoric(
         tidy_count(counts.sum()),
         np.array(found.corrected, dtype=np.intp).reshape(-1, 2),
         unknown,
-        _typical_gaps(gaps, counts),
+        np.packbits(typical_gaps(gaps, counts), axis=1),
         codings,
         Answers(compact_copy(values), counts, is_item, unknown),
     )
@@ -156,13 +154,6 @@ def _kinds(ordered: Iterable[int], names: Names, n: int, ordinal: Any, continuou
         raise ValueError(f"ordinal and continuous both list {describe(both, names)}. Choose one for each.")
     chosen = dict.fromkeys([*items, *ordered], True) | dict.fromkeys(others, False)
     return [chosen.get(position) for position in range(n)]
-
-
-def _typical_gaps(gaps: NDArray[np.bool_], counts: Floats) -> NDArray[np.uint8]:
-    """Of rows at even steps of the cumulative weight: each row once, if they are few and unweighted."""
-    ends = np.cumsum(counts)
-    size = int(np.clip(round(ends[-1]), 2, _MOST_ROWS_OF_NOISE))
-    return np.packbits(gaps[np.searchsorted(ends, (np.arange(size) + 0.5) * (ends[-1] / size))], axis=1)
 
 
 def _report(result: Polychoric) -> None:

@@ -52,6 +52,10 @@ def category_key(category: Any) -> float | str:
     return str(category)
 
 
+def is_absent(entry: Any) -> bool:
+    return entry is None or entry is getattr(sys.modules.get("pandas"), "NA", None) or bool(entry != entry)
+
+
 def read_answers(X: Any, names: Names, codings: Sequence[Coding]) -> Rows:
     """Dense rows, in which a category is its place in the list that the model knows, whatever `X` lists."""
     categorical = [j for j, coding in enumerate(codings) if coding.categories is not None]
@@ -90,10 +94,9 @@ def _entries(table: Any, place: int) -> list[Any]:
 
 def _ranks(entries: list[Any], categories: list[float | str], name: str) -> list[float]:
     places = {category: float(place) for place, category in enumerate(categories)}
-    absent = getattr(sys.modules.get("pandas"), "NA", None)
 
     def rank(entry: Any) -> float:
-        if entry is None or entry is absent or entry != entry:
+        if is_absent(entry):
             return np.nan
         if (key := category_key(entry)) not in places:
             raise UnknownCategory(
