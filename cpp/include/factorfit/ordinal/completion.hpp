@@ -41,7 +41,7 @@ inline Block complete_correlations(ThreadPool& pool, Block correlations, const P
     return Block(start / std::sqrt(static_cast<double>(k)));
   };
   const auto fit_from = [&](const Block& start) {
-    return fit_pairs(pool, Factors::exploratory(start), model, kTolerance);
+    return fit_pairs(pool, FactorValues::exploratory(start), model, kTolerance);
   };
   PairFit best = fit_from(leading_directions(correlations, any_start()));
   for (int start = 1; start < kMostStarts; ++start) {

@@ -17,15 +17,15 @@ struct PairResiduals {
 };
 
 /// The n rows of the loadings L, above the k rows of the factors' covariance phi.
-struct Factors {
+struct FactorValues {
   Block values;
   /// 1 for each value that is estimated, and 0 for each that is fixed.
   Block free;
 
   /// Uncorrelated, with every loading free.
-  static Factors exploratory(const Block& loadings) {
+  static FactorValues exploratory(const Block& loadings) {
     const Index n = loadings.rows(), k = loadings.cols();
-    Factors factors{Block(n + k, k), Block::Zero(n + k, k)};
+    FactorValues factors{Block(n + k, k), Block::Zero(n + k, k)};
     factors.values.topRows(n) = loadings;
     factors.values.bottomRows(k).setIdentity();
     factors.free.topRows(n).setOnes();
@@ -41,7 +41,7 @@ struct Factors {
 /// The changes of the pairs that a small step in the free values makes: slopes o (the change of L phi L').
 class Tangent {
  public:
-  Tangent(const Factors& factors, const Block& slopes, double damping = 0)
+  Tangent(const FactorValues& factors, const Block& slopes, double damping = 0)
       : factors_(factors),
         slopes_(slopes),
         turned_(transpose(factors.loadings())),
@@ -120,7 +120,7 @@ class Tangent {
     return step.cwiseProduct(factors_.free);
   }
 
-  const Factors& factors_;
+  const FactorValues& factors_;
   const Block& slopes_;
   Block turned_, squares_;
   double ridge_;
@@ -131,13 +131,13 @@ class Tangent {
 using PairModel = std::function<PairResiduals(const Block& correlations)>;
 
 struct PairFit {
-  Factors factors;
+  FactorValues factors;
   Block correlations;
   PairResiduals residuals;
   double loss = 0;
 
   /// The excess of a communality over 1 is one more residual, or a single pair could drive it to infinity.
-  PairFit(Factors at, const PairModel& model)
+  PairFit(FactorValues at, const PairModel& model)
       : factors(std::move(at)), correlations(Block::Zero(factors.variables(), factors.variables())) {
     if (factors.count() > 0)
       kernel::times(product(factors.loadings(), factors.phi()), transpose(factors.loadings()), correlations);
@@ -149,7 +149,7 @@ struct PairFit {
 };
 
 /// The local minimum from `start`. It ends once a step gains less than the share `tolerance`.
-inline PairFit fit_pairs(ThreadPool& pool, Factors start, const PairModel& model, double tolerance) {
+inline PairFit fit_pairs(ThreadPool& pool, FactorValues start, const PairModel& model, double tolerance) {
   constexpr int kMostSteps = 200;
   constexpr double kFirstDamping = 1e-3, kHopelessDamping = 1e4;
   PairFit best(std::move(start), model);

@@ -34,7 +34,7 @@ class ScaledTest {
 
   /// The chi-square on `df` degrees of freedom, or NaN if the rows are too few to tell its spread.
   /// The free values of `factors` only start the search for the least T.
-  double chi_square(Factors factors, Index df) const {
+  double chi_square(FactorValues factors, Index df) const {
     constexpr double kTolerance = 1e-6, kJitter = 1e-3;
     require(factors.variables() == n_ && factors.free.rows() == factors.values.rows() &&
                 factors.free.cols() == factors.count(),
