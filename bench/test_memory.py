@@ -32,7 +32,8 @@ def test_matrix(weigh, report, method):
 def test_wide_data(weigh, report, method):
     X = planted_data(200, 100_000, 10)
     _, extra, detail = weigh(lambda: factorfit.fit(X, 10, method=method))
-    report("share of X", extra / X.nbytes, detail, most=1)
+    # The default solver also holds a copy in float, which is half of X.
+    report("share of X", extra / X.nbytes, detail, most=1.5 if method == "auto" else 1)
 
 
 @pytest.mark.parametrize("larger", [(20_000, 3000), (2000, 30_000)], ids=["rows", "variables"])

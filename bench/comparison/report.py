@@ -38,6 +38,7 @@ Each solver runs in its own process, with its default options, on the same stand
 least of up to 50 runs and includes input checks. Memory is how far the first run raised the resident size.
 One numpy scorer gives every objective, and a gap is its distance from the best that any solver or earlier
 search found. R's solvers hold each uniqueness above 0.005, which costs them where the optimum is lower.
+No time includes a rotation or scores, which R's solvers would compute by default.
 
 A run may take {limit:g} s, or {long:g} s for factorfit, scikit-learn and fad on large real data. There, fad
 and any others get only k = {typical}. A data set with more than 3k rows is also fitted with k = 50 and 100,
