@@ -92,7 +92,7 @@ def beside_lavaan(sizes):
 
 
 def in_mfmodel(rows, labels, k):
-    """It wants standardised variables in the order of their groups."""
+    """It wants standardised variables in the order of their groups. Its start here is from their SVD."""
     import mfmodel
 
     order, n = np.argsort(labels, kind="stable"), len(labels)
@@ -100,7 +100,7 @@ def in_mfmodel(rows, labels, k):
     edges = np.append(np.unique(labels[order], return_index=True)[1], n)
     levels = {"pi": np.arange(n), "pi_inv": np.arange(n), "lk": [np.array([0, n]), edges]}
     with contextlib.redirect_stdout(io.StringIO()):
-        (model, _), seconds = timed(partial(mfmodel.fit, units, np.array([k, 1, 1]), levels), 15)
+        (model, _), seconds = timed(partial(mfmodel.fit, units, np.array([k, 1, 1]), levels, "Y"), 15)
     same_group = labels[order][:, None] == labels[order]
     sigma = model.F[:, :k] @ model.F[:, :k].T + same_group * np.outer(model.F[:, k], model.F[:, k])
     return seconds, objective(units, sigma + np.diag(model.D))

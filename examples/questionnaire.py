@@ -1,4 +1,4 @@
-"""Analyse ordinal items with gaps: choose k, fit, rotate, report with errors, and score every respondent."""
+"""Analyse ordinal items with gaps: choose k, rotate, report with errors, confirm, and score everyone."""
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,14 @@ def simulate():
     answers = np.round(3.5 + np.repeat(traits, 6, axis=1) * keys + rng.normal(size=(800, 18))).clip(1, 6)
     items = [f"{trait}{number}" for trait in ("calm", "social", "tidy") for number in range(1, 7)]
     return pd.DataFrame(answers, columns=items).mask(rng.random(answers.shape) < 1 / 12)
+
+
+def confirm(answers, k):
+    """Half of the respondents put each item in a scale. Only the other half can test that."""
+    is_held_out = np.random.default_rng(0).permutation(len(answers)) % 2 == 1
+    explored = factorfit.fit_cov(factorfit.polychoric(answers[~is_held_out]), k).rotate("oblimin")
+    scales = explored.to_frame().iloc[:, :k].abs().idxmax(axis=1).str.replace("F", "scale")
+    return factorfit.fit_cov(factorfit.polychoric(answers[is_held_out]), 0, pattern=scales)
 
 
 answers, out = command_line(__doc__, simulate)
@@ -37,6 +45,15 @@ factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 # The same fit can also be read as one general trait, and groups of items that share more than it.
 if selection.k >= 3:
     write(model.rotate("bifactor").to_frame(), out / "bifactor.csv")
+
+if selection.k:
+    confirmed = confirm(answers, selection.k)
+    omega = confirmed.reliability()
+    omega = pd.Series(omega.factors | {"all items": omega.total}, name="omega")
+    print("\nThe scales, confirmed on held-out respondents", confirmed.summary(sort=True), sep="\n\n")
+    print("\nOmega", omega.to_string(float_format="{:.2f}".format), sep="\n")
+    write(confirmed.to_frame(), out / "confirmed.csv")
+    write(omega, out / "omega.csv")
 
 # The model reads each answer as an interval between two of its thresholds.
 scores, uncertainty = model.scores(answers), model.scores_se(answers)

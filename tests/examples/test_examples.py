@@ -30,6 +30,9 @@ def test_questionnaire_recovers_the_traits(tmp_path):
     main = loadings.abs().idxmax(axis=1).to_numpy().reshape(3, 6)
     assert loadings.shape == (18, 3) and sorted(main[:, 0]) == ["F1", "F2", "F3"]
     assert (main == main[:, :1]).all()
+    confirmed = pd.read_csv(tmp_path / "confirmed.csv").filter(like="scale") != 0
+    assert np.array_equal(confirmed, np.kron(np.eye(3), np.ones((6, 1))))
+    assert pd.read_csv(tmp_path / "omega.csv").omega.between(0.8, 0.95).sum() == 4
     assert pd.read_csv(tmp_path / "scores.csv").dropna().shape == (800, 7)
     assert pd.read_csv(tmp_path / "bifactor.csv").shape == (18, 6) and len(list(tmp_path.glob("*.png"))) == 4
 

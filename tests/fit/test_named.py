@@ -72,6 +72,8 @@ def test_a_frame_without_an_index_is_matched_by_its_column_of_names():
 
 def test_exposures_may_list_each_factors_variables():
     assert_array_equal(fit(X, 0, exposures=MEMBERS).loadings, TABLE)
+    with pytest.raises(TypeError, match="not dict"):
+        fit(X, 0, exposures={"beta": dict(BETA)})
     with pytest.raises(TypeError, match="must name its lists"):
         fit(X, 0, pattern=list(MEMBERS.values()))
 

@@ -197,7 +197,9 @@ def _lists_names(mapping: Mapping[Hashable, Any], names: Names) -> bool:
     """Whether it gives each factor's variables by name, and not a column of numbers or labels."""
     words = {name for name in names or () if isinstance(name, str)}
     return all(
-        _is_list(value) and any(isinstance(entry, str) and entry in words for entry in value)
+        _is_list(value)
+        and not _is_mapping(value)
+        and any(isinstance(entry, str) and entry in words for entry in value)
         for value in mapping.values()
     )
 
