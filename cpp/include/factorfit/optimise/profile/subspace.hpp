@@ -159,6 +159,8 @@ class Subspace {
 
   /// Whether a basis in float saves more than the exact product that ends it.
   bool floats_pay(Index width) const {
+    // Where S may be singular and is not formed, V can swell in its null space past what a float holds.
+    if (!coordinates_.are_rows() && !covariance_->is_stored()) return false;
     const Index n = covariance_->size();
     return n > tuning::kFewestForFloats && !covariance_->may_be_float() &&
            covariance_->product_cost() < tuning::kDearProduct * static_cast<double>(n * width);
