@@ -42,11 +42,18 @@ long allocations_of(Call&& call) {
   return allocations - before;
 }
 
+Model correlated_model(Index n, Index k, Index zeros) {
+  const Model plain = planted_model(n, k, zeros);
+  auto model = factorfit::ModelParameters::of(plain.loadings(), plain.noise_variance(), plain.mean());
+  model.factor_map = MatrixXd::Identity(k, k) + 0.1 * MatrixXd(random_block(k, k, 8));
+  return Model(model);
+}
+
 TEST_CASE("one vector in a workspace gets what it gets in a block") {
   on_each_path([] {
     factorfit::Workspace workspace;
     for (const auto& [n, k, zeros] : {std::array<Index, 3>{5, 0, 0}, {8, 1, 0}, {61, 7, 0}, {35, 13, 4}}) {
-      const Model model = planted_model(n, k, zeros).rotate(factorfit::Rotation::promax);
+      const Model model = correlated_model(n, k, zeros);
       MatrixXd block = random_block(n, 4), rows = block.transpose(), product(n, 4), solved(4, n),
                scores(k, 4);
       rows(1, 4) = NAN;
@@ -73,7 +80,7 @@ TEST_CASE("one vector in a workspace gets what it gets in a block") {
 
 TEST_CASE("calls with a workspace allocate nothing" * doctest::skip(!kCanCount)) {
   for (const Index zeros : {0, 2}) {
-    const Model model = planted_model(40, 4, zeros).rotate(factorfit::Rotation::oblimin);
+    const Model model = correlated_model(40, 4, zeros);
     const MatrixXd block = random_block(40, 60);
     MatrixXd rows = block.transpose(), products(40, 60), scores(60, 4), densities(60, 1);
     factorfit::Workspace workspace;

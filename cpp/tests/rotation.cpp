@@ -45,6 +45,11 @@ TEST_CASE("rotation leaves named factors alone") {
   CHECK(agree(rotated.loadings().leftCols(2), model.loadings().leftCols(2), 0));
   CHECK(agree(rotated.phi().topRows(2), model.phi().topRows(2), 0));
   CHECK(std::abs(rotated.phi()(2, 3)) > 1e-3);
+  factorfit::ModelParameters changed = every_part();
+  changed.scale = VectorXd::Ones(10);
+  CHECK(agree(Model(changed).rotate(Rotation::oblimin).loadings(), rotated.loadings(), 0));
+  changed.n_named = 4;
+  CHECK_THROWS_AS(Model(changed).rotate(), factorfit::InputError);
   CHECK(agree(times(rotated.loadings(), rotated.parameters().factor_map), model.unrotated_loadings()));
 }
 

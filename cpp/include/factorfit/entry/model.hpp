@@ -60,15 +60,25 @@ FACTORFIT_ENTRY Model Model::rotate(Rotation method, const RotationOptions& opti
   ModelParameters model = parameters();
   const Index free = k_ - model.n_named;
   const detail::In unrotated = detail::In(unrotated_loadings()).col_range(model.n_named, k_);
+  detail::require(model.n_named == 0 || free > 0,
+                  "every factor of this model is named, and rotate turns only free ones");
+  // Beside named factors a fit need not match the input's variances, so the model's own standardise it.
+  const Eigen::VectorXd scale = model.n_named > 0
+                                    ? Eigen::VectorXd(state_->whole.matrix.parameters.variances().cwiseSqrt())
+                                    : model.scale;
   detail::ThreadPool pool(n_threads_);
-  const auto rotated =
-      detail::rotation::rotate_loadings(pool, unrotated, model.scale.data(), method, options);
+  const auto rotated = detail::rotation::rotate_loadings(pool, unrotated, scale.data(), method, options);
   model.loadings.rightCols(free) = detail::product(unrotated, rotated.matrix);
   model.factor_map.bottomRightCorner(free, free) = rotated.factor_map;
   model.phi.bottomRightCorner(free, free) = rotated.phi;
 
   auto provenance = std::make_shared<detail::Provenance>(detail::model::provenance_of(model));
   provenance->rotation = to_string(method);
+  if (model.n_named == 0) {
+    // The labels were those of other factors.
+    provenance->factor_names.clear();
+    provenance->header.erase("factor_names");
+  }
   provenance->new_rotation = rotated.report;
   provenance->new_rotation_matrix.setIdentity(k_, k_);
   provenance->new_rotation_matrix.bottomRightCorner(free, free) = rotated.matrix;

@@ -51,7 +51,8 @@ struct ModelParameters {
   Eigen::MatrixXd factor_map;
   /// H = LF, so that the covariance is HH' + D.
   Eigen::MatrixXd unrotated;
-  /// The standard deviations by which `rotate` standardises the loadings. By default the model's own.
+  /// The standard deviations by which `rotate` standardises the loadings. By default, and beside named
+  /// factors, the model's own.
   Eigen::VectorXd scale;
 
   /// This many factors come first, are uncorrelated with the rest, and are left alone by `rotate`.
