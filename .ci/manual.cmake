@@ -1,6 +1,8 @@
-# Appended to a copy of examples/embed: each C or C++ block of the page MANUAL becomes a program of the target
-# manual_c or manual_cpp.
-file(READ "${MANUAL}" page)
+# Appended to a copy of examples/embed: each C or C++ block of the manual in DOCS becomes a program of the
+# target manual_c or manual_cpp.
+file(READ "${DOCS}/reference/cpp.md" page)
+file(READ "${DOCS}/guides/embedding.md" guide)
+string(APPEND page "${guide}")
 add_custom_target(manual_c)
 add_custom_target(manual_cpp)
 set(library_c factorfit::c)

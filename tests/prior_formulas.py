@@ -1,5 +1,5 @@
-"""The prior's objective and its textbook updates, from docs/prior.md, with a full matrix for each row and
-each variable. It takes no variable to be rare or two-valued, and all rows to be one group."""
+"""The prior's objective and its textbook updates, from docs/reference/method.md, with a full matrix for each
+row and each variable. It takes no variable to be rare or two-valued, and all rows to be one group."""
 
 import numpy as np
 from scipy.optimize import minimize

@@ -1,19 +1,17 @@
-"""The page on prediction runs, and its optimiser finds the portfolio that the dense covariance gives."""
-
-import re
-from pathlib import Path
+"""The optimiser of the guide to risk models finds the portfolio that the dense covariance gives."""
 
 import numpy as np
 import pytest
+from manual import ROOT, blocks
 from support import implied
 
 cp = pytest.importorskip("cvxpy")
 
 
-@pytest.mark.filterwarnings("ignore::factorfit.DuplicateWarning")
-def test_the_recipe_meets_the_dense_optimality_conditions_after_an_oblique_rotation():
-    page = (Path(__file__).parents[2] / "docs" / "prediction.md").read_text("utf-8")
-    *setting, recipe = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+def test_the_recipe_meets_the_dense_optimality_conditions_after_an_oblique_rotation(tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib").use("agg")
+    monkeypatch.chdir(tmp_path)
+    *setting, recipe = blocks(ROOT / "docs" / "guides" / "risk-model.md", "python")
     names = {}
     exec("".join(setting), names)
     names["today"] = names["today"].rotate("oblimin")

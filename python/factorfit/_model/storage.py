@@ -1,4 +1,4 @@
-"""Models on disk: a versioned .npz without pickle, as docs/file-format.md describes it."""
+"""Models on disk: a versioned .npz without pickle, as docs/reference/file-format.md describes it."""
 
 from __future__ import annotations
 

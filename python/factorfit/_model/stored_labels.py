@@ -1,4 +1,4 @@
-"""Variable labels as JSON, each with its type. docs/file-format.md lists the forms."""
+"""Variable labels as JSON, each with its type. docs/reference/file-format.md lists the forms."""
 
 from __future__ import annotations
 

@@ -4,7 +4,8 @@ The notation is the paper's. S, shape (n, n), is the given covariance. H, shape 
 model HH' + D. D is passed as its diagonal or as a diagonal matrix, and returned as its diagonal. Q is a
 (k, k) root of the factors' covariance P = Q'Q, and H = LQ'. Variables are taken by position.
 
-``python -m factorfit.theory DIRECTORY`` redraws the figures; docs/paper.md maps the paper to the code.
+``python -m factorfit.theory DIRECTORY`` redraws the figures.
+docs/reference/paper.md maps the paper to the code.
 """
 
 from ._algorithms import factor_common, from_lpd, iterate, iterate_common, iterate_lpd, to_lpd

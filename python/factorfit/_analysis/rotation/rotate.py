@@ -1,4 +1,4 @@
-"""Rotate a model, by the core. The conventions are in docs/analysis.md."""
+"""Rotate a model, by the core. The conventions are in docs/reference/analysis.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How well a model fits. The formulas are in docs/analysis.md."""
+"""How well a model fits. The formulas are in docs/reference/analysis.md."""
 
 from __future__ import annotations
 
