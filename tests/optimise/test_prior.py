@@ -137,6 +137,14 @@ def test_totals_beside_their_parts_have_a_fixed_point():
     assert model.noise_variance.min() > 0
 
 
+def test_noise_a_billionth_of_the_variance_converges():
+    rng = np.random.default_rng(0)
+    loadings = np.cos(np.outer(np.arange(25), np.linspace(0, 3, 400))) * 0.6 ** np.arange(25)[:, None]
+    model = factorfit.fit(rng.standard_t(4, (300, 25)) @ loadings + 3e-5 * rng.standard_t(5, (300, 400)))
+    assert model.converged
+    assert model.uniquenesses.max() < 1e-7
+
+
 def test_a_young_stock_is_drawn_to_the_market():
     rng = np.random.default_rng(0)
     x = np.outer(rng.normal(size=250), rng.normal(1, 0.1, 200)) + 1.5 * rng.normal(size=(250, 200))
@@ -152,10 +160,10 @@ def test_it_imputes_where_the_likelihood_overfits(public):
     assert hidden_r_squared(x, gapped, quietly(gapped)) > 0.15
 
 
-@pytest.mark.parametrize("name", ["large/tourism", "large/prostate", "gaps/senate109", "gaps/nyse_monthly"])
+@pytest.mark.parametrize("name", ["large/tourism", "large/prostate", "large/tablets_nir", "gaps/senate109", "gaps/nyse_monthly"])
 def test_hard_public_data_converge(public, name):
     x = np.load(public(f"{name}.npz"))["X"]
     model = quietly(x)
     assert model.converged
     assert model.loadings.shape[1] > 0
-    assert model.uniquenesses[np.nanmax(x, 0) > np.nanmin(x, 0)].min() > 1e-6
+    assert model.uniquenesses[np.nanmax(x, 0) > np.nanmin(x, 0)].min() > (1e-9 if "nir" in name else 1e-6)

@@ -91,9 +91,9 @@ class Factors {
   /// The weight of each variable's errors.
   Vector error_weights(const State& state) const { return design_.say.cwiseProduct(state.precision); }
 
-  /// The factors' posterior precision in a row without gaps, inverted.
-  Inverse posterior_of_complete_row(const State& state) const {
-    return Inverse(Inverse(state.factor_cov).matrix + information(pool_, design_, state));
+  /// The factors' posterior precision in a row without gaps.
+  Block precision_of_complete_row(const State& state) const {
+    return Inverse(state.factor_cov).matrix + information(pool_, design_, state);
   }
 
   ThreadPool& pool_;

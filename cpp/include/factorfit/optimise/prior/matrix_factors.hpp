@@ -12,7 +12,7 @@ class MatrixFactors final : public Factors {
       : Factors(pool, input.diagonal(), Vector::Ones(input.size()), n_obs, center), input_(input) {}
 
   FactorMoments infer(State& state) override {
-    const Inverse posterior = posterior_of_complete_row(state);
+    const Inverse posterior(precision_of_complete_row(state));
     Block map = product(pool_, state.loadings, posterior.matrix);
     scale_rows(pool_, map, error_weights(state).data(), map);
     covariances_ = residual_product(state, map);

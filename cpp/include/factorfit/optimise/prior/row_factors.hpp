@@ -90,9 +90,14 @@ class CompleteFactors final : public RowFactors {
   }
 
   FactorMoments infer(State& state) override {
-    const Inverse posterior = posterior_of_complete_row(state);
+    const Block precision = precision_of_complete_row(state);
+    const Inverse posterior(precision);
     const CellSums sums = read(Side::rows, error_weights(state), state.loadings);
     state.scores = product(pool_, sums.products, posterior.matrix);
+    // Where noise is tiny, the inverse's rounding would outweigh a step's gain. One refinement removes it.
+    if (accuracy == Accuracy::exact)
+      state.scores +=
+          product(pool_, Block(sums.products - product(pool_, state.scores, precision)), posterior.matrix);
     const double price = weigh(state, sums.squares - row_dots(state.scores, sums.products));
     const Block moments = gram(pool_, state.scores, weighed_counts(state)) / design_.n_obs + posterior.matrix;
     return {moments, moments, price + design_.n_obs * posterior.log_det, {}};
