@@ -9,13 +9,13 @@ from functools import partial
 from importlib import metadata
 from pathlib import Path
 
-from comparison import blas, figures, gaps, held_out, inputs, public, report
+from comparison import blas, figures, gaps, held_out, imputation, inputs, public, report
 from comparison.growth import Point, measure_growth
 from comparison.runner import ALL_SOLVERS, R_SOLVERS, Run, run_input, worker_environment
 
 from factorfit._ground import _core
 
-PARTS = ("speed", "gaps", "held-out")
+PARTS = ("speed", "gaps", "held-out", "imputation")
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -90,6 +90,20 @@ def held_out_part(options: argparse.Namespace) -> str | None:
     return held_out.section([held_out.Prediction(**row) for row in rows]) if rows else None
 
 
+def imputation_part(options: argparse.Namespace) -> str | None:
+    record = options.record.with_suffix(".imputation.json")
+    if not options.redraw:
+        rows = []
+        for place, name in enumerate(public.names("data")):
+            if re.search(options.only, name):
+                share = imputation.SHARES[place % len(imputation.SHARES)]
+                rows.append(asdict(imputation.filling(name, public.as_published(name), share)))
+                print(rows[-1], flush=True)
+        record.write_text(json.dumps(rows))
+    rows = json.loads(record.read_text()) if record.exists() else []
+    return imputation.section([imputation.Filling(**row) for row in rows]) if rows else None
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
@@ -111,7 +125,9 @@ def main() -> None:
         print(public.ABSENT)
 
     path = options.output / "comparison.md"
-    speed, heading, rest = (path.read_text("utf-8") if path.exists() else "").partition(held_out.HEADING)
+    speed, heading, rest = (path.read_text("utf-8") if path.exists() else "").partition(imputation.HEADING)
+    filling = heading + rest
+    speed, heading, rest = speed.partition(held_out.HEADING)
     prediction = heading + rest
     speed, heading, rest = speed.partition(gaps.HEADING)
     with_gaps = heading + rest
@@ -123,8 +139,10 @@ def main() -> None:
         with_gaps = gaps_part(options) or with_gaps
     if "held-out" in options.parts:
         prediction = held_out_part(options) or prediction
+    if "imputation" in options.parts:
+        filling = imputation_part(options) or filling
     path.write_text(
-        "\n\n".join(part.strip() for part in (speed, with_gaps, prediction) if part) + "\n", "utf-8"
+        "\n\n".join(part.strip() for part in (speed, with_gaps, prediction, filling) if part) + "\n", "utf-8"
     )
 
 
