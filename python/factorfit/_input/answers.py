@@ -37,7 +37,9 @@ class Answers(NamedTuple):
         values = np.asarray(self.values[:, keep], dtype=np.float64)
         unknown = pairs_among(self.unknown_pairs, keep).tolist()
         kinds = self.ordinal[keep].tolist()
-        return _core.scaled_test(values, self.weights, kinds, unknown, factors, free * 1.0, df, n_threads)
+        return _core.scaled_test(
+            values, self.weights, kinds, unknown, factors, free.astype(np.float64), df, n_threads
+        )
 
 
 def compact_copy(values: Floats) -> NDArray[np.floating]:

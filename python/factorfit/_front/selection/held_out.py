@@ -111,7 +111,7 @@ def _at_random(counted: Positions, n_folds: int, rng: np.random.Generator) -> li
 
 
 def _by_label(counted: Positions, labels: Any, X: Any, n_rows: int) -> list[Positions]:
-    if isinstance(labels, str) or not np.iterable(labels):
+    if isinstance(labels, str) or not hasattr(labels, "__len__"):
         raise TypeError(
             f"folds must have a label for each row; got {labels!r}. For a number of folds, pass n_folds."
         )

@@ -16,7 +16,6 @@ from ..._ground.warnings import FactorFitWarning, warn
 from .design import effective_count
 
 if TYPE_CHECKING:
-
     from ..._ground.types import Floats, Positions
     from .design import Design
 
@@ -64,7 +63,8 @@ def ordinal_noise(
     assert design.gaps is not None
     rows = _enough_rows(design)
     gaps, weights = design.gaps[rows], None if design.weights is None else design.weights[rows]
-    kinds, draws = [cuts is not None for cuts in thresholds], []
+    kinds: list[bool | None] = [cuts is not None for cuts in thresholds]
+    draws = []
     for _ in range(n_draws):
         noise = cut_into_levels(rng.standard_normal(gaps.shape[::-1]).T, thresholds)
         noise[gaps] = np.nan

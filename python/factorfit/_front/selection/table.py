@@ -51,9 +51,8 @@ def _figures(model: FactorModel, first: FactorModel, indexed: bool) -> Row:
 
 def _sharing_the_sample(model: FactorModel, first: FactorModel) -> FactorModel:
     """The free covariance of rows with gaps is costly, and the same for every k."""
-    if model.missing != "fiml" or not np.array_equal(
-        *(each._parameters.distinct.varying for each in (model, first))
-    ):
+    own, theirs = (each._parameters.distinct.varying for each in (model, first))
+    if model.missing != "fiml" or not np.array_equal(own, theirs):
         return model
     return replace(
         model, _sample=replace(model._sample, reopen=first._sample.reopen, saturate=first._sample.saturate)
