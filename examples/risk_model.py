@@ -11,8 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from files import command_line, oldest_first, read_labels, write
-from sklearn.covariance import ledoit_wolf
-from sklearn.decomposition import PCA, FactorAnalysis
+from peers import peers
 from sklearn.exceptions import ConvergenceWarning
 
 import factorfit
@@ -39,25 +38,20 @@ def refit(past, sectors, k, halflife, last):
     shrunk = fit(shrinkage="auto", init=last.get("shrunk"))
     models = {"shrunk": shrunk.rotate("target", target=last["shrunk"]) if last else shrunk}
     models["plain"] = fit(init=shrunk)
+    models["prior"] = factorfit.fit(past, halflife=halflife, center=False, init=last.get("prior"))
     if sectors is not None:
         models["sectors"] = fit(exposures=sectors, init=last.get("sectors"))
     return models
 
 
-def peers(past, k, halflife):
-    """Covariances by methods that take neither gaps nor weights: a gap gets the period's mean return."""
-    weights = 0.5 ** (np.arange(len(past))[::-1] / halflife)
-    rows = past.T.fillna(past.mean(axis=1)).T.to_numpy() * np.sqrt(weights / weights.mean())[:, None]
-    return {
-        "scikit-learn": FactorAnalysis(k).fit(rows).get_covariance(),
-        "probabilistic PCA": PCA(k, random_state=0).fit(rows).get_covariance(),
-        "Ledoit-Wolf": ledoit_wolf(rows, assume_centered=True)[0],
-    }
-
-
-def back_test(returns, sectors, k, window, hold, halflife):
+def back_test(returns, sectors, k, window, hold, halflife, split):
     """Each portfolio's returns and their forecast variances, then the last models and holdings."""
     earned, forecasts, models = [], [], {}
+    # Prices that are not adjusted make a split look like a crash. The estimates see it, but no holder loses.
+    is_split = returns.abs() > split
+    if count := is_split.iloc[window:].sum().sum():
+        print(f"Returns beyond {split:.0%} are taken for splits, and {count} are not scored. See --split.\n")
+    scored = returns.mask(is_split)
     for today in range(window, len(returns), hold):
         past = returns.iloc[today - window : today]
         past = past.loc[:, past.iloc[-1].notna() & (past.notna().mean() >= LEAST_HISTORY) & (past.std() > 0)]
@@ -74,7 +68,7 @@ def back_test(returns, sectors, k, window, hold, halflife):
         forecast["equal weights"] = models["plain"].attribution(holdings["equal weights"]).sum()
 
         # An asset that stops trading earns nothing.
-        earned.append(returns.iloc[today : today + hold][past.columns].fillna(0) @ holdings)
+        earned.append(scored.iloc[today : today + hold][past.columns].fillna(0) @ holdings)
         forecasts += [forecast] * len(earned[-1])
     return pd.concat(earned), pd.DataFrame(forecasts), models, holdings
 
@@ -87,6 +81,7 @@ returns, out, settings = command_line(
     window=(252, "periods of history in each estimate"),
     hold=(63, "periods between refits"),
     halflife=(126, "periods in which a row's weight halves"),
+    split=(40, "percent of a return beyond which it is taken for a split"),
     year=(252, "periods in a year"),
 )
 if len(returns) < settings.window + 2:
@@ -97,7 +92,13 @@ sectors = SIMULATED_SECTORS if settings.file is None else None
 if settings.sectors is not None:
     sectors = read_labels(settings.sectors, "sector")
 earned, forecasts, models, holdings = back_test(
-    oldest_first(returns), sectors, settings.factors, settings.window, settings.hold, settings.halflife
+    oldest_first(returns),
+    sectors,
+    settings.factors,
+    settings.window,
+    settings.hold,
+    settings.halflife,
+    settings.split / 100,
 )
 
 # An optimiser seeks out whatever risk its model misses, so the forecast for its own portfolio is too low.

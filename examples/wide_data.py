@@ -18,13 +18,13 @@ def simulate():
 
 data, out = command_line(__doc__, simulate)
 
-# The sample covariance is singular, so no chi-square test exists. For such data the prior chooses k.
-selection = factorfit.select_k(data)
-model = selection.model.rotate("varimax")
-print(selection, model.summary(max_rows=12), sep="\n\n")
+# Maximum likelihood would overfit so few rows. Without k, the prior keeps the factors that they support.
+model = factorfit.fit(data).rotate("varimax")
+print(model.summary(max_rows=12))
+if not model.loadings.any():
+    raise SystemExit("No factor stands clear of the noise.")
 
 write(model.to_frame(), out / "loadings.csv")
 write(model.scores(data), out / "scores.csv")
-selection.plot().figure.savefig(out / "factors.png")
 factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
 print(f"\nResults are in {out}")

@@ -51,7 +51,12 @@ def test_risk_model_is_tested_on_later_days_and_takes_up_new_assets(tmp_path):
 
 def test_wide_data_finds_the_programmes(tmp_path):
     loadings = result("wide_data.py", tmp_path, "loadings.csv").filter(like="F")
-    assert loadings.shape == (5000, 4) and (loadings > 0.4).sum().between(480, 520).all()
+    rng = np.random.default_rng(0)
+    rng.uniform(size=2000)  # The example draws the sizes of the loadings first, and then their genes.
+    programmes = rng.permutation(5000)[:2000].reshape(500, 4).T
+    leading = np.argsort(-loadings.to_numpy(), axis=0)[:500].T
+    assert loadings.shape == (5000, 4)
+    assert all(max(np.isin(genes, own).sum() for genes in leading) >= 480 for own in programmes)
 
 
 def test_a_spreadsheets_file_is_read(tmp_path):

@@ -160,7 +160,9 @@ def test_it_imputes_where_the_likelihood_overfits(public):
     assert hidden_r_squared(x, gapped, quietly(gapped)) > 0.15
 
 
-@pytest.mark.parametrize("name", ["large/tourism", "large/prostate", "large/tablets_nir", "gaps/senate109", "gaps/nyse_monthly"])
+@pytest.mark.parametrize(
+    "name", ["large/tourism", "large/prostate", "large/tablets_nir", "gaps/senate109", "gaps/nyse_monthly"]
+)
 def test_hard_public_data_converge(public, name):
     x = np.load(public(f"{name}.npz"))["X"]
     model = quietly(x)
