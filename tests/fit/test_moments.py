@@ -93,3 +93,8 @@ def test_a_variance_beyond_float64_is_named(unit):
 def test_there_must_be_rows():
     with pytest.raises(ValueError, match="no rows yet"):
         Moments().fit(1)
+
+
+def test_without_k_the_prior_finds_it():
+    model = streamed([X]).fit()
+    assert model.prior and model.loadings.shape == (10, 2)

@@ -137,7 +137,7 @@ class Moments(Stream):
         self._append(sums, other._age, other._squared_decay)
         return self
 
-    def fit(self, k: int, **options: Any) -> FactorModel:
+    def fit(self, k: int | None = None, **options: Any) -> FactorModel:
         """The same as ``factorfit.fit(self, k, **options)``. Later updates do not affect the model."""
         return fit(self, k, **options)
 
