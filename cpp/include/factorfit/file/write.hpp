@@ -1,4 +1,4 @@
-// A model as its file, which docs/file-format.md describes.
+// A model as its file, which docs/reference/file-format.md describes.
 #pragma once
 
 #include "../kernel/float_bits.hpp"

@@ -1,6 +1,7 @@
 // One step of variational Bayes for factor analysis with automatic relevance determination (Bishop, 1999,
 // "Variational principal components"), with the change of basis of Luttinen and Ilin (2010, "Transformations
-// in variational Bayesian factor analysis to speed up learning"). docs/prior.md gives the objective.
+// in variational Bayesian factor analysis to speed up learning").
+// docs/reference/method.md gives the objective.
 //
 // A variable's loadings have the prior N(m, V), and m has the prior N(0, V). In the basis where the scores
 // are white and V is diagonal, every variable's posterior covariance is diagonal too.

@@ -1,5 +1,5 @@
 // Backward elimination of factors, as of regressors (Efroymson, 1960). The method is this library's own:
-// docs/method.md derives its estimate of what a factor is worth.
+// docs/reference/method.md derives its estimate of what a factor is worth.
 #pragma once
 
 #include "profile.hpp"
