@@ -169,3 +169,7 @@ def test_hard_public_data_converge(public, name):
     assert model.converged
     assert model.loadings.shape[1] > 0
     assert model.uniquenesses[np.nanmax(x, 0) > np.nanmin(x, 0)].min() > (1e-9 if "nir" in name else 1e-6)
+
+
+def test_steps_lower_the_objective_where_factors_fade(public):
+    assert (np.diff(quietly(np.load(public("large/spikes.npz"))["X"]).history) < 0).all()

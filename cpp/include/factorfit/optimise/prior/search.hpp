@@ -63,7 +63,7 @@ class Search {
   bool may_step() const { return !monitor_.stopped() && monitor_.steps() < goal_.max_steps; }
   Descent descent_from(State start) { return {pool_, factors_, step_, std::move(start)}; }
 
-  /// The objective can rise only by rounding, or where a factor that was fading is dropped.
+  /// The change from floats to doubles can raise the objective by their rounding.
   void record() {
     monitor_.steps() < 0 ? monitor_.record(state().objective) : monitor_.record_best(state().objective);
     pool_.poll();
@@ -114,10 +114,13 @@ class Search {
     return false;
   }
 
-  /// No fixed point has a factor that is fading, so it goes even if the others are slow to make up for it.
+  /// No fixed point has a factor that is fading. If it is not worth its refund to drop, it is emptied.
   void drop_weakest() {
     Descent trial = descent_from(Pruning(pool_, design_, state()).strongest(state().detectable - 1));
-    catches_up(trial, kTrialSteps);
+    if (!catches_up(trial, kTrialSteps)) {
+      ++trial.state.faded;
+      trial.state.objective -= NoiseSpectrum(design_).refund / design_.n_obs;
+    }
     best_ = std::move(trial);
     record();
   }

@@ -55,7 +55,8 @@ class Step {
  protected:
   /// Sets the objective from the sum of its terms.
   void conclude(State& state, double terms) {
-    const double refund = spectrum_.refund * static_cast<double>(count_detectable(state) - state.named);
+    const double refund =
+        spectrum_.refund * static_cast<double>(state.faded + count_detectable(state) - state.named);
     state.objective = (terms - refund) / design_.n_obs;
   }
 
