@@ -49,7 +49,7 @@ def assert_ci_runs(line):
 def run_back_test(returns, *flags):
     rows = 70 if "--window" in flags else 300
     np.savez(returns, X=0.01 * planted_data(rows, 80, 6))
-    assert "Realised annual" in python(ROOT / "examples" / "risk_model.py", returns, *flags, "--out=.")
+    assert "Annual risk" in python(ROOT / "examples" / "risk_model.py", returns, *flags, "--out=.")
 
 
 def run_paper_examples(arguments, monkeypatch):
