@@ -49,6 +49,8 @@ def assert_ci_runs(line):
 def run_back_test(returns, *flags):
     rows = 70 if "--window" in flags else 300
     np.savez(returns, X=0.01 * planted_data(rows, 80, 6))
+    os.mkdir("side")
+    np.savez(f"side/{returns}", sector=np.repeat(["banks", "energy"], 40))
     assert "Annual risk" in python(ROOT / "examples" / "risk_model.py", returns, *flags, "--out=.")
 
 
