@@ -1,4 +1,4 @@
-// The symmetric eigenproblem of a small matrix: Householder reduction, then implicit QL. Rows are padded
+// The symmetric eigenproblem of a small matrix: Householder reduction, then shifted QL. Rows are padded
 // with zeros to whole vectors. Eigenvectors are rows, and each strip of their columns is made on its own.
 
 FACTORFIT_TARGET inline double padded_dot(const double* x, const double* y, Index length) {
@@ -146,6 +146,9 @@ FACTORFIT_TARGET inline void rotate_rows(double* upper, double* lower, Index len
 
 /// Diagonalises the tridiagonal matrix, whose entries are at most about 1, and turns the rows of `q` along.
 /// With a `record`, the rotations go there instead.
+///
+/// This is the QL step of Parlett (1980), The Symmetric Eigenvalue Problem, chapter 8. Its rotations come
+/// from the trailing minors of the shifted matrix, so that none waits for the root and division of the last.
 FACTORFIT_TARGET inline void diagonalise(double* d, double* e, Out q, Rotations* record) {
   const Index m = q.rows;
   Index sweeps = 0;
@@ -160,26 +163,25 @@ FACTORFIT_TARGET inline void diagonalise(double* d, double* e, Out q, Rotations*
     ++sweeps;
     // Wilkinson's shift.
     const double half_gap = (d[top + 1] - d[top]) / 2, square = e[top] * e[top];
-    double g = d[end] - d[top] +
-               square / (half_gap + std::copysign(std::sqrt(half_gap * half_gap + square), half_gap));
-    double sine = 1, cosine = 1, carried = 0;
+    const double shift =
+        d[top] - square / (half_gap + std::copysign(std::sqrt(half_gap * half_gap + square), half_gap));
+    double minor = d[end] - shift, last_minor = 1, squared = 1, norm = 1, inverse = 1;
+    double gamma = minor, sine = 0;
     double* turn = record ? record->add_sweep(top, end) : nullptr;
     for (Index i = end - 1; i >= top; --i) {
-      const double f = sine * e[i], b = cosine * e[i];
-      // The root and the reciprocal do not wait for each other, which shortens the chain between rotations.
-      const double squared = f * f + g * g, radius = std::sqrt(squared);
-      const double inverse = squared > 1e-290 ? 1 / squared : 0;
-      const double shifted = d[i + 1] - carried, turned = (d[i] - shifted) * f + 2 * g * b;
-      e[i + 1] = radius;
-      if (inverse == 0) {
-        d[i + 1] = shifted;
-        sine = carried = 0, cosine = 1, g = b;
-      } else {
-        sine = f * inverse * radius;
-        cosine = g * inverse * radius;
-        carried = f * turned * inverse;
-        d[i + 1] = shifted + carried;
-        g = g * turned * inverse - b;
+      const double coupling = e[i] * e[i], next = (d[i] - shift) * minor - coupling * last_minor;
+      squared = minor * minor + coupling * squared;
+      const double next_norm = std::sqrt(squared);
+      e[i + 1] = sine * (next_norm * inverse);
+      inverse = 1 / next_norm;
+      sine = e[i] * norm * inverse;
+      const double cosine = minor * inverse, next_gamma = cosine * (next * inverse);
+      d[i + 1] = gamma + (d[i] - next_gamma);
+      gamma = next_gamma, norm = next_norm, last_minor = minor, minor = next;
+      // Minors grow or fade geometrically, and only their ratios count.
+      if (squared < 1e-100 || squared > 1e100) {
+        minor *= inverse, last_minor *= inverse;
+        squared = norm = inverse = 1;
       }
       if (turn) {
         *turn++ = cosine;
@@ -188,8 +190,7 @@ FACTORFIT_TARGET inline void diagonalise(double* d, double* e, Out q, Rotations*
         rotate_rows(q.row(i), q.row(i + 1), m, cosine, sine);
       }
     }
-    d[top] -= carried;
-    e[top] = g;
-    e[end] = 0;
+    d[top] = gamma + shift;
+    e[top] = sine * (minor * inverse);
   }
 }

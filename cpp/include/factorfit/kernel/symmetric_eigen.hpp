@@ -23,8 +23,11 @@ class SymmetricEigen {
     double *const diagonal = memory.row(m + 2), *const beside = memory.row(m + 3);
 
     double largest = std::numeric_limits<double>::min();
-    for (Index i = 0; i < m; ++i)
-      for (Index j = 0; j <= i; ++j) largest = std::max(largest, std::abs(matrix.row(i)[j]));
+    for (Index i = 0; i < m; ++i) {
+      double of_row = 0;  // So that the rows do not wait for each other.
+      for (Index j = 0; j <= i; ++j) of_row = std::max(of_row, std::abs(matrix.row(i)[j]));
+      largest = std::max(largest, of_row);
+    }
     const double shrink = 1 / largest;
     for (Index i = 0; i < m; ++i)
       for (Index j = 0; j <= i; ++j) a.row(i)[j] = a.row(j)[i] = matrix.row(i)[j] * shrink;
