@@ -132,7 +132,7 @@ def finish(source: Source, result: _core.Result, options: Options) -> FactorMode
             log_likelihood=options.n_obs * result.log_likelihood,
             baseline_log_likelihood=options.n_obs * result.baseline_log_likelihood,
         )
-    if options.n_threads:
+    if options.n_threads != sample.n_threads:
         sample = replace(sample, n_threads=options.n_threads)
     model = FactorModel(
         loadings=loadings,

@@ -58,7 +58,7 @@ def matrix_source(values: NDArray[Any], names: Names, n_obs: float | None, n_thr
     if not single and covariance.asymmetry > _FLOAT64_ROUNDING:
         return matrix_source(_symmetrised(matrix), names, n_obs, n_threads)
     if small:
-        sample = private_sample(covariance)
+        sample = private_sample(covariance, n_threads)
     else:
         sample = borrowed_sample(covariance, partial(_core.dense_covariance, matrix, n_threads))
     return Source(covariance, covariance.scale, names, n_obs, sample, None, None, single)

@@ -247,9 +247,9 @@ def tidy_count(n_obs: float) -> float:
     return int(n_obs) if n_obs < 2**53 and n_obs == int(n_obs) else float(n_obs)
 
 
-def private_sample(covariance: Covariance) -> Sample:
+def private_sample(covariance: Covariance, n_threads: int = 0) -> Sample:
     """For a covariance whose arrays nobody else holds."""
-    return Sample(lambda: covariance)
+    return Sample(lambda: covariance, n_threads=n_threads)
 
 
 def borrowed_sample(covariance: Covariance, reread: Callable[[], Covariance]) -> Sample:
