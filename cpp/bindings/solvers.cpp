@@ -1,6 +1,7 @@
 #include "bindings.hpp"
 #include "factorfit/data/operators/schur.hpp"
 #include "factorfit/entry/declarations.hpp"
+#include "factorfit/optimise/prior/tuning.hpp"
 #include "factorfit/optimise/step.hpp"
 #include "factorfit/structure/counting.hpp"
 
@@ -139,6 +140,7 @@ void bind_solvers(py::module_& module) {
       .def_readonly("gaps", &Result::gaps)
       .def_property_readonly("duplicates", duplicates_of);
   module.attr("FIND_K") = detail::kFindK;
+  module.attr("MOST_FACTORS") = detail::tuning::prior::kMostFactors;
   module.attr("LOWEST_NOISE") = detail::kLowestNoise;
   module.def("solve", solve, "input"_a, "options"_a);
   module.def("penalty", penalty, "loadings"_a, "noise"_a, "n_threads"_a);

@@ -29,6 +29,14 @@ def test_no_k_turns_it_on_and_k_does_not(x):
     assert not factorfit.fit(x, 3).prior
 
 
+def test_the_most_factors_do_not_pass_for_all_that_there_are():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(600, 104)) @ rng.normal(size=(104, 400)) + rng.normal(size=(600, 400))
+    with pytest.warns(factorfit.FactorFitWarning, match="found 100 factors.*larger k with prior=True"):
+        assert factorfit.fit(x).loadings.shape[1] == 100
+    assert factorfit.fit(x, 110, prior=True).loadings.any(axis=0).sum() == 104
+
+
 @both
 @pytest.mark.parametrize("k", [0, 2, 7])
 def test_factors_that_the_data_do_not_support_are_empty(x, k):

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._ground._core import LOWEST_NOISE, ledermann_bound
+from .._ground._core import LOWEST_NOISE, MOST_FACTORS, ledermann_bound
 from .._ground.warnings import (
     ConstantWarning,
     ConvergenceWarning,
     DuplicateWarning,
+    FactorFitWarning,
     HeywoodWarning,
     IdentifiabilityWarning,
     UnboundedWarning,
@@ -54,6 +55,12 @@ def report(model: FactorModel, result: Result, options: Options) -> None:
             "the factors that the data do not support stay empty.",
             IdentifiabilityWarning,
         )
+    if options.finds_k and model.loadings.shape[1] - options.n_factors == MOST_FACTORS < varying - 1:
+        warn(
+            f"The fit found {MOST_FACTORS} factors, the most that it looks for without k, so the data may "
+            "support more. To allow more, pass a larger k with prior=True.",
+            FactorFitWarning,
+        )
     if model.stop_reason == "unbounded":
         if result.gaps.left_out and not len(result.dependent):
             return  # Too few values are the cause, and have their own warning.
@@ -73,7 +80,9 @@ def report(model: FactorModel, result: Result, options: Options) -> None:
             "redundant ones.",
             UnboundedWarning,
         )
-    found = sorted(set(model.heywood.tolist()).difference(_with_copies(model, options.zero_uniqueness)))
+    found = sorted(model.heywood.tolist())
+    if found and options.zero_uniqueness:
+        found = sorted(set(found) - _with_copies(model, options.zero_uniqueness))
     if found and options.min_uniqueness <= LOWEST_NOISE and np.any(model.noise_variance[found] > 0):
         warn(
             f"The uniqueness met the solver's floor of {LOWEST_NOISE:g}, or zero, for "

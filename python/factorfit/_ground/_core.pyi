@@ -159,6 +159,7 @@ class Result:
     duplicates: Positions
 
 FIND_K: int
+MOST_FACTORS: int
 LOWEST_NOISE: float
 
 def solve(input: Covariance | GappedRows, options: Any) -> Result:
