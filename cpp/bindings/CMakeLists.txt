@@ -5,13 +5,22 @@ set_property(TARGET pybind11::pybind11_headers PROPERTY INTERFACE_INCLUDE_DIRECT
 pybind11_add_module(_core NO_EXTRAS covariances.cpp gap_moments.cpp gaps.cpp information.cpp model.cpp module.cpp ordinal.cpp outliers.cpp rotation.cpp solvers.cpp)
 target_link_libraries(_core PRIVATE factorfit::factorfit)
 factorfit_warn_on(_core)
-# With pybind11 in the same file, the solvers would take over a gigabyte to compile.
-factorfit_add_parts(_core "" solver gaps prior algebra)
-target_compile_definitions(_core PRIVATE FACTORFIT_COMPILED)
 
-# Ninja would start more compilers than there are cores, and each takes most of a gigabyte.
 cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)
 cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
+# The files share most of their templates. So few cores finish sooner with two large files, if memory allows.
+if(cores LESS 4 AND megabytes GREATER 7000)
+  set(FACTORFIT_JOIN_PARTS ON)
+endif()
+# With pybind11 in the same file, the solvers would take much more memory to compile.
+factorfit_add_parts(_core "" solver gaps prior algebra)
+target_compile_definitions(_core PRIVATE FACTORFIT_COMPILED)
+if(FACTORFIT_JOIN_PARTS)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  set_source_files_properties("${CMAKE_CURRENT_BINARY_DIR}/_core_parts/all.cpp" PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
+
+# Ninja would start more compilers than there are cores, and each takes most of a gigabyte.
 math(EXPR jobs "${megabytes} / 1200")
 if(jobs GREATER cores)
   set(jobs ${cores})

@@ -23,7 +23,7 @@ GappedInput gapped_rows(const py::array& data, const std::optional<Vector>& weig
           })};
 }
 
-Result solve(const GappedInput& input, const py::object& given) {
+Result solve_with_gaps(const GappedInput& input, const py::object& given) {
   const Options options = read_options(given);
   const Index k = given.attr("k").cast<Index>();
   return with_pool(options.n_threads,
@@ -57,7 +57,7 @@ void bind_gaps(py::module_& module) {
       .def_property_readonly("n_rows",
                              [](const GappedInput& input) { return input.rows.counted_rows().size(); });
   module.def("regress_out", regress);
-  module.def("solve", solve, "input"_a, "options"_a);
+  module.def("solve", solve_with_gaps, "input"_a, "options"_a);
 }
 
 }  // namespace factorfit::bindings

@@ -16,7 +16,7 @@ In matrix_in(const Floats& array) {
 
 Floats to_array(const Block& block) { return Floats({block.rows(), block.cols()}, block.data()); }
 
-Rotation method_named(const std::string& name) {
+Rotation rotation_named(const std::string& name) {
   int method = 0;
   while (method <= static_cast<int>(Rotation::target) && name != to_string(static_cast<Rotation>(method)))
     ++method;
@@ -59,7 +59,7 @@ Problem make_problem(const Floats& loadings, const Floats& scale, const std::str
                      const py::dict& keywords) {
   const In unrotated = matrix_in(loadings);
   require(scale.size() == unrotated.rows, "the model's shapes do not agree");
-  return {unrotated, scale.data(), method_named(method), options_from(keywords)};
+  return {unrotated, scale.data(), rotation_named(method), options_from(keywords)};
 }
 
 py::tuple rotate_array(const Floats& loadings, const Floats& scale, const std::string& method,
