@@ -20,11 +20,15 @@ data, out = command_line(__doc__, simulate)
 
 # Maximum likelihood would overfit so few rows. Without k, the prior keeps the factors that they support.
 model = factorfit.fit(data).rotate("varimax")
-print(model.summary(max_rows=12))
-if not model.loadings.any():
-    raise SystemExit("No factor stands clear of the noise.")
+# No chi-square test exists for so few rows, but held-out ones give a second opinion on k.
+selection = factorfit.select_k(data, criterion="held_out")
+print(model.summary(max_rows=12), selection, sep="\n\n")
 
 write(model.to_frame(), out / "loadings.csv")
 write(model.scores(data), out / "scores.csv")
-factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
+selection.plot().figure.savefig(out / "held_out.png")
+if model.loadings.any():
+    factorfit.plot.loadings(model).figure.savefig(out / "loadings.png")
+else:
+    print("\nNo factor stands clear of the noise.")
 print(f"\nResults are in {out}")
