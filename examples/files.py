@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from reader import Reading, read_table
+from reader import Reading, cells, read_table, sources
 
 
 def command_line(description, simulate, **extras):
@@ -92,11 +92,19 @@ def oldest_first(table):
     return table
 
 
-def read_labels(path, name):
+def read_labels(path, name, encoding="utf-8-sig"):
     """A label for each variable: from a CSV file of names and labels, or from an .npz file's array `name`."""
     if path.suffix == ".npz":
         return pd.Series(np.load(path)[name]).rename(str)
-    return pd.read_csv(path, dtype=str, index_col=0, keep_default_na=False, na_values=[""]).iloc[:, 0]
+    content = sources.content_of(path, encoding)
+    rows = cells.split(content)[0] if isinstance(content, str) else []
+    # Titles and notes have one cell, and the first row with more is the header.
+    rows = [filled for row in rows if len(filled := list(filter(None, row.cells))) > 1]
+    pairs = [row for row in rows if row != rows[0]]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise ValueError(f"{path} must have a header and two columns: each name, and its {name}.")
+    names, labels = zip(*pairs, strict=True)
+    return pd.Series(labels, names)
 
 
 def write(table, path):

@@ -90,7 +90,7 @@ for routine in (factorfit.HeywoodWarning, ConvergenceWarning):
     warnings.simplefilter("ignore", routine)
 sectors = SIMULATED_SECTORS if settings.file is None else None
 if settings.sectors is not None:
-    sectors = read_labels(settings.sectors, "sector")
+    sectors = read_labels(settings.sectors, "sector", settings.encoding)
 earned, forecasts, models, holdings = back_test(
     oldest_first(returns),
     sectors,

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from test_examples import run
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "examples"))
-from files import oldest_first, write  # noqa: E402
+from files import oldest_first, read_labels, write  # noqa: E402
 from reader import Reading, read_table  # noqa: E402
 
 DAYS = pd.bdate_range("2003-01-02", periods=40)
@@ -200,6 +200,21 @@ def test_arrays_and_parquet(read, tmp_path):
 def test_dates_that_run_backwards_are_turned_round(form):
     table = TABLE.set_axis(DAYS.strftime(form))
     assert oldest_first(table).equals(table) and oldest_first(table[::-1]).equals(table)
+
+
+@pytest.mark.parametrize(
+    ("start", "separator", "encoding"), [("", ",", "utf-8"), ("Sectors\n\n", ";", "utf-16")]
+)
+def test_labels_are_read_as_people_save_them(tmp_path, start, separator, encoding):
+    text = start + "asset,sector\r\nNA, banks\r\n007,énergie\r\n,\r\n".replace(",", separator)
+    (tmp_path / "in.csv").write_bytes(text.encode(encoding))
+    assert read_labels(tmp_path / "in.csv", "sector").to_dict() == {"NA": "banks", "007": "énergie"}
+
+
+def test_labels_among_more_columns_are_not_guessed(tmp_path):
+    (tmp_path / "in.csv").write_text("asset,country,sector\na,UK,banks\n")
+    with pytest.raises(ValueError, match="two columns"):
+        read_labels(tmp_path / "in.csv", "sector")
 
 
 def test_no_label_is_written_as_a_formula(tmp_path):
