@@ -4,6 +4,10 @@ project(host LANGUAGES C CXX)
 
 # These reach the library too.
 add_compile_options(-O0 -ffast-math -fno-exceptions -fno-rtti -funsigned-char)
+if(CMAKE_CXX_COMPILER_ID MATCHES Clang)
+  # Clang remarks on it when the library undoes -ffast-math, under a name that depends on its version.
+  add_compile_options(-Wno-unknown-warning-option -Wno-overriding-t-option -Wno-overriding-option)
+endif()
 add_compile_definitions(EIGEN_DEFAULT_TO_ROW_MAJOR EIGEN_INITIALIZE_MATRICES_BY_NAN)
 
 set(FACTORFIT_C ON)
