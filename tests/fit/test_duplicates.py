@@ -162,3 +162,14 @@ def test_real_neurons_with_one_spike_are_no_copies_and_are_named_if_a_factor_tak
     assert few.converged and few.duplicates == ()
     with pytest.warns(UnboundedWarning, match="528, 988.*prior=True"):
         assert fit(spikes, 15).duplicates == ()
+
+
+def test_a_line_through_a_few_small_values_is_not_carried_to_large_ones():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(64, 6))
+    x[:, :2] = (np.arange(64) % 4)[:, None]
+    x[-6:, 0], x[-6:, 1] = np.nan, 100
+    assert fit(x, 0).duplicates == ()
+    x[-6:, 1] = 3
+    with pytest.warns(DuplicateWarning):
+        assert fit(x, 0).duplicates == ((0, 1),)

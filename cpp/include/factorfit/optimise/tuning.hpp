@@ -381,6 +381,9 @@ constexpr Index kLeastUnusual = 3;
 /// tables.
 constexpr Index kLeastRows = 20, kLeastUnusualWithOtherGaps = 6;
 constexpr double kTablesPerAccident = 100;
+/// A line through a few values says little of values far beyond them. So the rows on it must show this share
+/// of each variable's variance.
+constexpr double kLeastVarianceOfFewValues = 0.1;
 /// The most variables of a dependence that are compared with all the others.
 constexpr std::size_t kMostSuspects = 100;
 /// The search for copies with other gaps may cost this much and two reads. A pair costs the second figure.

@@ -149,6 +149,8 @@ class CopyFinder {
   struct Line {
     Index count = 0;
     double slope = 0, intercept = 0;
+    /// The lesser of the two variances in those rows.
+    double variance = 0;
     Tally values;
   };
 
@@ -190,7 +192,8 @@ class CopyFinder {
     if (line.count < std::min(tuning::duplicates::kLeastRows, static_cast<Index>(rows_.size()))) return {};
     const auto [across, both, along] = centred_sums();
     const double count = static_cast<double>(line.count);
-    if (std::min(across, along) < tuning::duplicates::kLeastVariance * count ||
+    line.variance = std::min(across, along) / count;
+    if (line.variance < tuning::duplicates::kLeastVariance ||
         both * both < (1 - kCopyDistance * kCopyDistance) * across * along)
       return {};
     line.slope = both / across;
@@ -204,6 +207,7 @@ class CopyFinder {
     const double count = static_cast<double>(line.count), n = static_cast<double>(data_.size());
     if (count == data_.counts()[copy] && count == data_.counts()[original])
       return can_show_copies(line.values);
+    if (!line.values.is_varied() && line.variance < kLeastVarianceOfFewValues) return false;
     return line.values.has_unusual(kLeastUnusualWithOtherGaps) &&
            line.values.has_arrangements(kTablesPerAccident * n * n);
   }
