@@ -97,6 +97,15 @@ def test_sparse_rows_are_weighed_as_dense_ones_are():
         assert_same(factorfit.fit(sparse.csr_array(x), tol=1e-10), factorfit.fit(x, tol=1e-10), 1e-2)
 
 
+@pytest.mark.parametrize("weights", [None, np.full(300, 2.0), np.arange(300) % 2 + 1.0])
+def test_dense_rows_that_are_mostly_one_value_fit_as_sparse_ones_do(weights):
+    rng = np.random.default_rng(0)
+    x = np.maximum(rng.normal(size=(300, 2)) @ rng.choice([-1, 1], (2, 60)) + rng.normal(size=(300, 60)), 3)
+    model, other = (factorfit.fit(a, 2, prior=True, weights=weights) for a in (x, sparse.csr_array(x - 3)))
+    assert model.objective == pytest.approx(other.objective, abs=1e-3)
+    assert model.statistics.log_likelihood == pytest.approx(other.statistics.log_likelihood, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     "option",
     [

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "../data/cells/sparse.hpp"
+#include "../data/operators/float_copy.hpp"
+#include "../data/operators/mostly_constant.hpp"
 #include "../data/weights.hpp"
 #include "../optimise/prior/gapped_factors.hpp"
 #include "../optimise/prior/matrix_factors.hpp"
@@ -10,7 +12,23 @@
 
 namespace factorfit::detail {
 
-FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const Covariance& input, const Request& request) {
+namespace prior {
+
+/// Null unless the rows are dense, count alike, and have few cells off their variables' commonest values.
+inline std::unique_ptr<Covariance> sparse_copy(ThreadPool& pool, const Covariance& input) {
+  const Vector& counts = input.row_counts();
+  const auto guess = MostlyConstantCovariance::guess(input);
+  if (!guess || counts.size() == 0 || counts.minCoeff() < counts.maxCoeff() ||
+      static_cast<double>(guess->entries) > kSparseShare * static_cast<double>(counts.size() * input.size()))
+    return nullptr;
+  return MostlyConstantCovariance::of(pool, input, guess->common, FloatCopyCovariance::bytes(input));
+}
+
+}  // namespace prior
+
+FACTORFIT_ENTRY Estimate solve_with_prior(ThreadPool& pool, const Covariance& given, const Request& request) {
+  const std::unique_ptr<Covariance> copy = prior::sparse_copy(pool, given);
+  const Covariance& input = copy ? *copy : given;
   const Options& options = request.options;
   const double n_obs = input.row_counts().size() > 0 ? input.row_counts().sum() : options.n_obs;
   prior::check_n_obs(n_obs);

@@ -46,12 +46,21 @@ FACTORFIT_TARGET void add_squares_across(View<const T> tile, const T* weights, T
 template <class T>
 FACTORFIT_TARGET void add_squares_down(View<const T> tile, const T* weights, T* sums) {
   using S = Simd<T>;
-  for (Index i = 0; i < tile.rows; ++i) {
-    const T* const row = tile.row(i);
-    const typename S::Vec weight = S::broadcast(weights[i]);
+  constexpr int kRows = 4;
+  for (Index top = 0; top < tile.rows; top += kRows) {
+    const T* rows[kRows];
+    typename S::Vec weight[kRows];
+    FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
+      rows[r] = tile.row(std::min(top + r, tile.rows - 1));
+      weight[r] = S::broadcast(top + r < tile.rows ? weights[top + r] : 0);
+    }
     for (Index j = 0; j < tile.cols; j += S::width) {
-      const typename S::Vec value = S::load(row + j);
-      S::store(sums + j, S::fma(value * weight, value, S::load(sums + j)));
+      typename S::Vec sum = S::load(sums + j);
+      FACTORFIT_UNROLL for (int r = 0; r < kRows; ++r) {
+        const typename S::Vec value = S::load(rows[r] + j);
+        sum = S::fma(value * weight[r], value, sum);
+      }
+      S::store(sums + j, sum);
     }
   }
 }

@@ -145,14 +145,15 @@ class DenseCells final : public Cells {
           const Index top = step * step_, length = std::min(step_, depth_ - top);
           const View<const T> tile =
               across_ ? read(thread, first, top, count, length) : read(thread, top, first, length, count);
+          // The product comes first, as it has work to do while the tile arrives from memory.
+          if (k_ > 0)
+            kernel::product<T>(across_ ? as_is(tile) : transposed(tile), right_.row_range(top, top + length),
+                               pending, step == begin ? Update::assign : Update::add);
           if (across_) {
             FACTORFIT_KERNEL(add_squares_across<T>(tile, weights_.data() + top, pending_squares));
           } else {
             FACTORFIT_KERNEL(add_squares_down<T>(tile, weights_.data() + top, pending_squares));
           }
-          if (k_ > 0)
-            kernel::product<T>(across_ ? as_is(tile) : transposed(tile), right_.row_range(top, top + length),
-                               pending, step == begin ? Update::assign : Update::add);
         }
         FACTORFIT_KERNEL(add_to_doubles<T>(pending.col_range(0, k_), products));
         FACTORFIT_KERNEL(add_to_doubles<T>(View<const T>(pending_squares, 1, count, count), squares));

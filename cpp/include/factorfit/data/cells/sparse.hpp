@@ -8,7 +8,14 @@ namespace factorfit::detail {
 /// Sparse data, centred implicitly: a cell is its stored value, or zero, less its variable's offset.
 class SparseCells final : public Cells {
  public:
-  explicit SparseCells(SparseData data) : data_(std::move(data)) { shares_ = data_.shares; }
+  /// The shares of `data` may have any sum, if its entries make up for that.
+  explicit SparseCells(SparseData data) : data_(std::move(data)) {
+    const double total = data_.shares.sum(), root = std::sqrt(total);
+    shares_ = data_.shares / total;
+    data_.offsets *= root;
+    for (SparseRows* matrix : {&data_.by_observation, &data_.by_variable})
+      for (double& value : matrix->values) value *= root;
+  }
 
   CellSums sums(ThreadPool& pool, Side side, const Vector& weights, const Block& block,
                 Accuracy) const override {

@@ -74,6 +74,9 @@ class MostlyConstantCovariance final : public Covariance {
 
   const DataMatrix* data() const override { return source_.data(); }
 
+  /// The roots of the rows' shares are in the entries.
+  std::optional<SparseData> sparse_data() const override { return data_; }
+
  private:
   /// Takes their number off `room`, and gives up once that is negative.
   static SparseRows uncommon_entries(ThreadPool& pool, int thread, const DataMatrix& data,
