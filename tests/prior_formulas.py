@@ -2,6 +2,7 @@
 row and each variable. It takes no variable to be rare or two-valued, and all rows to be one group."""
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.optimize import minimize
 from scipy.special import digamma, gammaln
 
@@ -112,7 +113,14 @@ def fit(x, k, weighs_rows=True, steps=150):
         * (1 + 1 / counts)
     )
     noise += wildness * np.einsum("ijl,jl->i", h_cov, phi)
-    covariance = h @ (phi + (f.T * (1 - w)) @ f / rows) @ h.T + np.diag(noise)
+    factor_cov = phi + (f.T * (1 - w)) @ f / rows
+    # On the axes of the loadings' prior, an uncertain factor gives some of its variance to the noise.
+    axes = eigh(v, np.linalg.inv(np.einsum("t,tjl->jl", row_sizes, f_moments)))[1]
+    turned, factor_cov = h @ axes, np.linalg.solve(axes, np.linalg.solve(axes, factor_cov).T)
+    uncertain = np.einsum("i,ijl,ja,la->a", coverage * precision, h_cov, axes, axes)
+    shares = 1 / (1 + (2 * uncertain / (coverage * precision @ turned**2)) ** 2)
+    noise += turned**2 @ ((1 - shares) * factor_cov.diagonal())
+    covariance = (turned * shares**0.5) @ factor_cov @ (turned * shares**0.5).T + np.diag(noise)
     if not seen.all():
         mean = mean + (1 - w) @ residuals / counts + h @ ((1 - w) @ f) / rows
     return energy / rows, covariance * np.outer(scale, scale), centre + scale * mean

@@ -192,6 +192,12 @@ def test_with_the_prior_the_model_has_it():
     assert (chosen.k, chosen.criterion, chosen.model.prior) == (2, "prior", True)
 
 
+def test_the_prior_counts_as_far_as_the_candidates_go():
+    r = rng()
+    rows = r.normal(size=(600, 104)) @ r.normal(size=(104, 400)) + r.normal(size=(600, 400))
+    assert select_k(rows, [100, 104, 108], prior=True).k == 104
+
+
 def test_rows_with_one_label_are_held_out_together():
     frame, labels = pd.DataFrame(X), pd.Series(np.array(list("abc"))[np.arange(400) // 150])
     densities = pd.concat(

@@ -79,6 +79,25 @@ def test_it_finds_the_planted_factors_in_steps_that_lower_the_objective(rows, n,
         assert model.history[-1] == model.objective
 
 
+@pytest.mark.parametrize("gaps", [0, 0.3])
+def test_weak_factors_over_white_noise_get_no_faint_ones(gaps):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 10)) @ rng.normal(0, 0.18, (10, 400)) + rng.normal(size=(200, 400))
+    assert factorfit.fit(np.where(rng.random(x.shape) < gaps, np.nan, x)).loadings.shape[1] == 10
+
+
+def test_where_strengths_fade_faint_factors_help_to_predict():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 300)) / np.arange(1, 301) ** 0.7 @ rng.normal(size=(300, 300))
+    seen, new = x[:200], x[200:]
+    gapped = np.where(rng.random(seen.shape) < 0.3, np.nan, seen)
+    model, clear = factorfit.fit(gapped), factorfit.fit(gapped, 99, prior=True)
+    assert model.loadings.shape[1] > 1.5 * clear.loadings.any(axis=0).sum()
+    assert hidden_r_squared(seen, gapped, model) > hidden_r_squared(seen, gapped, clear) + 0.01
+    assert model.logpdf(new).mean() > clear.logpdf(new).mean()
+    np.testing.assert_allclose(model.covariance().diagonal(), clear.covariance().diagonal(), rtol=0.1)
+
+
 def test_with_many_rows_it_nears_the_maximum_of_the_likelihood():
     x = planted(20_000, 15, 3)
     assert correlation_error(factorfit.fit(x).covariance(), factorfit.fit(x, 3).covariance()) < 0.01
@@ -172,4 +191,9 @@ def test_hard_public_data_converge(public, name):
 
 
 def test_steps_lower_the_objective_where_factors_fade(public):
-    assert (np.diff(quietly(np.load(public("large/spikes.npz"))["X"]).history) < 0).all()
+    x = np.load(public("large/spikes.npz"))["X"]
+    model = quietly(x, 50, prior=True)
+    assert (np.diff(model.history) < 0).all()
+    assert model.history[-1] == model.objective
+    # More factors fade on the way from a cold start, and each had a refund of 0.23.
+    assert quietly(x, 50, prior=True, init=model).objective == pytest.approx(model.objective, abs=0.1)

@@ -1,4 +1,4 @@
-"""Let the prior choose k: a fit without k keeps the factors that the data support."""
+"""Let the prior choose k: a fit with room to spare fills only the factors that the data support."""
 
 from __future__ import annotations
 
@@ -22,15 +22,15 @@ _OF_THE_DATA = (
 )
 
 
-def supported_shares(path: Path, design: Design) -> list[float]:
-    """For each free factor that the prior keeps, its share of the standardised variance, falling."""
+def supported_shares(path: Path, design: Design, most: int) -> list[float]:
+    """Of `most` free factors, the shares of the standardised variance that the prior fills, falling."""
     options = {name: path.options[name] for name in _OF_THE_DATA if name in path.options}
     if (weights := options.get("weights")) is not None:
         options["weights"] = scaled(weights, design.n_effective / (path.fit(path.least).n_obs or 1))
     with collected():  # The chosen fit gives the warnings.
-        parameters = path.fitter(path.X, None, **options)._parameters.distinct
+        parameters = path.fitter(path.X, most, prior=True, **options)._parameters.distinct
     squares = np.square(parameters.standardised(parameters.loadings[:, parameters.n_named :])).sum(axis=0)
-    return sorted((squares / design.n).tolist(), reverse=True)
+    return sorted((squares[squares > 0] / design.n).tolist(), reverse=True)
 
 
 def scaled(weights: Any, factor: float) -> Any:

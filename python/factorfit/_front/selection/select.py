@@ -59,7 +59,7 @@ def select_k(
     criterion : {"auto", "bic", "scaled_bic", "prior", "held_out", "parallel"}
         "auto" takes one that is sound for the input, and the result names it. The others: the lowest BIC;
         the same for the effective number of weighted rows, or from the scaled chi-square of ordinal items;
-        the factors that `fit` keeps when it has no k; the least k whose cross-validated log-likelihood is
+        the columns that a fit with the prior fills; the least k whose cross-validated log-likelihood is
         within a standard error of the highest, which needs rows; or Horn's parallel analysis, which counts
         the leading eigenvalues that exceed those of pure noise.
     n_obs : number, optional
@@ -130,7 +130,7 @@ def select_k(
         rows = rows if ks is not None else rows[: max(k + _PATIENCE, 10)]
         settings |= {"n_draws": drawn, "quantile": quantile}
     elif criterion == "prior":
-        shares = supported_shares(judged, design)
+        shares = supported_shares(judged, design, candidates[-1])
         k, of_factor = _at_most(len(shares), candidates), dict(enumerate(shares, 1))
         listed = [each for each in candidates if ks is not None or each <= k + 1]
         rows = [{"k": each, "variance_share": of_factor.get(each, 0.0)} for each in listed]

@@ -36,31 +36,64 @@ class Growth {
 
   /// `state` with at most `most` more factors.
   State enlarged(const State& state, Index most) {
-    const Vector roots = design_.say.cwiseProduct(state.precision).cwiseSqrt();
-    auto [values, vectors] = leading_residuals(state, roots, most);
-    Index count = 0;
-    while (count < std::min(most, values.size()) && values[count] > noise_.edge) ++count;
-
-    Block loadings = vectors.leftCols(count);
-    const Vector lengths = gram(pool_, loadings, design_.coverage).diagonal();
-    const double total = design_.coverage.dot(roots.cwiseAbs2());
-    Vector sizes(count), variances(count);
+    const Spectrum residuals = leading_residuals(state, most, noise_.edge, noise_.edge);
+    const Index count = (residuals.values.array() > noise_.edge).count();
+    const double total = design_.say.cwiseProduct(design_.coverage).dot(state.precision);
+    Vector strengths(count), variances(count);
     for (Index j = 0; j < count; ++j) {
       // The data pin down only a share of a weak factor's loadings.
-      const double strength = noise_.strength(values[j]), known = strength / (strength + noise_.aspect);
-      sizes[j] = std::sqrt(known * strength / lengths[j]);
+      const double strength = noise_.strength(residuals.values[j]),
+                   known = strength / (strength + noise_.aspect);
+      strengths[j] = known * strength;
       variances[j] = (1 - known) * strength / total;
     }
-    scale_columns(loadings, sizes);
-    const Vector inverse_roots = (roots.array() > 0).select(roots.cwiseInverse(), 0);
-    scale_rows(pool_, loadings, inverse_roots.data(), loadings);
-    return with_factors(design_, state, loadings, variances);
+    return with_factors(design_, state, loadings_along(state, residuals.vectors, strengths), variances);
+  }
+
+  /// The loadings of at most `room` faint factors, for a state that has settled.
+  ///
+  /// Where strengths fade smoothly, a fit stops while its residuals are still not noise. Their next
+  /// directions are too weak to fit one by one, but together they predict. Each keeps what its eigenvalue has
+  /// above the mean, much as in a soft-thresholded SVD (Mazumder, Hastie and Tibshirani, 2010).
+  Block faint_factors(const State& state, Index room) {
+    const Index free = state.k() - state.named;
+    const Index most =
+        std::min({room, free, static_cast<Index>(noise_.variables / kVariablesPerFactor) - state.k()});
+    const auto noise = noise_.left_by(state.k());
+    if (most <= 0 || !noise || !fades(state)) return Block(design_.size(), 0);
+    const auto [values, vectors] = leading_residuals(state, most, noise->mean, noise->bound);
+    const Index count = (values.array() > noise->bound).any() ? (values.array() > noise->mean).count() : 0;
+    return loadings_along(state, vectors, values.head(count).array() / noise->mean - 1);
   }
 
  private:
-  /// Eigenvalues and vectors by subspace iteration, away from the loadings. It ends early if the `wanted`
-  /// ones are clear of the edge.
-  std::pair<Vector, Block> leading_residuals(const State& state, const Vector& roots, Index wanted) {
+  struct Spectrum {
+    Vector values;
+    Block vectors;
+  };
+
+  bool fades(const State& state) const {
+    Block lead = state.information;
+    lead.diagonal().array() -= kApartStrength * noise_.least_strength;
+    return lead.rows() >= kFadingFactors && !is_finite(Inverse(lead).log_det);
+  }
+
+  Vector whitening(const State& state) const { return design_.say.cwiseProduct(state.precision).cwiseSqrt(); }
+
+  /// Loadings along the first whitened vectors, each with its h' D^-1 h in an average row.
+  Block loadings_along(const State& state, const Block& vectors, const Vector& strengths) const {
+    Block loadings = vectors.leftCols(strengths.size());
+    const Vector lengths = gram(pool_, loadings, design_.coverage).diagonal();
+    scale_columns(loadings, strengths.cwiseQuotient(lengths).cwiseSqrt());
+    const Vector roots = whitening(state), inverses = (roots.array() > 0).select(roots.cwiseInverse(), 0);
+    scale_rows(pool_, loadings, inverses.data(), loadings);
+    return loadings;
+  }
+
+  /// At most `wanted` eigenvalues and vectors by subspace iteration, away from the loadings. Those under
+  /// `least` are of no use. It ends early if all are above `clear`.
+  Spectrum leading_residuals(const State& state, Index wanted, double least, double clear) {
+    const Vector roots = whitening(state);
     const Block known = orthonormal(orthonormal(roots.asDiagonal() * state.loadings));
     const auto deflate = [&](Block block) {
       Block overlap(known.cols(), block.cols());
@@ -79,11 +112,11 @@ class Growth {
       Block projected(basis.cols(), basis.cols());
       cross(pool_, basis, nullptr, image, projected);
       ritz.compute(projected);
-      const bool is_clear = ritz.values.size() < wanted || ritz.values[wanted - 1] > noise_.edge;
+      const bool is_clear = ritz.values.size() < wanted || ritz.values[wanted - 1] > clear;
       if (iteration == kPowerIterations || (iteration > 1 && is_clear))
-        return {ritz.values, product(pool_, image, ritz.vectors)};
-      // A shift to the middle of the noise's spectrum doubles the lead of what lies beyond it.
-      if (iteration > 1) image -= noise_.edge / 2 * basis;
+        return {ritz.values.head(std::min(wanted, basis.cols())), product(pool_, image, ritz.vectors)};
+      // A shift to the middle of the useless eigenvalues doubles the lead of the others.
+      if (iteration > 1) image -= least / 2 * basis;
       block = deflate(std::move(image));
     }
   }

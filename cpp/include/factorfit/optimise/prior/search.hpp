@@ -49,11 +49,15 @@ class Search {
       if (k() <= before) break;
     }
     const bool is_settled = settle(goal_.tol);
-    monitor_.conclude(state().objective);
+    monitor_.conclude(state().objective - credit_);
+    for (double& objective : monitor_.history()) objective += credit_;
     if (monitor_.stopped()) return StopReason::callback;
     if (is_settled) return StopReason::converged;
     return may_step() ? StopReason::stalled : StopReason::max_iter;
   }
+
+  /// They stay under the most factors, as that many tell that the search was cut short.
+  Block faint_factors() { return growth_.faint_factors(state(), goal_.k - 1 - k()); }
 
   const State& state() const { return best_.state; }
   double residual() const { return std::abs(best_.fall) / values_; }
@@ -65,7 +69,8 @@ class Search {
 
   /// The change from floats to doubles can raise the objective by their rounding.
   void record() {
-    monitor_.steps() < 0 ? monitor_.record(state().objective) : monitor_.record_best(state().objective);
+    const double objective = state().objective - credit_;
+    monitor_.steps() < 0 ? monitor_.record(objective) : monitor_.record_best(objective);
     pool_.poll();
   }
 
@@ -114,13 +119,11 @@ class Search {
     return false;
   }
 
-  /// No fixed point has a factor that is fading. If it is not worth its refund to drop, it is emptied.
+  /// No fixed point has a factor that is fading. So it goes, even if it takes more refund with it than that
+  /// gains.
   void drop_weakest() {
     Descent trial = descent_from(Pruning(pool_, design_, state()).strongest(state().detectable - 1));
-    if (!catches_up(trial, kTrialSteps)) {
-      ++trial.state.faded;
-      trial.state.objective -= NoiseSpectrum(design_).refund / design_.n_obs;
-    }
+    if (!catches_up(trial, kTrialSteps)) credit_ += NoiseSpectrum(design_).refund / design_.n_obs;
     best_ = std::move(trial);
     record();
   }
@@ -163,6 +166,9 @@ class Search {
   Step& step_;
   Growth growth_;
   Descent best_;
+  /// The refunds of factors that have faded. The history keeps them, so that it falls, and repays them at the
+  /// end.
+  double credit_ = 0;
 };
 
 }  // namespace factorfit::detail::prior

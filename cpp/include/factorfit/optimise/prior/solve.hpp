@@ -45,6 +45,16 @@ inline State first_state(Factors& factors, const Request& request) {
   return state;
 }
 
+/// The share of its variance that each factor keeps. The loadings of a weak one have followed the noise of
+/// the rows that they were fitted to, so those rows' scores would come out too large.
+inline Vector trusted_shares(ThreadPool& pool, const Design& design, const State& state) {
+  const Eigen::ArrayXd uncertain = state.weighted_uncertainty.diagonal();
+  const Eigen::ArrayXd known = information(pool, design, state).diagonal().array() - uncertain;
+  Vector shares = (1 + (uncertain / (kHalvingUncertainty * known.max(kEpsilon))).square()).inverse();
+  shares.head(state.named).setOnes();
+  return shares;
+}
+
 /// A new row is as wild as those that were seen, and what is uncertain of a variable is more noise in it.
 inline void predict(ThreadPool& pool, Factors& factors, const Step& step, const State& state,
                     const Request& request, Estimate& estimate) {
@@ -58,16 +68,27 @@ inline void predict(ThreadPool& pool, Factors& factors, const Step& step, const 
   Eigen::ArrayXd noise = rate / (shape - 1).max(shape / 2);
   if (design.center) noise *= 1 + 1 / (design.n_obs * design.coverage.array()).max(1);
   noise += wildness * state.loading_variance.array();
+  const Block factor_cov = step.allowed_part(state.factor_cov + excess.factor_cov);
+  const Vector shares = trusted_shares(pool, design, state);
+  noise +=
+      (state.loadings.cwiseAbs2() * ((1 - shares.array()) * factor_cov.diagonal().array()).matrix()).array();
   estimate.noise = (design.say.array() > 0).select(noise * design.units.array().square(), 0);
 
   SymmetricEigen eigen;
-  eigen.compute(step.allowed_part(state.factor_cov + excess.factor_cov));
+  eigen.compute(factor_cov);
   const Block root = step.allowed_part(spectral_power(eigen, 0.5));
   const Block loadings = design.say.cwiseSign().cwiseProduct(design.units).asDiagonal() * state.loadings;
-  estimate.loadings = product(pool, loadings, root);
+  estimate.loadings = product(pool, loadings, Block(shares.cwiseSqrt().asDiagonal() * root));
   if (const NamedFactors* named = named_factors(request))
     set_named_parameters(design, *named, loadings, root, estimate);
   if (factors.is_iterative()) estimate.coefficients = design.units.cwiseProduct(state.mean + excess.mean);
+}
+
+/// Their variance comes out of the noise, which stays positive.
+inline void add_faint_factors(const Block& loadings, Estimate& estimate) {
+  const Eigen::ArrayXd noise = estimate.noise, taken = loadings.rowwise().squaredNorm();
+  estimate.noise = noise / (1 + taken / (noise > 0).select(noise, 1));
+  estimate.loadings = join_loadings(estimate.loadings, loadings, estimate.loadings.cols() + loadings.cols());
 }
 
 /// The objective of maximum likelihood at an estimate, by Woodbury's identity.
@@ -105,7 +126,11 @@ inline Estimate solve(ThreadPool& pool, Factors& factors, const Request& request
   estimate.residual = search.residual();
   estimate.history = std::move(monitor.history());
   predict(pool, factors, *step, search.state(), request, estimate);
-  if (!request.finds_k) estimate.loadings = join_loadings({}, std::move(estimate.loadings), m + request.k);
+  if (!request.finds_k) {
+    estimate.loadings = join_loadings({}, std::move(estimate.loadings), m + request.k);
+  } else if (estimate.stop_reason == StopReason::converged) {
+    add_faint_factors(design.units.asDiagonal() * search.faint_factors(), estimate);
+  }
   estimate.products = static_cast<Index>(std::ceil(factors.products));
   return estimate;
 }

@@ -41,8 +41,6 @@ struct State {
   /// are named, or strong enough to be seen through the noise.
   Block information;
   Index detectable = 0;
-  /// Factors that have faded to empty columns. They are not stored, and keep their refunds.
-  Index faded = 0;
   NoiseLaw law;
   /// The factors' posterior means and the weight, for each row. A matrix has none.
   Block scores;

@@ -55,8 +55,7 @@ class Step {
  protected:
   /// Sets the objective from the sum of its terms.
   void conclude(State& state, double terms) {
-    const double refund =
-        spectrum_.refund * static_cast<double>(state.faded + count_detectable(state) - state.named);
+    const double refund = spectrum_.refund * static_cast<double>(count_detectable(state) - state.named);
     state.objective = (terms - refund) / design_.n_obs;
   }
 
@@ -85,15 +84,17 @@ class Step {
     const Index k = state.k();
     Block sums(4, k);
     sum_panels(pool_, design_.size(), 32 * k, sums, [&](Index begin, Index end, int, Out sum) {
-      Line weights(k), scaled(k);
       for (Index i = begin; i < end; ++i) {
-        const double say = design_.say[i], each = 1 / count(i);
-        weights = (line(prior.variances) + each / state.precision[i]).inverse();
-        scaled = weights * (line(state.loadings, i) + each * line(regression.pull, i) - line(prior.mean));
-        line(sum, 0) += say * weights;
-        line(sum, 1) += say * scaled;
-        line(sum, 2) += say * weights.square();
-        line(sum, 3) += say * scaled.square();
+        const double say = design_.say[i], each = 1 / count(i), error = each / state.precision[i];
+        for (Index j = 0; j < k; ++j) {
+          const double weight = 1 / (prior.variances[j] + error);
+          const double scaled =
+              weight * (state.loadings(i, j) + each * regression.pull(i, j) - prior.mean[j]);
+          sum.row(0)[j] += say * weight;
+          sum.row(1)[j] += say * scaled;
+          sum.row(2)[j] += say * weight * weight;
+          sum.row(3)[j] += say * scaled * scaled;
+        }
       }
     });
     for (Index j = 0; j < k; ++j) {
@@ -117,40 +118,48 @@ class Step {
     Block direction(n, k);
     const Vector of_mean = way_of_mean(regression);
     Vector fall(n), prior_slope(n), prior_curvature(n);
+    variances_.resize(n, k);
     for_panels(pool_, n, 32 * k, [&](Index begin, Index end, int) {
-      Line drawn(k);
       for (Index i = begin; i < end; ++i) {
-        const double precision = state.precision[i];
-        auto way = line(Out(direction), i);
-        drawn = line(inverses) * (line(state.loadings, i) - line(prior.mean));
-        way = (precision * line(regression.pull, i) - drawn) / (line(inverses) + precision * count(i));
-        fall[i] = (way * line(regression.pull, i)).sum() + of_mean[i] * regression.mean_pull[i];
-        prior_slope[i] = (way * drawn).sum();
-        prior_curvature[i] = (way.square() * line(inverses)).sum();
+        const double precision = state.precision[i], evidence = precision * count(i);
+        double own_fall = of_mean[i] * regression.mean_pull[i], slope = 0, bend = 0;
+        for (Index j = 0; j < k; ++j) {
+          const double pull = regression.pull(i, j),
+                       drawn = inverses[j] * (state.loadings(i, j) - prior.mean[j]);
+          const double variance = 1 / (inverses[j] + evidence), way = variance * (precision * pull - drawn);
+          own_fall += way * pull;
+          slope += way * drawn;
+          bend += way * way * inverses[j];
+          variances_(i, j) = variance;
+          direction(i, j) = way;
+        }
+        fall[i] = own_fall, prior_slope[i] = slope, prior_curvature[i] = bend;
       }
     });
     const Vector curvature = factors_.curvature(state, direction, of_mean);
 
     state.errors = std::move(regression.errors);
     state.loading_variance.resize(n);
-    variances_.resize(n, k);
     Block divergence(1, 1);
     sum_panels(pool_, n, 32 * k + 64, divergence, [&](Index begin, Index end, int, Out sum) {
       Vector shrinkage(k);
       for (Index i = begin; i < end; ++i) {
         const double precision = state.precision[i], bend = precision * curvature[i] + prior_curvature[i];
         const double length = bend > 0 ? (precision * fall[i] - prior_slope[i]) / bend : 0;
-        auto loadings = line(Out(state.loadings), i), variances = line(Out(variances_), i);
-        loadings += length * line(direction, i);
+        double uncertainty = 0, of_a_row = 0, distance = 0;
+        for (Index j = 0; j < k; ++j) {
+          const double variance = variances_(i, j),
+                       loading = state.loadings(i, j) += length * direction(i, j);
+          uncertainty += variance;
+          of_a_row += variance * factor_variances[j];
+          distance += ((loading - prior.mean[j]) * (loading - prior.mean[j]) + variance) * inverses[j] - 1;
+          shrinkage[j] = variance * inverses[j];
+        }
         state.mean[i] += length * of_mean[i];
-        shrinkage = (1 + precision * count(i) * prior.variances.array()).inverse();
-        variances = line(shrinkage) * line(prior.variances);
         const double errors = state.errors[i] + length * (length * curvature[i] - 2 * fall[i]);
-        state.errors[i] = std::max(errors, 0.0) + count(i) * variances.sum() + design_.extra_errors[i];
-        state.loading_variance[i] = (variances * line(factor_variances)).sum();
-        const double distance = ((loadings - line(prior.mean)).square() * line(inverses)).sum();
-        *sum.data +=
-            design_.say[i] * (distance + shrinkage.sum() - static_cast<double>(k) - sum_of_logs(shrinkage));
+        state.errors[i] = std::max(errors, 0.0) + count(i) * uncertainty + design_.extra_errors[i];
+        state.loading_variance[i] = of_a_row;
+        *sum.data += design_.say[i] * (distance - sum_of_logs(shrinkage));
       }
     });
     return divergence(0, 0) + prior.mean.cwiseAbs2().dot(inverses) +
@@ -188,13 +197,6 @@ class Step {
     eigen_.compute(margin, &pool_);
     return state.detectable = m + (eigen_.values.array() > 0).count();
   }
-
-  using Line = Eigen::ArrayXd;
-  static Eigen::Map<const Line> line(const Vector& values) { return {values.data(), values.size()}; }
-  static Eigen::Map<const Line> line(const Block& block, Index i) {
-    return {In(block).at(i, 0), block.cols()};
-  }
-  static Eigen::Map<Line> line(Out block, Index i) { return {block.at(i, 0), block.cols}; }
 
   ThreadPool& pool_;
   Factors& factors_;

@@ -38,6 +38,16 @@ constexpr double kTracyWidomQuantile = 3;
 /// A factor is fading once its strength is this share of the least that the noise lets through.
 constexpr double kFadingShare = 0.9;
 
+/// A factor whose loadings' uncertainty is this share of their squares gives half its variance to the noise.
+constexpr double kHalvingUncertainty = 0.5;
+
+/// Faint factors follow only where strengths fade smoothly. That takes this many fitted factors, of which the
+/// weakest has less than this many times the least strength.
+constexpr Index kFadingFactors = 4;
+constexpr double kApartStrength = 15;
+/// They must leave this many variables for each factor. With fewer, they would only move noise into factors.
+constexpr double kVariablesPerFactor = 3;
+
 /// Without k, the most factors. Further ones predict little, and cost the most.
 constexpr Index kMostFactors = 100;
 
@@ -67,6 +77,8 @@ constexpr double kMomentumDelay = 3;
 /// The error of a sum in float, relative to the variance; and the error in each value's objective that is too
 /// much however fast the objective falls.
 constexpr double kFloatRounding = 3e-8, kGreatestRounding = 1e-3;
+/// Dense rows are read as sparse ones if at most this share of their cells are off their commonest value.
+constexpr double kSparseShare = 0.06;
 /// With gaps, the passes that find the scores of a warm start. The noise that its zeros are raised to.
 constexpr Index kWarmPasses = 4;
 constexpr double kNoiseOfZero = 0.01;
