@@ -51,6 +51,7 @@ class Search {
       : pool_(pool), landscape_(landscape), best_(best), monitor_(monitor) {}
 
   const Descent& best() const { return best_; }
+  bool is_unbounded() const { return is_unbounded_; }
   Index count_optima() const { return optima_.count(); }
 
   bool may_go_on() const {

@@ -106,15 +106,17 @@ constexpr Index kBatch = 16;
 
 /// Up to this many variables, the search may take about a tenth of a second. Beyond it, less.
 constexpr double kSmallSize = 64, kSmallBudget = 2e9;
-/// Budgets of a large problem in descents, each of at least the usual length: for detours that the
-/// eigenvalues call for, and for more of them once a trial has ended far from the best.
+/// The detours that the eigenvalues call for may cost this many descents, each of at least the usual length.
 constexpr Index kUsualDescent = 12;
-constexpr double kDescentsForDetours = 20, kDescentsForMoreDetours = 4, kFarApart = 1;
+constexpr double kDescentsForDetours = 20;
+/// More follow once a trial has ended this far from the best. They may cost about a third of a second, but
+/// within these numbers of descents.
+constexpr double kFarApart = 1, kCostOfMoreDetours = 1e10, kFewestDescents = 2, kMostDescents = 12;
 /// A trial holds a second basis. It may have this many entries, or this share of a product's cost.
 constexpr double kSpareEntries = 1 << 20, kSpareShare = 1.0 / 40;
 /// The factors that detours add or take away: the first ones, and then these in the order of their yield.
-constexpr Index kLongestDetour = 10, kFactorsPerExtra = 3, kLeastExtra = 2, kShortcut = -2;
-constexpr Index kMoreDetours[] = {-1, -2, 3, 6, -4, 12};
+constexpr Index kMostExtra = 10, kFactorsPerExtra = 3, kLeastExtra = 2, kShortcut = -2, kLongDetour = 12;
+constexpr Index kUsualDetours[] = {-1, -2, 3, 6, -4, 12}, kRareDetours[] = {1, 9, 16};
 /// A detour only has to let the factors compete, not to settle.
 constexpr Index kDetourSteps = 4, kDetourStepsOnRoot = 3;
 constexpr double kDetourTolerance = 1e-3;
@@ -128,6 +130,11 @@ constexpr double kLeastNoiseRatio = 0.01;
 /// That comparison errs by about this multiple of the squared part that the noise plays in it. Fewer factors
 /// are tried only where the error is large.
 constexpr double kErrorOfComparison = 3, kErrorForShortcut = 0.08;
+/// A contest is close if the last factor leads by less than this share, and the error of the comparison is
+/// worth this much of the objective. One detour then often misses the better factor.
+constexpr double kCloseLead = 0.1, kLeastStakes = 0.3;
+/// Optima abound, as on spectra, where that error is this large and some noise is this far below the mean.
+constexpr double kRuggedError = 0.3, kRuggedNoise = 300;
 /// Up to this many variables each is tried at zero; beyond, those with this leverage. With no sign of a
 /// second optimum, so many for each factor are enough.
 constexpr Index kAllVariables = 100, kPinsPerFactor = 2;

@@ -31,15 +31,18 @@ inline bool has_same_factors(ThreadPool& pool, const Descent& descent, const Col
   return apart - cosines.squaredNorm() < tuning::profile_search::kSameFactors;
 }
 
-/// Which detours might find something.
-struct Detours {
-  bool more_factors = false, fewer_factors = false;
+/// What an optimum suggests of others.
+struct Prospects {
+  /// The factors to add, or to take away, in the detours that might find something.
+  Positions detours;
+  /// Whether factors rest on a few variables of tiny noise. Many others might play that part.
+  bool is_rugged = false;
 };
 
 /// Compares what the weakest factor is worth with what the next directions would be, once the noise has
 /// followed. That leaves out how the loadings would follow the noise, which is of second order in the part
 /// that the noise plays, and factors that rest on a few variables, as high leverage suggests.
-inline Detours promising_detours(const Descent& descent) {
+inline Prospects prospects_of(const Descent& descent, Index k) {
   using namespace tuning::profile_search;
   const Profile& at = descent.at();
   const Columns& all = at.components();
@@ -61,7 +64,14 @@ inline Detours promising_detours(const Descent& descent) {
                error = kErrorOfComparison * std::pow(of_noise[0] + of_noise[1], 2);
   // What a zero's factor is worth does not show in the eigenvalues.
   const double leverage = descent.basis().pins() > 0 ? 1 : at.largest_leverage;
-  return {lead < error + leverage, lead < error && error > kErrorForShortcut};
+  const bool is_close = lead < kCloseLead && weakest / 2 * error > kLeastStakes;
+  Prospects prospects;
+  if (lead < error + leverage)
+    prospects.detours.push_back(std::min(kMostExtra, kLeastExtra + k / kFactorsPerExtra));
+  if (is_close || (lead < error && error > kErrorForShortcut)) prospects.detours.push_back(kShortcut);
+  if (is_close) prospects.detours.push_back(kLongDetour);
+  prospects.is_rugged = error > kRuggedError && at.largest_weight * at.noise.mean() > kRuggedNoise;
+  return prospects;
 }
 
 /// A few steps from `from` with `extra` more factors, or fewer, and then back to `problem`. Returns
@@ -79,7 +89,7 @@ inline std::optional<Descent> detour(ThreadPool& pool, const Problem& problem, c
   descent.run(pool, tuning::profile_search::kDetourTolerance, log);
   descent.rest();
   Vector noise = descent.at().noise;
-  bool returned = descent.is_at_floor() || descent.has_broken_down();
+  bool returned = descent.has_broken_down();
   if (extra > 0 && !returned) {
     const Pruning pruned(pool, problem, descent.basis(), descent.at());
     noise = pruned.noise;

@@ -23,27 +23,15 @@ class ProfileMoves {
     using namespace tuning::profile_search;
     if (const StopReason reason = search_.open(); reason != StopReason::converged) return reason;
     const double first_cost = landscape_.cost(monitor_.steps());
-    const double usual_cost = std::max(first_cost, landscape_.cost(kUsualDescent));
     const double size = std::max(1.0, static_cast<double>(problem_.size()) / kSmallSize);
     const double small_budget = kSmallBudget / (size * size);
     const bool is_small = size == 1;
 
-    search_.budget = !is_small && can_spare_a_basis() ? kDescentsForDetours * usual_cost : 0;
-    const Index extra = std::min(kLongestDetour, kLeastExtra + problem_.k / kFactorsPerExtra);
-    for (bool improved = true; improved && search_.may_go_on();) {
-      const Detours promising = promising_detours(search_.best());
-      improved =
-          (promising.more_factors && try_detour(extra)) || (promising.fewer_factors && try_detour(kShortcut));
-    }
-
-    // If a trial ended far from the best, there are probably more optima.
-    search_.budget = search_.stakes > kFarApart ? kDescentsForMoreDetours * usual_cost : 0;
-    while (try_detours()) {
-    }
+    if (!is_small && can_spare_a_basis()) take_detours(first_cost);
 
     search_.budget = small_budget;
     climb(false);
-    while (is_small && try_detours()) climb(false);
+    while (is_small && try_detours(kUsualDetours)) climb(false);
 
     if (random_starts > 0) {
       search_.budget = search_.kUnlimited;
@@ -62,12 +50,31 @@ class ProfileMoves {
     return block <= std::max(kSpareEntries, kSpareShare * problem_.covariance.product_cost());
   }
 
+  /// Those that the best optimum calls for, and more of them where there seem to be many optima.
+  void take_detours(double first_cost) {
+    using namespace tuning::profile_search;
+    const double usual_cost = landscape_.cost(kUsualDescent), descent_cost = std::max(first_cost, usual_cost);
+    search_.budget = kDescentsForDetours * descent_cost;
+    Prospects prospects = prospects_of(search_.best(), problem_.k);
+    while (try_detours(prospects.detours)) prospects = prospects_of(search_.best(), problem_.k);
+
+    if (search_.stakes <= kFarApart && !prospects.is_rugged) return;
+    search_.budget =
+        std::clamp(kCostOfMoreDetours, kFewestDescents * usual_cost, kMostDescents * descent_cost);
+    while (try_detours(kUsualDetours) || (prospects.is_rugged && try_detours(kRareDetours))) {
+    }
+  }
+
   /// One detour through `extra` more factors, or as many as the problem has room for.
   bool try_detour(Index extra) {
     const Descent& best = search_.best();
     const Index forced = static_cast<Index>(problem_.forced_zeros.size());
     extra = std::clamp(extra, std::max<Index>(forced, 1) - problem_.k, (problem_.size() - problem_.k) / 2);
-    if (extra == 0 || forced == problem_.k || best.is_at_floor() || !search_.may_go_on()) return false;
+    if (extra == 0 || forced == problem_.k || search_.is_unbounded() || !search_.may_go_on()) return false;
+    // The same detour from the same optimum would end the same way.
+    if (std::exchange(tried_from_, best.at().objective) != best.at().objective) tried_.clear();
+    if (contains(tried_, extra)) return false;
+    tried_.push_back(extra);
     search_.make_room();
     std::optional<Descent> trial = detour(pool_, problem_, best, extra, landscape_.products);
     search_.budget -= landscape_.cost(tuning::search::kUsualSteps);
@@ -80,17 +87,16 @@ class ProfileMoves {
   }
 
   /// Detours of several lengths, until one helps.
-  bool try_detours() {
-    for (const Index extra : tuning::profile_search::kMoreDetours)
-      if (try_detour(extra)) return true;
-    return false;
+  template <class Lengths>
+  bool try_detours(const Lengths& extras) {
+    return std::any_of(std::begin(extras), std::end(extras), [&](Index extra) { return try_detour(extra); });
   }
 
   /// Optima also differ in which variables are at zero. This changes one at a time until nothing helps,
   /// and once pins each variable in the first start too, which reaches optima two changes away.
   void climb(bool thorough) {
     while (search_.may_go_on()) {
-      if (thorough && try_detours()) continue;
+      if (thorough && try_detours(tuning::profile_search::kUsualDetours)) continue;
       const ZeroMoves moves(pool_, problem_, search_.best(), first_noise_);
       const Positions variables = moves.candidates();
       if (variables.empty()) return;
@@ -122,6 +128,9 @@ class ProfileMoves {
   const Monitor& monitor_;
   Vector first_noise_;
   bool restarted_ = false;
+  /// The detours that have started from the optimum with this objective.
+  Positions tried_;
+  double tried_from_ = 0;
 };
 
 }  // namespace factorfit::detail
