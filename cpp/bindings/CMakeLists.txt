@@ -17,7 +17,6 @@ factorfit_add_parts(_core "" solver gaps prior algebra)
 target_compile_definitions(_core PRIVATE FACTORFIT_COMPILED)
 if(FACTORFIT_JOIN_PARTS)
   set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  set_source_files_properties("${CMAKE_CURRENT_BINARY_DIR}/_core_parts/all.cpp" PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 endif()
 
 # Ninja would start more compilers than there are cores, and each takes most of a gigabyte.
