@@ -174,6 +174,16 @@ void check_products_with(ThreadPool& pool, const Covariance& data, const MatrixX
   }
 }
 
+factorfit::CompressedData<double, int> compressed(const Eigen::SparseMatrix<double>& matrix) {
+  return {matrix.valuePtr(),
+          matrix.innerIndexPtr(),
+          matrix.outerIndexPtr(),
+          matrix.nonZeros(),
+          matrix.rows(),
+          matrix.cols(),
+          false};
+}
+
 MatrixXd correlations(const MatrixXd& data) {
   const MatrixXd s = covariance(data);
   const Vector inverse = s.diagonal().cwiseSqrt().cwiseInverse();
@@ -199,6 +209,57 @@ TEST_CASE("tiles of data are right with weights, in either order, in a subset an
     check_products_with(pool, SubsetCovariance(samples, kept),
                         columns_at(rows_at(Block(expected), kept), kept));
   }
+}
+
+TEST_CASE("sparse data multiply as their correlation matrix does, at every width and with long rows") {
+  const MatrixXd data = (random_block(700, 40, 7).array() > 0.3).select(planted_data(700, 40, 2), 0.0);
+  const Eigen::SparseMatrix<double> sparse = data.sparseView();
+  const MatrixXd expected = correlations(data);
+  on_each_path([&] {
+    ThreadPool pool(2);
+    const SparseSamples samples(pool, compressed(sparse), {});
+    REQUIRE(samples.has_float_product());
+    for (const Index width : {1, 8, 17, 40, 70}) {
+      const Block block = random_block(40, width);
+      Block product(40, width);
+      samples.multiply(pool, block, product, Accuracy::exact);
+      CHECK(gap(product, support::times(expected, block)) < 1e-12);
+      const ColumnStore columns = to_columns(pool, block, Accuracy::single);
+      samples.multiply_columns(pool, columns, columns, Accuracy::single);
+      CHECK(gap(to_block(pool, columns), support::times(expected, block)) < 1e-5);
+    }
+  });
+}
+
+TEST_CASE("sparse data with a mean far beyond the spread are never multiplied in float") {
+  MatrixXd data = (random_block(700, 5, 7).array() > 0.3).select(planted_data(700, 5, 1), 0.0);
+  data.col(2).tail(699).array() += 1000;
+  data(0, 2) = 0;
+  const Eigen::SparseMatrix<double> sparse = data.sparseView();
+  ThreadPool pool;
+  Block product(5, 5);
+  SparseSamples(pool, compressed(sparse), {})
+      .multiply(pool, Block(Block::Identity(5, 5)), product, Accuracy::single);
+  CHECK(gap(product, correlations(data)) < 1e-11);
+}
+
+TEST_CASE("inverses and logarithms are right for any length, and leave out what is not positive") {
+  on_each_path([] {
+    for (const Index length : {0, 1, 7, 8, 9, 1003}) {
+      Vector values = (random_block(length, 1).array() * 100).exp(), inverses(length);
+      for (Index i = 2; i < length; i += 5) values[i] = 0;
+      const double largest = FACTORFIT_KERNEL(invert_positives(values.data(), inverses.data(), length));
+      double logs = 0;
+      for (Index i = 0; i < length; ++i) {
+        CHECK(inverses[i] == (values[i] > 0 ? 1 / values[i] : 0));
+        logs += values[i] > 0 ? std::log(values[i]) : 0;
+      }
+      CHECK(largest == (length > 0 ? inverses.maxCoeff() : 0));
+      CHECK(std::abs(FACTORFIT_KERNEL(sum_of_logs(values.data(), length)) - logs) < 1e-10);
+    }
+  });
+  for (const double x : {1e-30, 0.3, 0.7071, 1.0, 1.4143, 2.0, 1e9})
+    CHECK(std::abs(wide::largest_lane(wide::single_log(x)) - std::log(x)) < 1e-7);
 }
 
 TEST_CASE("data that are mostly one value are copied as sparse ones, if there is room") {

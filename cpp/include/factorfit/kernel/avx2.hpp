@@ -34,6 +34,19 @@ struct Simd<double> {
   }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_pd(a, b, c); }
   FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm256_max_pd(a, b); }
+  FACTORFIT_TARGET static Vec min(Vec a, Vec b) { return _mm256_min_pd(a, b); }
+  FACTORFIT_TARGET static Vec if_above(Vec a, Vec b, Vec yes, Vec no) {
+    return _mm256_blendv_pd(no, yes, _mm256_cmp_pd(a, b, _CMP_GT_OQ));
+  }
+  FACTORFIT_TARGET static Vec mantissa(Vec v) {
+    return _mm256_or_pd(_mm256_and_pd(v, _mm256_castsi256_pd(_mm256_set1_epi64x(kMantissaMask))),
+                        broadcast(1));
+  }
+  FACTORFIT_TARGET static Vec exponent(Vec v) {
+    const __m256i fields = _mm256_srli_epi64(_mm256_castpd_si256(v), kMantissaBits);
+    const __m256i packed = _mm256_permutevar8x32_epi32(fields, _mm256_setr_epi32(0, 2, 4, 6, 0, 0, 0, 0));
+    return _mm256_cvtepi32_pd(_mm256_castsi256_si128(packed)) - broadcast(kExponentBias);
+  }
   FACTORFIT_TARGET static double sum(Vec v) {
     const __m128d pair = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
     return _mm_cvtsd_f64(pair) + _mm_cvtsd_f64(_mm_unpackhi_pd(pair, pair));

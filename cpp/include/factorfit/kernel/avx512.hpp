@@ -30,6 +30,14 @@ struct Simd<double> {
   }
   FACTORFIT_TARGET static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
   FACTORFIT_TARGET static Vec max(Vec a, Vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
+  FACTORFIT_TARGET static Vec min(Vec a, Vec b) { return _mm512_maskz_min_pd(0xff, a, b); }
+  FACTORFIT_TARGET static Vec if_above(Vec a, Vec b, Vec yes, Vec no) {
+    return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, _CMP_GT_OQ), no, yes);
+  }
+  FACTORFIT_TARGET static Vec mantissa(Vec v) {
+    return _mm512_maskz_getmant_pd(first(width), v, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero);
+  }
+  FACTORFIT_TARGET static Vec exponent(Vec v) { return _mm512_maskz_getexp_pd(first(width), v); }
   FACTORFIT_TARGET static __m256d low(Vec v) { return _mm512_maskz_extractf64x4_pd(0xf, v, 0); }
   FACTORFIT_TARGET static __m256d high(Vec v) { return _mm512_maskz_extractf64x4_pd(0xf, v, 1); }
   FACTORFIT_TARGET static __m256d folded(Vec v) { return _mm256_add_pd(low(v), high(v)); }

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
+#include <limits>
 #include <type_traits>
 #include <utility>
 
@@ -28,6 +30,16 @@
 #endif
 
 namespace factorfit::detail {
+
+constexpr double kLogOfTwo = 0.69314718055994530942, kRootOfTwo = 1.41421356237309504880;
+constexpr double kSmallestNormal = std::numeric_limits<double>::min();
+
+/// The fields of a positive double.
+constexpr int kMantissaBits = 52, kExponentBias = 1023;
+constexpr std::int64_t kMantissaMask = (std::int64_t{1} << kMantissaBits) - 1;
+
+template <class T>
+constexpr Index kEntriesInLine = 64 / sizeof(T);
 
 /// Asks for the cache line two further along, which need not exist.
 inline void prefetch_ahead([[maybe_unused]] const void* place) {

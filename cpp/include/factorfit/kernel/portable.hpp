@@ -32,6 +32,26 @@ struct PortableSimd {
   }
   static Vec fma(const Vec& a, const Vec& b, const Vec& c) { return a * b + c; }
   static Vec max(const Vec& a, const Vec& b) { return a.max(b); }
+  static Vec min(const Vec& a, const Vec& b) { return a.min(b); }
+  static Vec if_above(const Vec& a, const Vec& b, Vec yes, const Vec& no) {
+    for (int i = 0; i < width; ++i) yes[i] = a[i] > b[i] ? yes[i] : no[i];
+    return yes;
+  }
+  /// A positive double is its mantissa, from 1 to 2, times 2 to its exponent.
+  static Vec mantissa(Vec v) {
+    std::int64_t bits[width];
+    std::memcpy(bits, v.data(), sizeof bits);
+    for (std::int64_t& lane : bits)
+      lane = (lane & kMantissaMask) | std::int64_t{kExponentBias} << kMantissaBits;
+    std::memcpy(v.data(), bits, sizeof bits);
+    return v;
+  }
+  static Vec exponent(Vec v) {
+    std::int64_t bits[width];
+    std::memcpy(bits, v.data(), sizeof bits);
+    for (int i = 0; i < width; ++i) v[i] = static_cast<T>((bits[i] >> kMantissaBits) - kExponentBias);
+    return v;
+  }
   static T sum(const Vec& v) { return v.sum(); }
   static Vec in_register(const Vec& v) { return v; }
   static void add_sums(const Vec& a, const Vec& b, const Vec& c, const Vec& d, double* out) {

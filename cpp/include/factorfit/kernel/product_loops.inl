@@ -126,30 +126,3 @@ FACTORFIT_TARGET void product(Left<T> a, View<const T> b, View<T> c, Update upda
     begin = end;
   }
 }
-
-template <int Vectors>
-FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, In b, Out c) {
-  using S = Simd<double>;
-  const std::int32_t* const columns = a.columns.data();
-  const double* const values = a.values.data();
-  for (Index i = 0; i < c.rows; ++i) {
-    typename S::Vec sums[Vectors];
-    FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] = S::broadcast(0);
-    for (Index p = a.starts[top + i], end = a.starts[top + i + 1]; p < end; ++p) {
-      const double* const row = b.row(columns[p]);
-      const typename S::Vec entry = S::broadcast(values[p]);
-      FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) sums[v] =
-          S::fma(entry, S::load(row + v * S::width), sums[v]);
-    }
-    FACTORFIT_UNROLL for (int v = 0; v < Vectors; ++v) S::store(c.row(i) + v * S::width, sums[v]);
-  }
-}
-
-/// c = (rows of a, from `top`) b. The blocks are a multiple of 8 columns wide.
-FACTORFIT_TARGET inline void sparse_product(const SparseRows& a, Index top, In b, Out c) {
-  constexpr int kEight = 8 / Simd<double>::width;
-  Index j = 0;
-  for (; j + 16 <= c.cols; j += 16)
-    sparse_strip<2 * kEight>(a, top, b.col_range(j, j + 16), c.col_range(j, j + 16));
-  if (j < c.cols) sparse_strip<kEight>(a, top, b.col_range(j, j + 8), c.col_range(j, j + 8));
-}

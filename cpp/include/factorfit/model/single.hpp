@@ -16,25 +16,8 @@ struct Combination {
   const double *before, *after;
 };
 
-namespace portable {
-#define FACTORFIT_TARGET
-#include "single_loops.inl"
-#undef FACTORFIT_TARGET
-}  // namespace portable
-
-#ifdef FACTORFIT_X86_KERNELS
-namespace avx2 {
-#define FACTORFIT_TARGET FACTORFIT_AVX2
-#include "single_loops.inl"
-#undef FACTORFIT_TARGET
-}  // namespace avx2
-
-namespace avx512 {
-#define FACTORFIT_TARGET FACTORFIT_AVX512
-#include "single_loops.inl"
-#undef FACTORFIT_TARGET
-}  // namespace avx512
-#endif
+#define FACTORFIT_LOOPS "../model/single_loops.inl"
+#include "../kernel/each_path.inl"
 
 namespace model {
 

@@ -32,20 +32,15 @@ struct Problem {
   Index block_width(Index pins = 0) const { return std::min(size() - pins, block_width_for(k - pins)); }
 };
 
-/// 1 / noise, and 0 for a variable that is outside the reduced problem.
-inline void invert_noise(const Vector& noise, Vector& weights) {
-  weights = noise.cwiseMax(std::numeric_limits<double>::min()).cwiseInverse();
-  weights = (noise.array() > 0).select(weights, 0);
+/// 1 / noise, and 0 for a variable that is outside the reduced problem. Returns the largest.
+inline double invert_noise(const Vector& noise, Vector& weights) {
+  weights.resize(noise.size());
+  return FACTORFIT_KERNEL(invert_positives(noise.data(), weights.data(), noise.size()));
 }
 
-/// The sum of the logarithms of the positive entries, at one logarithm for many.
+/// Of the positive entries.
 inline double sum_of_logs(const Vector& values) {
-  double sum = 0, product = 1;
-  for (Index i = 0; i < values.size(); ++i) {
-    product *= values[i] > 0 ? values[i] : 1;
-    if (product < 1e-100 || product > 1e100) sum += std::log(product), product = 1;
-  }
-  return sum + std::log(product);
+  return FACTORFIT_KERNEL(sum_of_logs(values.data(), values.size()));
 }
 
 }  // namespace factorfit::detail

@@ -36,7 +36,7 @@ class SparseCells final : public Cells {
     const Index cost = 4 * (width + 4) * (matrix.starts.back() / count + 2);
     for_panels(pool, count, cost, [&](Index begin, Index end, int thread) {
       const Out part = pool.scratch<double>(thread, end - begin, width);
-      FACTORFIT_KERNEL(sparse_product(matrix, begin, right, part));
+      FACTORFIT_KERNEL(sparse_product<double>(matrix, begin, right, part));
       kernel::times(In(own.data() + begin, end - begin, 1, 1), shift, part, Update::subtract);
       copy(part.col_range(0, k), Out(result.products).row_range(begin, end));
       for (Index i = begin; i < end; ++i) {

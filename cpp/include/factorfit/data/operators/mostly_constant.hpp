@@ -33,6 +33,9 @@ class MostlyConstantCovariance final : public Covariance {
         if (lead == 0) guess.common[j] = rows(i, j);
         lead += rows(i, j) == guess.common[j] ? 1 : -1;
       }
+      // A value far from the mean is never a common one, and would cost the products their digits.
+      if (!SparseData::is_small_offset(guess.common[j], static_cast<double>(observations)))
+        guess.common[j] = 0;
       guess.entries += (rows.col(j).array() != guess.common[j]).count();
     }
     guess.entries = guess.entries * observations / kRows;
@@ -65,11 +68,16 @@ class MostlyConstantCovariance final : public Covariance {
   MostlyConstantCovariance(const Covariance& source, SparseData data)
       : Covariance(source), source_(source), data_(std::move(data)) {
     traits_.product_cost = SparseData::product_cost(data_.by_variable.starts.back(), root_width(), size());
-    traits_.has_float_product = false;
+    traits_.has_float_product = data_.suits_floats();
   }
 
-  void multiply(ThreadPool& pool, In block, Out out, Accuracy) const override {
-    data_.multiply(pool, block, diagonal_, out);
+  void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
+    data_.multiply(pool, block, diagonal_, out, has_float_product() ? accuracy : Accuracy::exact);
+  }
+
+  void multiply_columns(ThreadPool& pool, const Columns& block, const Columns& out,
+                        Accuracy accuracy) const override {
+    data_.multiply(pool, block, out, has_float_product() ? accuracy : Accuracy::exact);
   }
 
   const DataMatrix* data() const override { return source_.data(); }

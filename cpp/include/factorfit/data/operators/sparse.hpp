@@ -28,10 +28,16 @@ class SparseSamples final : public Covariance {
     traits_.product_cost = SparseData::product_cost(data_.by_variable.starts.back(), data.rows, size());
     row_counts_ = counts_of_rows(weights, data.rows);
     traits_.is_gram = true;
+    traits_.has_float_product = data_.suits_floats();
   }
 
-  void multiply(ThreadPool& pool, In block, Out out, Accuracy) const override {
-    data_.multiply(pool, block, diagonal_, out);
+  void multiply(ThreadPool& pool, In block, Out out, Accuracy accuracy) const override {
+    data_.multiply(pool, block, diagonal_, out, has_float_product() ? accuracy : Accuracy::exact);
+  }
+
+  void multiply_columns(ThreadPool& pool, const Columns& block, const Columns& out,
+                        Accuracy accuracy) const override {
+    data_.multiply(pool, block, out, has_float_product() ? accuracy : Accuracy::exact);
   }
 
   std::optional<SparseData> sparse_data() const override { return data_; }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../../kernel/tall.hpp"
+#include "../../kernel/column_algebra.hpp"
 
 namespace factorfit::detail {
 
@@ -30,33 +30,27 @@ struct SparseData {
     return 8.0 * static_cast<double>(entries + observations + variables);
   }
 
+  /// Whether an offset can be taken off in float, which loses its size in digits. The shares sum to `total`.
+  static bool is_small_offset(double offset, double total) {
+    constexpr double kMostDeviations = 2;
+    return offset * offset * total <= kMostDeviations * kMostDeviations;
+  }
+
+  bool suits_floats() const { return is_small_offset(offsets.cwiseAbs().maxCoeff(), shares.sum()); }
+
   /// out = the correlations times `block`.
-  void multiply(ThreadPool& pool, In block, const Vector& diagonal, Out out) const {
-    const Index width = round_up(block.cols, 8), rows = shares.size(), n = offsets.size();
-    const Index entries = by_variable.starts.back();
-    const Out right = pool.right_factor.view<double>(n, width),
-              scores = pool.halfway.view<double>(rows, width);
-    Block shift(1, width), total(1, width);
-    sum_panels(pool, n, 8 * width, shift, [&](Index begin, Index end, int, Out sum) {
-      const Out part = right.row_range(begin, end);
-      part.col_range(block.cols, width).eigen().setZero();
-      kernel::scale_rows(block.row_range(begin, end), diagonal.data() + begin, part.col_range(0, block.cols));
-      kernel::cross(In(offsets.data() + begin, end - begin, 1, 1), part, sum, Update::add);
-    });
-    sum_panels(pool, rows, 4 * width * (entries / rows + 2), total,
-               [&](Index begin, Index end, int, Out sum) {
-                 const Out part = scores.row_range(begin, end);
-                 FACTORFIT_KERNEL(sparse_product(by_observation, begin, right, part));
-                 part.eigen().rowwise() -= shift.row(0);
-                 kernel::scale_rows(part, shares.data() + begin, part);
-                 sum.eigen() += part.eigen().colwise().sum();
-               });
-    for_panels(pool, n, 4 * width * (entries / n + 2), [&](Index begin, Index end, int thread) {
-      const Out part = pool.scratch<double>(thread, end - begin, width);
-      FACTORFIT_KERNEL(sparse_product(by_variable, begin, scores, part));
-      kernel::times(In(offsets.data() + begin, end - begin, 1, 1), total, part, Update::subtract);
-      out.row_range(begin, end).eigen() = part.col_range(0, block.cols).eigen();
-    });
+  void multiply(ThreadPool& pool, In block, const Vector& diagonal, Out out, Accuracy accuracy) const {
+    Block varying(block.rows, block.cols);
+    scale_rows(pool, block, diagonal.data(), varying);
+    const ColumnStore columns = to_columns(pool, varying, Accuracy::exact);
+    multiply(pool, columns, columns, accuracy);
+    copy(pool, columns, out);
+  }
+
+  /// The same for the solver's own layout. `out` may be `block`.
+  void multiply(ThreadPool& pool, const Columns& block, const Columns& out, Accuracy accuracy) const {
+    if (block.cols() == 0) return;
+    in_type(accuracy, [&](auto zero) { multiply_in<decltype(zero)>(pool, block, out); });
   }
 
   /// Those of some variables, which rise.
@@ -74,6 +68,42 @@ struct SparseData {
   Vector offsets;
   /// Each observation's weight in a product.
   Vector shares;
+
+ private:
+  template <class T>
+  void multiply_in(ThreadPool& pool, const Columns& block, const Columns& out) const {
+    const Index width = round_up(block.cols(), kEntriesInLine<T>), rows = shares.size(), n = offsets.size();
+    const Index entries = by_variable.starts.back();
+    const View<T> right = pool.right_factor.view<T>(n, width), scores = pool.halfway.view<T>(rows, width);
+    copy(pool, block, right);
+    // A view whose rows are all one row starts a product from its offsets, or sums its rows.
+    const auto repeated = [&](auto* row, Index count) {
+      return View<std::remove_pointer_t<decltype(row)>>(row, count, width, 0);
+    };
+    Block shift = Block::Zero(1, width), total(1, width);
+    shift.leftCols(block.cols()) =
+        -cross(pool, to_columns(pool, In(offsets.data(), n, 1, 1), block.accuracy()), nullptr, block);
+    const BlockOf<T> start = shift.cast<T>();
+    sum_panels(pool, rows, 4 * width * (entries / rows + 2), total,
+               [&](Index begin, Index end, int, Out sum) {
+                 const View<T> part = scores.row_range(begin, end);
+                 FACTORFIT_KERNEL(convert<T, T>(repeated(start.data(), part.rows), part));
+                 FACTORFIT_KERNEL(sparse_product<T>(by_observation, begin, right, part, Update::add));
+                 FACTORFIT_KERNEL(scale_rows<T>(part, shares.data() + begin, part));
+                 FACTORFIT_KERNEL(add_to_doubles<T>(part, repeated(sum.data, part.rows)));
+               });
+    const BlockOf<T> correction = -total.cast<T>();
+    each_panel(pool, out, 4 * width * (entries / n + 2), [&](Index p, int thread) {
+      const Index top = out.panel_top(p);
+      const View<T> part = pool.scratch<T>(thread, out.panel_rows(p), width);
+      FACTORFIT_KERNEL(scale_rows<T>(repeated(correction.data(), part.rows), offsets.data() + top, part));
+      FACTORFIT_KERNEL(sparse_product<T>(by_variable, top, scores, part, Update::add));
+      in_type(out.accuracy(), [&](auto zero) {
+        using Target = decltype(zero);
+        FACTORFIT_KERNEL(convert_transposed<T, Target>(part.col_range(0, out.cols()), out.panel<Target>(p)));
+      });
+    });
+  }
 };
 
 }  // namespace factorfit::detail

@@ -102,11 +102,11 @@ class Basis {
     }
   }
 
-  /// The diagonal of S - YY', from the squared length of a free row. It is exactly 0 where the basis holds
-  /// the variable's unit vector.
-  double unexplained(Index i, double explained) const {
-    const double rest = variances_[i] - explained;
-    return is_exact() || std::abs(rest) < (is_single() ? tuning::kResolutionOfFloats : resolution) ? 0 : rest;
+  /// An entry on the diagonal of S - YY' that is smaller than this is rounding: the basis holds its variable.
+  double least_unexplained() const {
+    return is_exact()    ? std::numeric_limits<double>::max()
+           : is_single() ? tuning::kResolutionOfFloats
+                         : resolution;
   }
 
   /// Whether the zeros leave more of a variable than rounding, which its regression on them magnifies.
@@ -119,9 +119,10 @@ class Basis {
   /// The basis must hold the variable, but for what is nothing beside its variance and the usual `noise`.
   bool can_pin(Index i, double noise) const {
     if (is_single() && variances_[i] < tuning::kLeastPivotOfFloats) return false;
-    return is_independent(i) && size_ > pins() &&
-           unexplained(i, free().row(i).squaredNorm()) <=
-               std::min(tuning::kMissOfVariance * variances_[i], tuning::kMissOfNoise * noise);
+    if (!is_independent(i) || size_ == pins()) return false;
+    const double missed = variances_[i] - free().row(i).squaredNorm();
+    return missed < least_unexplained() ||
+           missed <= std::min(tuning::kMissOfVariance * variances_[i], tuning::kMissOfNoise * noise);
   }
 
   void pin(ThreadPool& pool, Index i) {

@@ -18,6 +18,9 @@ class Coordinates {
   /// large and the block is narrow.
   static bool rows_pay(const Covariance& covariance, Index width) {
     if (!covariance.data() || covariance.is_stored() || !covariance.has_float_product()) return false;
+    // Half products are dense, whatever the whole ones are.
+    if (covariance.product_cost() < static_cast<double>(covariance.root_width() * covariance.size()))
+      return false;
     const bool reading_costs = width < tuning::kNarrowBlock && covariance.root_width() >= tuning::kManyRows;
     return covariance.data()->float_copy() ||
            (!reading_costs && covariance.root_width() < 2 * covariance.size());

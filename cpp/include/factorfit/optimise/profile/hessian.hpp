@@ -41,8 +41,9 @@ class Couplings {
         PanelVector<T> sums;
         FACTORFIT_KERNEL(lane_sums<T>(product, t.panel<T>(p), nullptr, sums.data));
         const Index top = all.panel_top(p), rows = all.panel_rows(p);
-        image.segment(top, rows) =
-            sums.head(rows).template cast<double>() * at.weights.segment(top, rows).array();
+        FACTORFIT_KERNEL(
+            convert<T, double>(View<T>(sums.data, 1, rows, 0), Out(image.data() + top, 1, rows, 0)));
+        image.segment(top, rows).array() *= at.weights.segment(top, rows).array();
       });
     });
   }

@@ -26,7 +26,8 @@ class Newton {
       image_ += diagonal_.cwiseProduct(direction_);
       const double curvature = direction_.dot(image_);
       const bool convex = curvature > tuning::kLeastCurvature * rho;
-      const auto [room, blocking] = room_along_direction();
+      const double room =
+          FACTORFIT_KERNEL(room_in_box(step.data(), direction_.data(), arrays(), rooms_.data(), step.size()));
       if (!convex) {
         // The model has no minimum this way, and is only trusted for a modest stride.
         const double stride = tuning::kStrideWithoutCurvature * std::min(radius, 1.0) /
@@ -38,7 +39,7 @@ class Newton {
       step += length * direction_;
       residual_ -= length * image_;
       const bool blocked = length == room;
-      if (blocked) preconditioner_[blocking] = 0;
+      if (blocked) preconditioner_[std::min_element(rooms_.begin(), rooms_.end()) - rooms_.begin()] = 0;
       if (blocked && ++blocks > tuning::kMostBlockedVariables) break;
       const double next = residual_.cwiseAbs2().dot(preconditioner_);
       direction_ = residual_.cwiseProduct(preconditioner_) + (blocked ? 0 : next / rho) * direction_;
@@ -55,37 +56,18 @@ class Newton {
  private:
   void prepare(const Profile& at, double floor, double radius, bool follow) {
     const Index n = at.noise.size();
-    for (Vector* const vector : {&slack, &preconditioner_, &diagonal_, &lower_, &upper_, &image_})
+    for (Vector* const vector : {&slack, &preconditioner_, &diagonal_, &lower_, &upper_, &rooms_, &image_})
       vector->resize(n);
-    for (Index i = 0; i < n; ++i) {
-      slack[i] = std::max(1 - at.leverage[i], tuning::kLeastSlack * at.own_share[i]);
-      const double inverse = 1 / slack[i];
-      const bool held = at.noise[i] == 0 || (at.noise[i] <= floor && at.gradient[i] > 0);
-      preconditioner_[i] = held ? 0 : inverse * inverse;
-      upper_[i] = radius * inverse;
-      lower_[i] = std::max(-upper_[i], std::max(floor * at.weights[i], tuning::kLeastNewtonRatio) - 1);
-      // Exact as the leverage nears 1. At low leverage it gives the exact minimiser of log d + e / d instead.
-      diagonal_[i] = 1 - 2 * at.gradient[i] * at.leverage[i];
-      if (follow) diagonal_[i] -= 2.0 * at.leverage[i] * std::clamp(at.outside[i], 0.0, slack[i]);
-    }
+    FACTORFIT_KERNEL(prepare_newton(at.arrays(), floor, radius, follow, arrays()));
     step.setZero(n);
     couplings_.prepare(at);
   }
 
-  /// How far the step can go before a variable leaves the box, and which one that is.
-  std::pair<double, Index> room_along_direction() const {
-    double room = 1e30;
-    Index blocking = 0;
-    for (Index i = 0; i < step.size(); ++i) {
-      const double end = step[i] + room * direction_[i];
-      if (direction_[i] == 0 || (end >= lower_[i] && end <= upper_[i])) continue;
-      room = std::max(0.0, ((direction_[i] > 0 ? upper_[i] : lower_[i]) - step[i]) / direction_[i]);
-      blocking = i;
-    }
-    return {room, blocking};
+  NewtonArrays arrays() {
+    return {slack.data(), preconditioner_.data(), diagonal_.data(), lower_.data(), upper_.data()};
   }
 
-  Vector preconditioner_, diagonal_, lower_, upper_, residual_, direction_, image_;
+  Vector preconditioner_, diagonal_, lower_, upper_, rooms_, residual_, direction_, image_;
   Couplings couplings_;
 };
 

@@ -108,14 +108,8 @@ class NoiseDescent {
   bool try_fixed_point(ThreadPool& pool, bool may_wait) {
     if (!may_use_fixed_point_) return false;
     Vector step(at.noise.size());
-    double squares = 0, curvature = 0;
-    for (Index i = 0; i < step.size(); ++i) {
-      const double slack = std::max(1 - at.leverage[i], at.own_share[i]);
-      const bool held = at.noise[i] <= problem_->floor && at.gradient[i] >= 0;
-      step[i] = held ? 0 : std::max(-at.gradient[i] / slack, tuning::kLeastFixedPointRatio - 1);
-      squares += held ? 0 : at.gradient[i] * at.gradient[i];
-      curvature += held ? 0 : slack * slack;
-    }
+    const auto [squares, curvature] =
+        FACTORFIT_KERNEL(fixed_point_step(at.arrays(), problem_->floor, step.data()));
     if (squares > tuning::kFarFromQuadratic * curvature && may_wait &&
         at.largest_leverage < tuning::kHighLeverage)
       return wait_with(step);
@@ -128,11 +122,8 @@ class NoiseDescent {
 
   void move(const Vector& step, double length) {
     trial_.noise.resize(step.size());
-    for (Index i = 0; i < step.size(); ++i) {
-      const double noise = at.noise[i] * (1 + length * step[i]), floor = problem_->floor;
-      // A step that was aimed at the floor must land on it, not an epsilon above.
-      trial_.noise[i] = noise > floor * (1 + 1e-9) || at.noise[i] == 0 ? noise : floor;
-    }
+    FACTORFIT_KERNEL(
+        move_noise(at.noise.data(), step.data(), length, problem_->floor, trial_.noise.data(), step.size()));
   }
 
   bool wait_with(const Vector& step) {

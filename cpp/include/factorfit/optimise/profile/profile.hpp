@@ -5,6 +5,7 @@
 #include "../problem.hpp"
 #include "../tuning.hpp"
 #include "basis.hpp"
+#include "variable_kernels.hpp"
 
 namespace factorfit::detail {
 
@@ -19,15 +20,13 @@ class Profile {
   /// Evaluates at `noise`, which is 0 for the zeros and the constant variables.
   void evaluate(ThreadPool& pool, const Basis& basis, const Problem& problem) {
     const Columns y = basis.free();
-    invert_noise(noise, weights);
-    largest_weight = weights.maxCoeff();
+    largest_weight = invert_noise(noise, weights);
     eigen.compute(cross(pool, y, weights.data(), y, Shape::lower), &pool);
     active = 0;
     while (active < std::min(problem.k - basis.pins(), y.cols()) && eigen.values[active] > 1) ++active;
     components_.resize(y.rows(), components_wanted(basis, problem), y.accuracy());
-    const double errors =
-        y.is_single() ? measure_rows<float>(pool, basis) : measure_rows<double>(pool, basis);
-    find_residual(problem.floor);
+    const double errors = in_type(
+        y.accuracy(), [&](auto zero) { return measure_rows<decltype(zero)>(pool, basis, problem.floor); });
     const auto leading = eigen.values.head(active).array();
     // In float, the eigenvalues give the sum of the errors more closely than differences of squares do.
     const double trace = y.is_single() && components_.cols() < y.cols()
@@ -39,6 +38,12 @@ class Profile {
 
   /// Y times the leading eigenvectors: T, and at least the rest of a block of Ritz vectors.
   const Columns& components() const { return components_; }
+
+  /// The arrays, for the kernels: all of them, or their part in one panel.
+  ProfileArrays<const double> arrays() const { return arrays_of<const double>(*this, 0, noise.size()); }
+  ProfileArrays<const double> arrays(Index panel) const {
+    return arrays_of<const double>(*this, components_.panel_top(panel), components_.panel_rows(panel));
+  }
 
   /// The loadings of the reduced problem, in canonical order, with zero columns up to `count`.
   Block loadings(ThreadPool& pool, Index count) const {
@@ -105,54 +110,50 @@ class Profile {
     return 3 * wanted >= 2 * all || largest_weight > limit ? all : wanted;
   }
 
+  template <class Entry, class Self>
+  static ProfileArrays<Entry> arrays_of(Self& at, Index top, Index size) {
+    return {size,
+            at.noise.data() + top,
+            at.weights.data() + top,
+            at.gradient.data() + top,
+            at.leverage.data() + top,
+            at.own_share.data() + top,
+            at.outside.data() + top};
+  }
+
   /// Rotates the basis, and works out what belongs to each variable. Returns the sum of the errors e.
   template <class T>
-  double measure_rows(ThreadPool& pool, const Basis& basis) {
+  double measure_rows(ThreadPool& pool, const Basis& basis, double floor) {
     const Columns y = basis.free();
     const bool has_all = components_.cols() == y.cols();
-    const Vector inverses = eigen.values.head(active).cwiseInverse();
-    const VectorOf<T> to_leverage = inverses.cast<T>(),
-                      to_shared = (inverses - inverses.cwiseAbs2()).cast<T>();
+    const View<T> factors = pool.halfway.view<T>(2, active);
+    for (Index j = 0; j < active; ++j) {
+      const double inverse = 1 / eigen.values[j];
+      factors.row(0)[j] = static_cast<T>(inverse);
+      factors.row(1)[j] = static_cast<T>(inverse - inverse * inverse);
+    }
     for (Vector* const vector : {&gradient, &leverage, &own_share, &outside}) vector->resize(y.rows());
-    Block summaries(y.panels(), 5);
+    const Out summaries = pool.partials.view<double>(y.panels(), 6);
     const View<const T> turn = packed_factors<T>(pool, In(eigen.vectors).col_range(0, components_.cols()));
-    each_panel(pool, y, (y.cols() + 12) * components_.cols() + 200, [&](Index p, int) {
-      const View<T> rotated = components_.panel<T>(p), t = rotated.row_range(0, active);
-      combine_panel<T>(y, p, turn, rotated);
+    each_panel(pool, y, (y.cols() + 12) * components_.cols() + 100, [&](Index p, int) {
       const Index top = y.panel_top(p), rows = y.panel_rows(p);
-      const auto squares = [&](View<const T> part, const T* factors, double* out) {
-        PanelVector<T> sums;
-        FACTORFIT_KERNEL(lane_sums<T>(part, part, factors, sums.data));
-        FACTORFIT_KERNEL(convert<T, double>(View<T>(sums.data, 1, rows, 0), Out(out, 1, rows, 0)));
-      };
-      PanelVector<double> explained, errors;
-      squares(t, to_leverage.data(), leverage.data() + top);
-      squares(t, to_shared.data(), own_share.data() + top);
-      squares(y.panel<T>(p), nullptr, explained.data);
-      squares(has_all ? rotated.row_range(active, rotated.rows) : t, nullptr, errors.data);
-      if (!has_all) errors.head(rows) = explained.head(rows) - errors.head(rows);
-      for (Index i = 0; i < rows; ++i) outside[top + i] = basis.unexplained(top + i, explained.data[i]);
-
-      const auto part = [&](auto& vector) { return vector.segment(top, rows).array(); };
-      const auto w = part(weights);
-      part(outside) *= w;
-      part(leverage) *= w;
-      part(own_share) = (1 - part(own_share) * w).max(kEpsilon);
-      errors.head(rows) = errors.head(rows) * w + part(outside);
-      // The first term is 1, or 0 for a variable outside the reduced problem.
-      part(gradient) = part(noise) * w - part(leverage) - errors.head(rows);
-      const double magnifies = (w / part(own_share)).maxCoeff();
-      summaries.row(p) << errors.head(rows).sum(), part(leverage).maxCoeff(), magnifies,
-          ((explained.head(rows) - part(basis.variances()) - tuning::kRoundingOfVariance) * w).maxCoeff(),
-          has_all && magnifies > tuning::kLargestWeightOfFloatDifferences
-              ? magnification_of_squares(top, top + rows)
-              : magnifies;
+      combine_panel<T>(y, p, turn, components_.panel<T>(p));
+      RowSquares<T> squares;
+      FACTORFIT_KERNEL(sum_row_squares<T>(y.panel<T>(p), components_.panel<T>(p), factors, squares));
+      const PanelSummary part = FACTORFIT_KERNEL(measure_variables<T>(squares, basis.variances().data() + top,
+                                                                      basis.least_unexplained(), floor,
+                                                                      arrays_of<double>(*this, top, rows)));
+      const bool by_squares = has_all && part.magnification > tuning::kLargestWeightOfFloatDifferences;
+      summaries.eigen().row(p) << part.errors, part.leverage, part.magnification, part.overshoot,
+          part.residual, by_squares ? magnification_of_squares(top, top + rows) : part.magnification;
     });
-    largest_leverage = summaries.col(1).maxCoeff();
-    magnification = summaries.col(2).maxCoeff();
-    overshoot = summaries.col(3).maxCoeff();
-    float_error = tuning::kFloatEpsilon * summaries.col(4).maxCoeff();
-    return summaries.col(0).sum();
+    const auto largest = [&](Index column) { return summaries.eigen().col(column).maxCoeff(); };
+    largest_leverage = largest(1);
+    magnification = largest(2);
+    overshoot = largest(3);
+    residual = largest(4);
+    float_error = tuning::kFloatEpsilon * largest(5);
+    return summaries.eigen().col(0).sum();
   }
 
   /// Where the basis holds a variable, its error is a sum of squares, and rounding only grows with the root
@@ -165,14 +166,6 @@ class Profile {
             largest, (outside[i] == 0 ? tuning::kRoundingsInSquares * std::sqrt(weights[i]) : weights[i]) /
                          own_share[i]);
     return largest;
-  }
-
-  void find_residual(double floor) {
-    double largest = 0;
-    for (Index i = 0; i < noise.size(); ++i)
-      if (std::abs(gradient[i]) > largest * own_share[i] && (noise[i] > floor || gradient[i] < 0))
-        largest = std::abs(gradient[i]) / own_share[i];
-    residual = largest;
   }
 
   void estimate_rounding(const Basis& basis) {

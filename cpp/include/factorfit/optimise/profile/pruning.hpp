@@ -100,7 +100,6 @@ class Pruning {
   void relax(Block& directions) const {
     const Index q = directions.rows(), count = directions.cols();
     const Columns factors = active();
-    const Vector slacks = (1 - at_.leverage.array()).max(at_.own_share.array());
     Block sums(q + 1, round_up(count, 4));
     in_type(factors.accuracy(), [&](auto zero) {
       using T = decltype(zero);
@@ -108,15 +107,8 @@ class Pruning {
       sum_over_panels(pool_, factors, (2 * q + 40) * count, sums, [&](Index p, int thread, Out sum) {
         const View<T> loadings = scratch_like<T>(pool_, thread, factors.panel<T>(p), count);
         combine_panel<T>(factors, p, packed, loadings);
-        const Index rows = factors.panel_rows(p);
-        PanelVector<T> slack(slacks.data(), factors, p), weight(at_.weights.data(), factors, p), kept;
-        for (Index j = 0; j < count; ++j) {
-          auto loading = lanes(loadings.row(j), rows);
-          const auto share = weight.head(rows) * loading.square();
-          kept.head(rows) = share / (slack.head(rows) + share);
-          sum.row(q)[j] += (slack.head(rows) * kept.head(rows)).sum();
-          loading *= weight.head(rows) * kept.head(rows);
-        }
+        for (Index j = 0; j < count; ++j)
+          sum.row(q)[j] += FACTORFIT_KERNEL(weigh_loadings<T>(at_.arrays(p), loadings.row(j)));
         FACTORFIT_KERNEL(add_dots<T>(factors.panel<T>(p), loadings, sum, false, factors.after<T>(p)));
       });
     });
@@ -137,27 +129,16 @@ class Pruning {
     const Vector inverse = cross_product(directions, duals).diagonal().cwiseMax(1e-300);
     scale_columns(duals, inverse.cwiseSqrt().cwiseInverse());
     const Columns factors = active();
-    const Vector slacks = (1 - at_.leverage.array()).max(kEpsilon);
     ratios.resize(factors.rows(), count, factors.accuracy());
     in_type(factors.accuracy(), [&](auto zero) {
       using T = decltype(zero);
       const View<const T> packed = packed_factors<T>(pool_, both);
-      sum_over_panels(pool_, factors, both.size() + 200 * count, costs, [&](Index p, int thread, Out sum) {
+      sum_over_panels(pool_, factors, both.size() + 60 * count, costs, [&](Index p, int thread, Out sum) {
         const View<T> images = scratch_like<T>(pool_, thread, factors.panel<T>(p), 2 * count);
         combine_panel<T>(factors, p, packed, images);
-        const Index rows = factors.panel_rows(p);
-        PanelVector<T> slack(slacks.data(), factors, p), weight(at_.weights.data(), factors, p), room;
-        PanelVector<float> logs;
-        for (Index j = 0; j < count; ++j) {
-          auto ratio = lanes(ratios.panel<T>(p).row(j), rows);
-          room.head(rows) =
-              slack.head(rows) + weight.head(rows) * lanes(images.row(count + j), rows).square();
-          ratio =
-              (slack.head(rows) + weight.head(rows) * lanes(images.row(j), rows).square()) / room.head(rows);
-          logs.head(rows) = ratio.template cast<float>();
-          logs.head(rows) = logs.head(rows).log();
-          sum.row(0)[j] += (room.head(rows) * logs.head(rows).template cast<T>()).sum();
-        }
+        for (Index j = 0; j < count; ++j)
+          sum.row(0)[j] += FACTORFIT_KERNEL(
+              grow_noise<T>(at_.arrays(p), images.row(j), images.row(count + j), ratios.panel<T>(p).row(j)));
       });
     });
     Vector rises(count);

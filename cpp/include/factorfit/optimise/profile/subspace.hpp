@@ -159,9 +159,11 @@ class Subspace {
 
   /// Whether a basis in float saves more than the exact product that ends it.
   bool floats_pay(Index width) const {
-    // Where S may be singular and is not formed, V can swell in its null space past what a float holds.
-    if (!coordinates_.are_rows() && !covariance_->is_stored()) return false;
+    // Where S has too few rows to be regular, and is not formed, V can swell in its null space past what a
+    // float holds.
     const Index n = covariance_->size();
+    if (!coordinates_.are_rows() && !covariance_->is_stored() && covariance_->row_counts().size() <= n)
+      return false;
     return n > tuning::kFewestForFloats && !covariance_->may_be_float() &&
            covariance_->product_cost() < tuning::kDearProduct * static_cast<double>(n * width);
   }

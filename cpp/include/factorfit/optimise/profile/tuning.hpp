@@ -17,8 +17,8 @@ constexpr double kUsualRounds = 16, kUsualNewtonSteps = 10, kUsualPaperSteps = 2
 /// What a multiply-add costs beside one of the kernels at their best. The default solver's are in float,
 /// and data must be standardised as they are read.
 constexpr double kSingleDataRate = 1.1, kExactDataRate = 1.8, kSingleMatrixRate = 0.7;
-/// The same for sparse data, whose cost is counted for exact products.
-constexpr double kSparseRate = 2;
+/// The same for a sparse copy, with the time to make it.
+constexpr double kSparseRate = 1.25;
 /// Newton steps on a root of wide data, with those of the search.
 constexpr double kUsualStepsOnData = 15;
 /// A subspace would be most of the space if there are no more variables than this beyond the block, or
