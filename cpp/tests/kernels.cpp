@@ -174,7 +174,7 @@ void check_products_with(ThreadPool& pool, const Covariance& data, const MatrixX
   }
 }
 
-factorfit::CompressedData<double, int> compressed(const Eigen::SparseMatrix<double>& matrix) {
+CompressedData<double, int> compressed(const Eigen::SparseMatrix<double>& matrix) {
   return {matrix.valuePtr(),
           matrix.innerIndexPtr(),
           matrix.outerIndexPtr(),
