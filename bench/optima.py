@@ -1,4 +1,4 @@
-"""How often the search reaches the best optimum known, and at what cost, on each half of the data sets."""
+"""How often the search reaches the best optimum known, and at what cost."""
 
 import argparse
 import time
@@ -38,26 +38,31 @@ def measure(X: np.ndarray, k: int, recorded: float) -> dict[str, tuple[float, fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--factors", type=int, nargs="+", default=[6, 9, 14, 18, 35], help="beside those recorded"
+        "--factors",
+        type=int,
+        nargs="+",
+        default=[13, 15, 17, 22],
+        help="by default, some that no rule was drawn on",
     )
     factors = parser.parse_args().factors
     warnings.simplefilter("ignore")
-    sets = {name: known for (name, kind), known in sorted(public.best_known().items()) if kind == "data"}
+    recorded = public.best_known()
+    sets = {name: recorded.get((name, "data"), {}) for name in public.names("data")}
     if not sets:
         print(public.ABSENT)
     results = defaultdict(list)
-    for place, (name, known) in enumerate((sets or {"generated": {}}).items()):
+    for name, known in (sets or {"generated": {}}).items():
         X = public.cleaned(name) if sets else inputs.planted_data(300, 1000, 10)
-        for k in sorted({*known, *(k for k in factors if len(X) > 3 * k)}):
+        for k in (k for k in factors if len(X) > 2.5 * k):
             for search, (gap, cost) in measure(X, k, known.get(k, np.inf)).items():
-                results[place % 2, k in known, search].append((gap, cost))
+                results[search].append((gap, cost))
                 if gap > 1e-4 and search != "one descent":
                     print(f"{name}, k = {k}, {search}: {gap:.2g} above", flush=True)
-    for (half, is_recorded, search), rows in sorted(results.items()):
+    for search, rows in results.items():
         gaps, costs = np.transpose(rows)
         print(
-            f"{'even' if half else 'odd'} sets, {'recorded' if is_recorded else 'other'} k, {search}:",
-            f"{np.sum(gaps < 1e-4)} of {len(gaps)}, worst {gaps.max():.2g},",
+            f"{search}:",
+            f"{np.sum(gaps < 1e-4)} of {len(gaps)}, {np.sum(gaps > 1)} over 1, worst {gaps.max():.2g},",
             f"{geometric_mean(list(costs)):.2f} descents",
         )
 

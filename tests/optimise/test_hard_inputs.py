@@ -38,6 +38,19 @@ def covariance(X):
     return np.cov(X, rowvar=False, bias=True, dtype=np.longdouble if X.shape[1] <= 50 else float)
 
 
+@pytest.mark.skipif(
+    np.finfo(np.longdouble).eps > 1e-18, reason="long doubles are no longer than doubles here"
+)
+@pytest.mark.parametrize("zeros", [[], [3], [3, 7, 20]])
+@pytest.mark.parametrize("rows", [25, 301])
+def test_the_objective_of_rows_keeps_its_digits_under_tiny_noise(rows, zeros):
+    rng = np.random.default_rng(rows)
+    X = rng.normal(size=(rows, 3)) @ rng.normal(size=(3, 45)) + 1e-3 * rng.normal(size=(rows, 45))
+    model = factorfit.fit(X, 3, zero_uniqueness=zeros)
+    assert np.median(model.uniquenesses) < 1e-6
+    assert model.objective == pytest.approx(textbook_objective(covariance(X), model), abs=1e-9, rel=0)
+
+
 @sizes
 @pytest.mark.parametrize("k", [0, 1, 4])
 def test_the_identity_has_only_empty_factors(n, k):

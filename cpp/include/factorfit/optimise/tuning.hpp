@@ -55,6 +55,8 @@ constexpr double kExtraAccuracy = 100;
 /// up to a residual that still means an optimum.
 constexpr int kRepairsBeforeExcuse = 2;
 constexpr double kExcusedRoundings = 100, kLargestExcuse = 1e-3;
+/// Where products may have moved the objective by more than this, it is taken from the rows instead.
+constexpr double kMostRoundingOfObjective = 1e-8;
 /// A zero of a warm start that is not pinned again starts at this share of the usual noise.
 constexpr double kShareForReleasedZero = 0.1;
 

@@ -42,6 +42,25 @@ class DataMatrix {
     with_tiles(pool, block, accuracy, [&](auto tiles) { cross_tiles(pool, tiles, block, scores); });
   }
 
+  /// The squared length of each row of A - loadings scores', in double.
+  Vector squared_residuals(ThreadPool& pool, const Columns& loadings, In scores) const {
+    Vector squares = Vector::Zero(loadings.rows());
+    const In factors = packed_factors<double>(pool, transpose(scores));
+    each_panel(pool, loadings, scores.rows * (scores.cols + 8), [&](Index p, int thread) {
+      const Index rows = loadings.panel_rows(p);
+      for (Index begin = 0; begin < scores.rows; begin += kTileDepth<double>) {
+        const Index count = std::min(kTileDepth<double>, scores.rows - begin);
+        const Out tile = scratch_like<double>(pool, thread, loadings.panel<double>(p), count);
+        read_padded(Reader{*this}, loadings, p, begin, tile);
+        combine_panel<double>(loadings, p, factors.col_range(begin, begin + count), tile, Update::subtract);
+        PanelVector<double> sums;
+        FACTORFIT_KERNEL(lane_sums<double>(tile, tile, nullptr, sums.data));
+        squares.segment(loadings.panel_top(p), rows).array() += sums.head(rows);
+      }
+    });
+    return squares;
+  }
+
  protected:
   ~DataMatrix() = default;
 

@@ -5,6 +5,7 @@
 #include "../request.hpp"
 #include "certificate.hpp"
 #include "moves.hpp"
+#include "residual_objective.hpp"
 
 namespace factorfit::detail {
 
@@ -71,6 +72,10 @@ inline Estimate certify(ThreadPool& pool, const Problem& problem, Descent& desce
       // product gives it as a difference, whose rounding the floor would multiply by 1e9.
       if (exact && reason == StopReason::converged && descent.is_at_floor())
         estimate.objective = descent.at().objective;
+      if (problem.covariance.data() && kEpsilon * descent.at().weights.sum() > kMostRoundingOfObjective) {
+        estimate.objective = residual_objective(pool, problem.covariance, estimate);
+        ++estimate.products;
+      }
       return estimate;
     }
     products += certificate.products;
