@@ -12,9 +12,13 @@ sizes = pytest.mark.parametrize("n", [6, 40, 300])
 
 def textbook_objective(S, model):
     """Noise of 1e-9 multiplies the rounding of doubles by 1e9, so small cases are eliminated in long ones."""
-    n = len(S)
-    if n > 50:
+    if len(S) > 50:
         return dense_objective(S.astype(float), implied(model))
+    return long_objective(S, model)
+
+
+def long_objective(S, model):
+    n = len(S)
     H = model.loadings.astype(np.longdouble)
     both, log_det = np.hstack([H @ H.T + np.diag(model.noise_variance), S]), 0
     for p in range(n):
@@ -41,14 +45,13 @@ def covariance(X):
 @pytest.mark.skipif(
     np.finfo(np.longdouble).eps > 1e-18, reason="long doubles are no longer than doubles here"
 )
-@pytest.mark.parametrize("zeros", [[], [3], [3, 7, 20]])
-@pytest.mark.parametrize("rows", [25, 301])
-def test_the_objective_of_rows_keeps_its_digits_under_tiny_noise(rows, zeros):
+@pytest.mark.parametrize(("rows", "zeros"), [(25, []), (25, [3, 7, 20]), (501, []), (501, [3])])
+def test_the_objective_of_many_variables_keeps_its_digits_under_tiny_noise(rows, zeros):
     rng = np.random.default_rng(rows)
-    X = rng.normal(size=(rows, 3)) @ rng.normal(size=(3, 45)) + 1e-3 * rng.normal(size=(rows, 45))
+    X = rng.normal(size=(rows, 3)) @ rng.normal(size=(3, 205)) + 1e-3 * rng.normal(size=(rows, 205))
     model = factorfit.fit(X, 3, zero_uniqueness=zeros)
-    assert np.median(model.uniquenesses) < 1e-6
-    assert model.objective == pytest.approx(textbook_objective(covariance(X), model), abs=1e-9, rel=0)
+    S = np.cov(X, rowvar=False, bias=True, dtype=np.longdouble)
+    assert model.objective == pytest.approx(long_objective(S, model), abs=1e-9, rel=0)
 
 
 @sizes

@@ -56,7 +56,7 @@ constexpr double kExtraAccuracy = 100;
 constexpr int kRepairsBeforeExcuse = 2;
 constexpr double kExcusedRoundings = 100, kLargestExcuse = 1e-3;
 /// Where products may have moved the objective by more than this, it is taken from the rows instead.
-constexpr double kMostRoundingOfObjective = 1e-8;
+constexpr double kMostRoundingOfObjective = 1e-9;
 /// A zero of a warm start that is not pinned again starts at this share of the usual noise.
 constexpr double kShareForReleasedZero = 0.1;
 
@@ -118,7 +118,7 @@ constexpr double kFarApart = 1, kCostOfMoreDetours = 1e10, kFewestDescents = 2, 
 constexpr double kSpareEntries = 1 << 20, kSpareShare = 1.0 / 40;
 /// The factors that detours add or take away: the first ones, and then these in the order of their yield.
 constexpr Index kMostExtra = 10, kFactorsPerExtra = 3, kLeastExtra = 2, kShortcut = -2, kLongDetour = 12;
-constexpr Index kUsualDetours[] = {-1, -2, 3, 6, -4, 12}, kRareDetours[] = {1, 9, 16};
+constexpr Index kUsualDetours[] = {12, -1, 3, -2, 6, -4}, kRareDetours[] = {1, 9, 16};
 /// A detour only has to let the factors compete, not to settle.
 constexpr Index kDetourSteps = 4, kDetourStepsOnRoot = 3;
 constexpr double kDetourTolerance = 1e-3;
