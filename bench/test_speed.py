@@ -145,6 +145,15 @@ def test_sparse(race, report):
     )
 
 
+def test_surplus_factors(race, report):
+    """Half of the factors lie among the close eigenvalues of the noise."""
+    X = pytest.importorskip("scipy.sparse").csr_array(planted_counts(20_000, 2000, 26))
+    times, results = race(ours=lambda: factorfit.fit(X, 50), true=lambda: factorfit.fit(X, 25), rounds=5)
+    assert all(model.converged for model in results.values())
+    products = " and ".join(str(results[name].n_products) for name in times)
+    report("times the time", times["ours"] / times["true"], f"{in_ms(times)}; {products} products", most=5)
+
+
 @pytest.mark.parametrize("larger", [(20_000, 3000), (2000, 30_000)], ids=["rows", "variables"])
 def test_ten_times_the_data(race, report, larger):
     small, big = planted_data(2000, 3000, 10), planted_data(*larger, 10)

@@ -14,7 +14,7 @@ from .report import table
 from .scoring import objective
 
 HEADING = "## Held-out likelihood\n"
-FACTORS = (5, 10, 20)
+FACTORS, SHOWN = (5, 10, 20), 10
 # A loss closer than this to another, for each variable, is a tie.
 TIE = 1e-6
 
@@ -115,13 +115,14 @@ def section(rows: list[Prediction]) -> str:
     others = [name for name in rows[0].losses if name != "plain"]
     cases = [
         [
-            f"{row.name}, k = {row.k}",
+            row.name,
             "{} × {}".format(*row.shape),
             f"{row.shrinkage:g}",
             f"{row.cost:.1f}",
             *(f"{row.losses[name] - row.losses['plain']:+.4g}" for name in others),
         ]
         for row in rows
+        if row.k == SHOWN
     ]
     costs = [row.cost for row in rows]
     return "\n".join([
@@ -129,6 +130,6 @@ def section(rows: list[Prediction]) -> str:
         INTRODUCTION.format(median=np.median(costs), most=max(costs)),
         table(['`shrinkage="auto"` is no worse than', "Cases"], wins),
         "Each figure is the change in the mean negative log-density of a held-out row, from that of the\n"
-        "plain fit. Lower is better.\n",
-        table(["Case", "Rows × variables", "ρ", "Cost", *others], cases),
+        f"plain fit, at k = {SHOWN}. Lower is better. The counts above are over k = 5, 10 and 20.\n",
+        table(["Data", "Rows × variables", "ρ", "Cost", *others], cases),
     ])  # fmt: skip

@@ -65,7 +65,11 @@ def real_inputs() -> Iterator[Input]:
         group = "published" if kind == "cov" else "large"
         load = partial(public.cleaned, name, kind)
         rows, columns = load().shape if kind == "data" else (0, 0)
-        many = {k: None for k in MANY_FACTORS if rows > 3 * k and columns > 2 * k}
+        many = {
+            k: public.best_with_many_factors(name, k)
+            for k in MANY_FACTORS
+            if rows > 3 * k and columns > 2 * k
+        }
         yield Input(group, name, kind, load, dict(sorted((many | optima).items())))
 
 

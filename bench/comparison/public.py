@@ -19,6 +19,12 @@ def best_known() -> dict[tuple[str, str], dict[int, float]]:
     return {case: optima for case, optima in cases.items() if path_of(*case).is_file()}
 
 
+def best_with_many_factors(name: str, k: int) -> float | None:
+    """The data's own records stop at 20 factors. These are the lowest that any release has reached."""
+    rows = csv.DictReader(Path(__file__).with_name("optima_many.csv").read_text().splitlines())
+    return next((float(row["objective"]) for row in rows if (row["name"], int(row["k"])) == (name, k)), None)
+
+
 def names(kind: str) -> list[str]:
     pattern = path_of("*", kind)
     return sorted(path.stem for path in pattern.parent.glob(pattern.name) if path.stem != "index")

@@ -40,9 +40,9 @@ One numpy scorer gives every objective, and a gap is its distance from the best 
 search found. R's solvers hold each uniqueness above 0.005, which costs them where the optimum is lower.
 No time includes a rotation or scores, which R's solvers would compute by default.
 
-A run may take {limit:g} s, or {long:g} s for factorfit, scikit-learn and fad on large real data. There, fad
-and any others get only k = {typical}. A data set with more than 3k rows is also fitted with k = 50 and 100,
-for which no optimum is on record, so a gap of zero there only says that no peer did better.
+A run may take {limit:g} s, or {long:g} s on large real data. There, the peers are scikit-learn and, at
+k = {typical}, fad. A data set with more than 3k rows is also fitted with k = 50 and 100, where the best known
+is only the lowest that any release has reached.
 "one descent" is factorfit with `n_starts=1`. "equal accuracy" is the same with the least `max_iter` that
 reaches scikit-learn's objective, or the default fit where one descent does not. The ratios to scikit-learn
 take, for each case, whichever thread count is quicker for it.

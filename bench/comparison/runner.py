@@ -21,7 +21,7 @@ from .worker import EQUAL_ACCURACY, SOLVERS
 
 R_SOLVERS = ("fad", "factanal", "psych")
 ALL_SOLVERS = (*SOLVERS, *R_SOLVERS)
-# These get a long limit. On large input, those in Python get every case, and all others one k.
+# Only these get the large real data, where the others would mostly run out of time. fad gets one k.
 MAIN_SOLVERS = (
     "factorfit",
     "one descent",
@@ -56,12 +56,14 @@ def run_input(given: Input, solvers: list[str], threads: int, limit: float) -> I
         # Equal accuracy is to scikit-learn's objective, so it comes last.
         for solver in sorted(solvers, key=lambda name: name == EQUAL_ACCURACY):
             is_main = solver in MAIN_SOLVERS
+            if given.group == "large" and not is_main:
+                continue
             every_k = given.group == "published" or (is_main and solver not in R_SOLVERS)
             factors = [k for k in given.best_known if every_k or k == TYPICAL_K]
             if solver == EQUAL_ACCURACY:
                 factors = [k for k in factors if (Path(folder) / f"{k}.target").exists()]
             arguments = [solver, given.kind, source, *values.shape, folder, *factors]
-            seconds = limit * (LONG_LIMIT if is_main and given.group == "large" else 1)
+            seconds = limit * (LONG_LIMIT if given.group == "large" else 1)
             for k, words in _answers(
                 solver, arguments, factors, 1 if solver.endswith("one thread") else threads, seconds
             ):
