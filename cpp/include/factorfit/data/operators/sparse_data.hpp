@@ -40,9 +40,8 @@ struct SparseData {
 
   /// out = the correlations times `block`.
   void multiply(ThreadPool& pool, In block, const Vector& diagonal, Out out, Accuracy accuracy) const {
-    Block varying(block.rows, block.cols);
-    scale_rows(pool, block, diagonal.data(), varying);
-    const ColumnStore columns = to_columns(pool, varying, Accuracy::exact);
+    const ColumnStore columns = to_columns(pool, block, Accuracy::exact);
+    scale(pool, diagonal.data(), columns, nullptr, columns);
     multiply(pool, columns, columns, accuracy);
     copy(pool, columns, out);
   }
