@@ -7,6 +7,7 @@ import prior_formulas
 import pytest
 
 import factorfit
+from factorfit._ground import _core
 
 
 def planted(rows, n, k, seed=0, gaps=0.0, sparse=False):
@@ -197,3 +198,22 @@ def test_steps_lower_the_objective_where_factors_fade(public):
     assert model.history[-1] == model.objective
     # More factors fade on the way from a cold start, and each had a refund of 0.23.
     assert quietly(x, 50, prior=True, init=model).objective == pytest.approx(model.objective, abs=0.1)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_every_kernel_path_gives_the_same_model(gaps):
+    x, chosen = planted(61, 203, 9, gaps=gaps), _core.kernel_path()
+    expected = factorfit.fit(x, tol=1e-10)
+    try:
+        for path in _core.kernel_paths():
+            _core.set_kernel_path(path)
+            model = factorfit.fit(x, tol=1e-10)
+            assert model.objective == pytest.approx(expected.objective, abs=1e-4)
+            assert correlation_error(model.covariance(), expected.covariance()) < 1e-3
+    finally:
+        _core.set_kernel_path(chosen)
+
+
+def test_without_factors_gaps_get_their_columns_means():
+    x = planted(60, 200, 0, gaps=0.3)
+    np.testing.assert_allclose(factorfit.fit(x).mean, np.nanmean(x, 0), rtol=0, atol=1e-14)

@@ -5,24 +5,7 @@
 
 namespace factorfit::detail {
 
-namespace portable {
-#define FACTORFIT_TARGET
-#include "cell_loops.inl"
-#undef FACTORFIT_TARGET
-}  // namespace portable
-
-#ifdef FACTORFIT_X86_KERNELS
-namespace avx2 {
-#define FACTORFIT_TARGET FACTORFIT_AVX2
-#include "cell_loops.inl"
-#undef FACTORFIT_TARGET
-}  // namespace avx2
-
-namespace avx512 {
-#define FACTORFIT_TARGET FACTORFIT_AVX512
-#include "cell_loops.inl"
-#undef FACTORFIT_TARGET
-}  // namespace avx512
-#endif
+#define FACTORFIT_LOOPS "cell_loops.inl"
+#include "each_path.inl"
 
 }  // namespace factorfit::detail

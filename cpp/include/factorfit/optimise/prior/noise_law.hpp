@@ -6,6 +6,7 @@
 #include <map>
 
 #include "tuning.hpp"
+#include "variable_kernels.hpp"
 
 namespace factorfit::detail::prior {
 
@@ -84,18 +85,11 @@ class NoiseFitter {
       first += say * (own.first - posterior.first);
       second += say * (own.second - posterior.second);
     }
-    double rate_slope = -total_ * shape, mixed = 0, rate_curvature = 0;
-    for (Index i = 0; i < errors.size(); ++i) {
-      const double share = rate / (rate + errors[i] / 2), log = -say_[i] * std::log(share);
-      const double posterior_shape = shape + freedom_[i] / 2;
-      value += posterior_shape * log;
-      first += log;
-      rate_slope += say_[i] * posterior_shape * share;
-      mixed -= say_[i] * (1 - share);
-      rate_curvature += say_[i] * posterior_shape * share * (1 - share);
-    }
-    return {value,         shape * first, rate_slope, shape * (first + shape * second),
-            shape * mixed, rate_curvature};
+    const LawSums sums =
+        FACTORFIT_KERNEL(law_sums(shape, rate, say_.data(), freedom_.data(), errors.data(), errors.size()));
+    first += sums.logs;
+    return {value + sums.shaped_logs,         shape * first,       sums.shaped_shares - total_ * shape,
+            shape * (first + shape * second), -shape * sums.rests, sums.shaped_products};
   }
 
   const Vector &say_, &freedom_;

@@ -81,7 +81,9 @@ inline void predict(ThreadPool& pool, Factors& factors, const Step& step, const 
   estimate.loadings = product(pool, loadings, Block(shares.cwiseSqrt().asDiagonal() * root));
   if (const NamedFactors* named = named_factors(request))
     set_named_parameters(design, *named, loadings, root, estimate);
-  if (factors.is_iterative()) estimate.coefficients = design.units.cwiseProduct(state.mean + excess.mean);
+  // Without factors the mean is that of the values, and its steps have only added rounding.
+  if (factors.is_iterative() && state.k() > 0)
+    estimate.coefficients = design.units.cwiseProduct(state.mean + excess.mean);
 }
 
 /// Their variance comes out of the noise, which stays positive.

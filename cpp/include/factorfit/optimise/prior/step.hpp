@@ -26,6 +26,7 @@ class Step {
         design_(factors.design()),
         noise_(design_.say, design_.freedom),
         total_say_(design_.say.sum()),
+        counts_(design_.n_obs * design_.coverage),
         spectrum_(design_) {}
 
   virtual ~Step() = default;
@@ -76,26 +77,21 @@ class Step {
   }
 
   /// The weight of the rows that have variable i.
-  double count(Index i) const { return design_.n_obs * design_.coverage[i]; }
+  double count(Index i) const { return counts_[i]; }
+
+  Ridge ridge_of(const State& state, const LoadingPrior& prior, const Regression& regression) const {
+    return {prior.mean.data(),      prior.variances.data(), design_.say.data(), counts_.data(),
+            state.precision.data(), state.loadings,         regression.pull};
+  }
 
   /// Fits the prior to the least-squares loadings, allowing for their errors. The variance of a weak factor
   /// would otherwise take hundreds of steps to settle.
   void score(LoadingPrior& prior, const State& state, const Regression& regression) const {
     const Index k = state.k();
     Block sums(4, k);
-    sum_panels(pool_, design_.size(), 32 * k, sums, [&](Index begin, Index end, int, Out sum) {
-      for (Index i = begin; i < end; ++i) {
-        const double say = design_.say[i], each = 1 / count(i), error = each / state.precision[i];
-        for (Index j = 0; j < k; ++j) {
-          const double weight = 1 / (prior.variances[j] + error);
-          const double scaled =
-              weight * (state.loadings(i, j) + each * regression.pull(i, j) - prior.mean[j]);
-          sum.row(0)[j] += say * weight;
-          sum.row(1)[j] += say * scaled;
-          sum.row(2)[j] += say * weight * weight;
-          sum.row(3)[j] += say * scaled * scaled;
-        }
-      }
+    const Ridge ridge = ridge_of(state, prior, regression);
+    sum_panels(pool_, design_.size(), 16 * k, sums, [&](Index begin, Index end, int, Out sum) {
+      FACTORFIT_KERNEL(add_prior_scores(ridge, begin, end, sum));
     });
     for (Index j = 0; j < k; ++j) {
       const double variance = prior.variances[j], ratio = prior.mean[j] / variance;
@@ -114,56 +110,33 @@ class Step {
   /// Each variable's ridge regression. Returns twice the divergence of the posteriors from the prior.
   double update_loadings(State& state, const LoadingPrior& prior, Regression& regression) const {
     const Index n = design_.size(), k = state.k();
-    const Vector inverses = prior.variances.cwiseInverse(), factor_variances = state.factor_cov.diagonal();
-    Block direction(n, k);
-    const Vector of_mean = way_of_mean(regression);
-    Vector fall(n), prior_slope(n), prior_curvature(n);
+    const Ridge ridge = ridge_of(state, prior, regression);
+    const Vector inverses = prior.variances.cwiseInverse(), of_mean = way_of_mean(regression);
+    Block direction(n, k), sums(n, 4);
     variances_.resize(n, k);
-    for_panels(pool_, n, 32 * k, [&](Index begin, Index end, int) {
-      for (Index i = begin; i < end; ++i) {
-        const double precision = state.precision[i], evidence = precision * count(i);
-        double own_fall = of_mean[i] * regression.mean_pull[i], slope = 0, bend = 0;
-        for (Index j = 0; j < k; ++j) {
-          const double pull = regression.pull(i, j),
-                       drawn = inverses[j] * (state.loadings(i, j) - prior.mean[j]);
-          const double variance = 1 / (inverses[j] + evidence), way = variance * (precision * pull - drawn);
-          own_fall += way * pull;
-          slope += way * drawn;
-          bend += way * way * inverses[j];
-          variances_(i, j) = variance;
-          direction(i, j) = way;
-        }
-        fall[i] = own_fall, prior_slope[i] = slope, prior_curvature[i] = bend;
-      }
+    for_panels(pool_, n, 16 * k, [&](Index begin, Index end, int) {
+      FACTORFIT_KERNEL(ridge_directions(ridge, inverses.data(), begin, end, variances_, direction, sums));
     });
     const Vector curvature = factors_.curvature(state, direction, of_mean);
 
     state.errors = std::move(regression.errors);
-    state.loading_variance.resize(n);
     Block divergence(1, 1);
-    sum_panels(pool_, n, 32 * k + 64, divergence, [&](Index begin, Index end, int, Out sum) {
-      Vector shrinkage(k);
+    sum_panels(pool_, n, 16 * k + 64, divergence, [&](Index begin, Index end, int, Out sum) {
       for (Index i = begin; i < end; ++i) {
-        const double precision = state.precision[i], bend = precision * curvature[i] + prior_curvature[i];
-        const double length = bend > 0 ? (precision * fall[i] - prior_slope[i]) / bend : 0;
-        double uncertainty = 0, of_a_row = 0, distance = 0;
-        for (Index j = 0; j < k; ++j) {
-          const double variance = variances_(i, j),
-                       loading = state.loadings(i, j) += length * direction(i, j);
-          uncertainty += variance;
-          of_a_row += variance * factor_variances[j];
-          distance += ((loading - prior.mean[j]) * (loading - prior.mean[j]) + variance) * inverses[j] - 1;
-          shrinkage[j] = variance * inverses[j];
-        }
+        const double fall = sums(i, 0) + of_mean[i] * regression.mean_pull[i], prior_slope = sums(i, 1);
+        const double bend = state.precision[i] * curvature[i] + sums(i, 2), uncertainty = sums(i, 3);
+        const double length = bend > 0 ? (state.precision[i] * fall - prior_slope) / bend : 0;
+        state.loadings.row(i) += length * direction.row(i);
         state.mean[i] += length * of_mean[i];
-        const double errors = state.errors[i] + length * (length * curvature[i] - 2 * fall[i]);
+        const double errors = state.errors[i] + length * (length * curvature[i] - 2 * fall);
         state.errors[i] = std::max(errors, 0.0) + count(i) * uncertainty + design_.extra_errors[i];
-        state.loading_variance[i] = of_a_row;
-        *sum.data += design_.say[i] * (distance - sum_of_logs(shrinkage));
       }
+      *sum.data += FACTORFIT_KERNEL(ridge_divergence(ridge, inverses.data(), begin, end, variances_));
     });
+    const Vector factor_variances = state.factor_cov.diagonal();
+    state.loading_variance.noalias() = variances_ * factor_variances;
     return divergence(0, 0) + prior.mean.cwiseAbs2().dot(inverses) +
-           static_cast<double>(k) * std::log1p(total_say_);
+           static_cast<double>(k) * (std::log1p(total_say_) - total_say_);
   }
 
   /// Returns the noise's part of the objective.
@@ -203,6 +176,7 @@ class Step {
   const Design& design_;
   const NoiseFitter noise_;
   const double total_say_;
+  const Vector counts_;
   const NoiseSpectrum spectrum_;
   SymmetricEigen eigen_;
   mutable Block variances_;  // Of each loading.
