@@ -18,8 +18,8 @@ def simulate():
 
 data, out = command_line(__doc__, simulate)
 
-# Maximum likelihood would overfit so few rows. Without k, the prior keeps the factors that they support.
-model = factorfit.fit(data).rotate("varimax")
+# Maximum likelihood would overfit so few rows. The prior keeps the factors that stand clear of the noise.
+model = factorfit.select_k(data, prior=True).model.rotate("varimax")
 # No chi-square test exists for so few rows, but held-out ones give a second opinion on k.
 selection = factorfit.select_k(data, criterion="held_out")
 print(model.summary(max_rows=12), selection, sep="\n\n")
