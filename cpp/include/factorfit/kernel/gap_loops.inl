@@ -79,18 +79,6 @@ FACTORFIT_TARGET void keep_and_square(T* row, const Word* seen, Index n, T weigh
   }
 }
 
-/// to += factor from
-template <class T>
-FACTORFIT_TARGET FACTORFIT_INLINE void add_multiple(const T* from, T factor, Index n, T* to) {
-  using S = Simd<T>;
-  const typename S::Vec factors = S::broadcast(factor);
-  Index j = 0;
-  for (; j + S::width <= n; j += S::width)
-    S::store(to + j, S::fma(S::load(from + j), factors, S::load(to + j)));
-  if (const int tail = static_cast<int>(n - j))
-    S::store_first(to + j, S::fma(S::load_first(from + j, tail), factors, S::load_first(to + j, tail)), tail);
-}
-
 template <class T>
 FACTORFIT_TARGET void gather_rows(View<const T> from, const std::int32_t* which, View<T> to) {
   using S = Simd<T>;
@@ -102,12 +90,6 @@ FACTORFIT_TARGET void gather_rows(View<const T> from, const std::int32_t* which,
     for (Index j = 0; j < full; j += S::width) S::store(target + j, S::load(source + j));
     if (tail) S::store_first(target + full, S::load_first(source + full, tail), tail);
   }
-}
-
-/// Row which[i] of `to` += factor times row i of `from`.
-template <class T>
-FACTORFIT_TARGET void scatter_rows(View<const T> from, const std::int32_t* which, T factor, View<T> to) {
-  for (Index i = 0; i < from.rows; ++i) add_multiple(from.row(i), factor, from.cols, to.row(which[i]));
 }
 
 /// to = keeps to + factor from, in double. The rows of both have room for whole vectors.

@@ -3,6 +3,8 @@
 #include "../data/gaps/table.hpp"
 #include "../kernel/padded.hpp"
 #include "likelihood.hpp"
+#include "set_sums.hpp"
+#include "whitened.hpp"
 
 namespace factorfit::detail::gaps {
 
@@ -46,6 +48,34 @@ class FactorMoments {
       }
     }
     return sum;
+  }
+
+  /// Calls visit(j, matrix) with the sum over the rows that have variables[j], for j from `begin` to `end`.
+  template <class Visit>
+  void each(const BitRows& having, const Positions& variables, Index begin, Index end, Visit&& visit) const {
+    BitRows sets(end - begin, rooted_.rows);
+    Index members = 0;
+    for (Index j = begin; j < end; ++j) {
+      std::copy_n(having[variables[j]], sets.words(), sets[j - begin]);
+      members += sets.count(j - begin);
+    }
+    SetSums sums;
+    sums.assign(std::move(sets), end - begin, members);
+    Buffer turned, items, packed, full;
+    const View<float> columns = lanes<float>(turned, size_, rooted_.rows),
+                      matrices = lanes<float>(packed, end - begin, packed_size(size_));
+    FACTORFIT_KERNEL(convert_transposed<float, float>(rooted_.col_range(0, size_), columns));
+    for (Index first = 0; first < matrices.cols; first += kPackedStrip<float>) {
+      const Index last = std::min(matrices.cols, first + kPackedStrip<float>);
+      const View<float> products = items.view<float>(columns.cols, last - first);
+      FACTORFIT_KERNEL(outer_products<float>(columns, first, products));
+      matrices.col_range(first, last).eigen() = sums(View<const float>(products)).eigen();
+    }
+    for (Index j = begin; j < end; ++j) {
+      const Out matrix = cleared<double>(full, size_, size_);
+      unpack(matrices.row(j - begin), matrix);
+      visit(j, matrix);
+    }
   }
 
  private:

@@ -51,6 +51,13 @@ class Likelihood {
   virtual void evaluate(const Point& point, const Positions& low_noise, Accuracy accuracy,
                         Evaluation& result) = 0;
 
+  /// Whether it has a far cheaper function of nearly the same curvature.
+  virtual bool has_estimate(Index /*k*/) const { return false; }
+  /// That function, at a point without low noise. It is singular if it fails.
+  virtual void estimate(const Point&, const Evaluation& /*nearby*/, Accuracy, Evaluation& result) {
+    result.objective = Evaluation::kSingular;
+  }
+
   /// A variable's loadings and coefficients have about the curvature of its regression on the factors and the
   /// regressors, times its precision. Matrix 0 is that of most variables, and matrix j + 1 that of owners[j].
   virtual void each_curvature(const Evaluation& at, const Positions& owners,

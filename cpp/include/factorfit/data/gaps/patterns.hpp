@@ -4,7 +4,7 @@
 
 namespace factorfit::detail::gaps {
 
-/// The distinct sets of variables that rows have, in an order that is cheap to walk, and the rows of each.
+/// The distinct sets of variables that rows have, with like ones side by side, and the rows of each.
 class Patterns {
  public:
   /// Only the variables in `fitted` count.
@@ -40,13 +40,14 @@ class Patterns {
     BitRows found(count, data.size());
     for (Index p = 0; p < count; ++p)
       for (Index w = 0; w < words_; ++w) found[p][w] = word_at(firsts[p], w);
-    variables_ = count_members(words_, [&](Index w) { return fitted[w]; });
+    variables = count_members(words_, [&](Index w) { return fitted[w]; });
     const Positions order = cheaper_order(found);
     sets = BitRows(count, data.size());
     Positions next(count);
     starts = {0};
     for (Index p = 0; p < count; ++p) {
       std::copy_n(found[order[p]], words_, sets[p]);
+      widths.push_back(sets.count(p));
       next[order[p]] = starts.back();
       starts.push_back(starts.back() + sizes[order[p]]);
     }
@@ -56,13 +57,17 @@ class Patterns {
   }
 
   BitRows sets;
+  /// How many variables count, and how many of them each pattern has.
+  Index variables = 0;
+  Positions widths;
   /// Pattern p has the rows from rows[starts[p]] up to the next.
   Positions rows, starts;
-  /// How many variables a walk through the patterns adds or takes away.
+  /// How many variables a walk through the patterns adds or takes away. It is few if gaps come in runs.
   Index changes = 0;
 
  private:
-  /// The order of the data reads memory in sequence. Sorting puts nested patterns side by side.
+  /// The order of the data reads memory in sequence. Sorting puts nested patterns side by side, which shows
+  /// runs.
   Positions cheaper_order(const BitRows& found) {
     const Positions given = all_positions(found.rows());
     Positions sorted = given;
@@ -72,7 +77,7 @@ class Patterns {
       return found[a][w] < found[b][w];
     });
     const Index as_given = walk(found, given), as_sorted = walk(found, sorted);
-    const bool sorts = as_sorted + found.rows() * variables_ / tuning::gaps::kVariablesPerJump < as_given;
+    const bool sorts = as_sorted + found.rows() * variables / tuning::gaps::kVariablesPerJump < as_given;
     changes = sorts ? as_sorted : as_given;
     return sorts ? sorted : given;
   }
@@ -81,7 +86,7 @@ class Patterns {
     Index total = 0;
     const Word* last = nullptr;
     for (const Index p : order) {
-      const Index size = found.count(p), afresh = std::min(size, variables_ - size);
+      const Index size = found.count(p), afresh = std::min(size, variables - size);
       total += last ? std::min(afresh, count_members(words_, [&](Index w) { return last[w] ^ found[p][w]; }))
                     : afresh;
       last = found[p];
@@ -89,7 +94,7 @@ class Patterns {
     return total;
   }
 
-  Index words_ = 0, variables_ = 0;
+  Index words_ = 0;
 };
 
 }  // namespace factorfit::detail::gaps

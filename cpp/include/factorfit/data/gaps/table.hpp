@@ -28,7 +28,7 @@ class Table {
     for (Index p = 0; p < patterns().rows(); ++p) {
       const Index* const own = &patterns_.rows[patterns_.starts[p]];
       const Index count = patterns_.starts[p + 1] - patterns_.starts[p];
-      const Index width = count < tuning::gaps::kFewestToSummarise ? 0 : patterns().count(p);
+      const Index width = count < tuning::gaps::kFewestToSummarise ? 0 : pattern_size(p);
       if (may_summarise && width > 0 && count >= tuning::gaps::kRowsPerStandIn * width &&
           width <= tuning::gaps::kMostVariablesPerParameter * (k + 2)) {
         summarise(pool, p, own, count);
@@ -43,6 +43,9 @@ class Table {
   Index size() const { return data.size(); }
   const Word* fitted() const { return fitted_[0]; }
   const BitRows& patterns() const { return patterns_.sets; }
+  Index count_fitted() const { return patterns_.variables; }
+  /// How many variables pattern p has.
+  Index pattern_size(Index p) const { return patterns_.widths[p]; }
   /// The rows of the data that have pattern p.
   Positions data_rows(Index p) const {
     return {patterns_.rows.begin() + patterns_.starts[p], patterns_.rows.begin() + patterns_.starts[p + 1]};

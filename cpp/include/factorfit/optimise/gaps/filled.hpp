@@ -1,7 +1,7 @@
 #pragma once
 
 #include "../../data/gaps/table.hpp"
-#include "../../kernel/padded.hpp"
+#include "../../likelihood/whitened.hpp"
 #include "../lbfgs/state.hpp"
 
 namespace factorfit::detail::gaps {
@@ -128,31 +128,38 @@ class Filled final : public Covariance {
 
   template <class T>
   void multiply_in(ThreadPool& pool, In block, Out out) const {
-    const Index n = size(), rows = table_.rows(), width = padded<T>(block.cols), height = slab_height(n);
-    const View<T> right = cleared<T>(pool.right_factor, n, width);
-    right.col_range(0, block.cols).eigen() = block.eigen().cast<T>();
+    const Index n = size(), rows = table_.rows(), width = block.cols, height = slab_height(n);
+    const View<T> right = lanes<T>(pool.right_factor, width, n);
+    FACTORFIT_KERNEL(convert_transposed<double, T>(block, right));
     // Each task has a sum of its own, which enough rows and work must repay.
     Index tasks = 1;
-    while (tasks < kMostTasks && 2 * tasks <= std::max<Index>(2, rows / (8 * width + 48)) &&
+    while (tasks < kMostTasks && 2 * tasks <= std::max<Index>(2, rows / (8 * width + 160)) &&
            kLeastTaskCost * tasks < rows * n * width)
       tasks *= 2;
-    sum_tasks(pool, tasks, out, [&](Index task, int thread, Out sum) {
-      const Index stride = round_up(n, 32) + 16, last = rows * (task + 1) / tasks;
-      T* const memory = pool.scratch<T>(thread, 1, height * stride + (n + height) * width).data;
-      const View<T> sums(memory + height * stride, n, width, width);
+    Block total(width, n);
+    sum_tasks(pool, tasks, total, [&](Index task, int thread, Out sum) {
+      const Index last = rows * (task + 1) / tasks;
+      T* const memory = pool.scratch<T>(thread, height + width, right.stride).data;
+      const View<T> whole(memory, height + width, right.cols, right.stride),
+          sums = whole.row_range(height, whole.rows);
+      whole.col_range(n, whole.cols).eigen().setZero();
+      Block dots(width, height);
+      BlockOf<T> scores;
       for (Index top = rows * task / tasks, run = 0; top < last; top += height) {
-        const View<T> slab(memory, std::min(height, last - top), n, stride),
-            scores(sums.row(n), slab.rows, width, width);
-        read(pool, thread, top, reading_scale_, reading_offset_, inverse_scale_, slab);
-        kernel::product<T>(as_is(slab), right, scores, Update::assign);
-        for (Index r = 0; r < slab.rows; ++r) scores.eigen().row(r) *= static_cast<T>(table_.shares[top + r]);
-        kernel::product<T>(transposed(slab), scores, sums, run == 0 ? Update::assign : Update::add);
+        const View<T> slab = whole.row_range(0, std::min(height, last - top));
+        read(pool, thread, top, reading_scale_, reading_offset_, inverse_scale_, slab.col_range(0, n));
+        dots.setZero();
+        FACTORFIT_KERNEL(add_dots<T>(right, slab, dots, false, nullptr));
+        const Eigen::Map<const Vector> shares(&table_.shares[top], slab.rows);
+        scores = (dots.leftCols(slab.rows) * shares.asDiagonal()).template cast<T>();
+        kernel::product<T>(as_is(View<const T>(scores)), slab, sums, run == 0 ? Update::assign : Update::add);
         if (++run == kSlabsInFloat || top + height >= last) {
-          FACTORFIT_KERNEL(add_to_doubles<T>(sums.col_range(0, block.cols), sum));
+          FACTORFIT_KERNEL(add_to_doubles<T>(sums.col_range(0, n), sum));
           run = 0;
         }
       }
     });
+    FACTORFIT_KERNEL(convert_transposed<double, double>(total, out));
   }
 
   const Table& table_;

@@ -82,12 +82,13 @@ inline std::optional<Point> resized_start(GapTask& task, const WarmStart& warm, 
   return state.point.k() > k ? pruned(in_order_of_strength(task, state), k) : grown(task, state, k);
 }
 
-/// A descent that is cut short.
+/// A descent that is cut short. It may end on an estimate.
 inline LbfgsDescent explore(Task& task, Point start, Effort effort) {
   LbfgsDescent descent(task, std::move(start));
   Monitor log;
   log.record(descent.objective());
-  descent.run(effort.tol, log, [&] { return descent.steps() >= effort.steps; });
+  descent.run(effort.tol, log,
+              [&] { return descent.steps() >= effort.steps || descent.state().residual <= effort.tol; });
   return descent;
 }
 

@@ -1,7 +1,8 @@
 // The general descent: preconditioned L-BFGS, projected on the bounds of the noise, with a backtracking line
 // search. See Bertsekas (1982), SIAM Journal on Control and Optimization 20, 221-246, for the projection.
 //
-// It moves all the parameters together, at one evaluation a step, and sees only a likelihood and a structure.
+// It moves all the parameters together, at one evaluation or estimate a step, and sees only a likelihood and
+// a structure.
 #pragma once
 
 #include <numeric>
@@ -9,7 +10,7 @@
 #include "../../errors.hpp"
 #include "../../result.hpp"
 #include "../monitor.hpp"
-#include "state.hpp"
+#include "shortcut.hpp"
 
 namespace factorfit::detail {
 
@@ -29,8 +30,11 @@ class LbfgsDescent {
   const State& state() const { return now_; }
   const Point& point() const { return now_.point; }
   double objective() const { return now_.at.objective; }
-  /// No less than the objective, whatever floats did to it.
-  double upper_bound() const { return objective() + (is_exact() ? 0 : now_.at.rounding_error); }
+  /// No less than the objective, whatever floats or estimates did to it.
+  double upper_bound() const {
+    if (now_.is_estimate) return shortcut_.upper_bound();
+    return objective() + (is_exact() ? 0 : now_.at.rounding_error);
+  }
   Index steps() const { return static_cast<Index>(gains_.size()); }
 
   /// A generous guess at what more steps would gain.
@@ -55,6 +59,7 @@ class LbfgsDescent {
   }
 
   void make_exact() {
+    if (now_.is_estimate) confirm(Accuracy::exact);
     if (!is_exact()) reevaluate(Accuracy::exact);
   }
 
@@ -96,14 +101,22 @@ class LbfgsDescent {
     for (Progress progress(now_); !now_.is_singular();) {
       if (monitor.stopped()) return StopReason::callback;
       const bool holds = now_.residual <= (now_.is_unbounded() ? std::max(tol, kUnboundedTolerance) : tol);
+      const bool needs_double = (ends_exact && now_.residual < kLastStretch * tol) || floats_mislead();
+      if (now_.is_estimate && (holds || (needs_double && !is_exact()) || shortcut_.is_stale(now_))) {
+        confirm(needs_double ? Accuracy::exact : now_.accuracy);
+        continue;
+      }
       if (holds && (is_exact() || !ends_exact)) return StopReason::converged;
       if (!holds && monitor.steps() >= task_->max_steps) return StopReason::max_iter;
       if (!holds && task_->gives_up(now_.is_unbounded(), point().k())) return StopReason::unbounded;
-      const bool needs_double = (ends_exact && now_.residual < kLastStretch * tol) || floats_mislead();
       if (!holds && !progress.has_ended() && step(needs_double ? Accuracy::exact : now_.accuracy)) {
         progress.note(now_);
         monitor.record_best(upper_bound());
         if (watch && watch()) return StopReason::callback;
+      } else if (now_.is_estimate) {
+        confirm(now_.accuracy);
+        shortcut_.close();
+        progress = Progress(now_);
       } else if (is_exact()) {
         break;
       } else {
@@ -117,6 +130,16 @@ class LbfgsDescent {
   bool is_exact() const { return now_.accuracy == Accuracy::exact; }
 
   void reevaluate(Accuracy accuracy) { now_.evaluate(*task_, Vector(now_.at.precision), accuracy); }
+
+  /// Evaluates a point that estimates have led to. If they misled, it goes back and does without them.
+  void confirm(Accuracy accuracy) {
+    reevaluate(accuracy);
+    if (!now_.is_singular() && objective() <= shortcut_.upper_bound() + now_.at.rounding_error) return;
+    shortcut_.close();
+    lbfgs_.clear();
+    now_.point = shortcut_.anchor();
+    reevaluate(accuracy);
+  }
 
   bool floats_mislead() const {
     const Vector& mass = task_->likelihood.mass;
@@ -166,7 +189,8 @@ class LbfgsDescent {
       const bool is_long = move(length);
       const double slope = dot(step_, now_.gradient);
       const bool descends = is_finite(slope) && slope < 0;
-      if (descends) next_.evaluate(*task_, now_.at.precision, accuracy);
+      if (descends && (accuracy != now_.accuracy || !shortcut_.estimate(*task_, now_, next_)))
+        next_.evaluate(*task_, now_.at.precision, accuracy);
       if (!descends || next_.is_singular()) {
         length *= kBlindShrink;
         continue;
@@ -218,6 +242,7 @@ class LbfgsDescent {
   Task* task_;
   State now_, next_;
   Lbfgs lbfgs_;
+  Shortcut shortcut_;
   std::unique_ptr<Preconditioner> preconditioner_;
   Index next_renewal_ = 0;
   Direction direction_, step_;

@@ -13,20 +13,18 @@ class State {
  public:
   /// `nearby` is the precision at a point close to this one, or empty.
   void evaluate(Task& task, const Vector& nearby, Accuracy wanted) {
-    task.pool.poll();
-    ++task.products;
-    task.spent += task.likelihood.cost(point.k());
+    task.count_read(point.k());
+    is_estimate = false;
     accuracy = task.likelihood.has_single_precision ? wanted : Accuracy::exact;
     task.likelihood.evaluate(point, low_noise_variables(point, task.likelihood.mass, nearby), accuracy, at);
-    if (is_singular()) return;
+    if (!is_singular()) measure(task);
+  }
 
-    const Index size = round_up(noise_entries() + task.structure.direction_size(point), kDirectionUnit);
-    if (gradient.size() != size) gradient.setZero(size);
-    const Vector weights =
-        task.likelihood.is_fitted.array() / (at.precision.array() * task.likelihood.mass.array()).max(1e-300);
-    const double of_loadings =
-        task.structure.pull_back(task.pool, point, at.gradient, weights, gradient.data() + noise_entries());
-    residual = std::max(std::sqrt(of_loadings), bound_noise(task));
+  /// Follows an estimate that has been written to `at`.
+  void take_estimate(Task& task, Accuracy used) {
+    is_estimate = true;
+    accuracy = used;
+    measure(task);
   }
 
   bool is_singular() const { return at.is_singular(); }
@@ -49,6 +47,7 @@ class State {
   Point point;
   Evaluation at;
   Accuracy accuracy = Accuracy::single;
+  bool is_estimate = false;
   /// In what the optimiser moves. It is 0 for a noise that its bound holds.
   Direction gradient;
   /// Each variable's variance given the others that its rows have: a harmonic mean over the rows.
@@ -59,6 +58,17 @@ class State {
   double residual = 0;
 
  private:
+  /// Finds the gradient and the residual.
+  void measure(Task& task) {
+    const Index size = round_up(noise_entries() + task.structure.direction_size(point), kDirectionUnit);
+    if (gradient.size() != size) gradient.setZero(size);
+    const Vector weights =
+        task.likelihood.is_fitted.array() / (at.precision.array() * task.likelihood.mass.array()).max(1e-300);
+    const double of_loadings =
+        task.structure.pull_back(task.pool, point, at.gradient, weights, gradient.data() + noise_entries());
+    residual = std::max(std::sqrt(of_loadings), bound_noise(task));
+  }
+
   /// Finds each noise's bound and gradient. Returns their residual.
   double bound_noise(const Task& task) {
     using namespace tuning::lbfgs;

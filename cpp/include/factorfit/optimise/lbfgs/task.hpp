@@ -32,6 +32,13 @@ struct Task {
     }
   }
 
+  /// Called before each read of the data.
+  void count_read(Index k) {
+    pool.poll();
+    ++products;
+    spent += likelihood.cost(k);
+  }
+
   /// Whether a descent should give up. The first that has no hope of a maximum starts the clock for all.
   bool gives_up(bool is_unbounded, Index k) {
     using namespace tuning::lbfgs;
