@@ -73,6 +73,67 @@ TEST_CASE("rows without gaps have the likelihood of their covariance, and floats
   });
 }
 
+/// The objective of rows with gaps, from each row's own covariance matrix.
+double dense_objective(const Inputs& inputs, const Point& point) {
+  const MatrixXd sigma =
+      MatrixXd(point.loadings() * point.loadings().transpose()) + MatrixXd(point.noise().asDiagonal());
+  double sum = 0;
+  for (Index t = 0; t < inputs.holed.rows(); ++t) {
+    const Positions seen = inputs.gapped.seen().members(t);
+    const Vector all =
+        (inputs.holed.row(t).transpose() - inputs.gapped.mean()).cwiseProduct(inputs.gapped.inverse_scale()) -
+        point.mean();
+    const Vector row = all(seen);
+    const Eigen::LLT<MatrixXd> root(MatrixXd(sigma(seen, seen)));
+    sum += root.matrixLLT().diagonal().array().log().sum() + row.dot(root.solve(row)) / 2;
+  }
+  return sum / static_cast<double>(inputs.holed.rows());
+}
+
+TEST_CASE("rows with gaps have the dense formula's likelihood, whichever way their sets are summed") {
+  for (const double share : {0.03, 0.3, 0.5, 0.7}) {
+    Inputs inputs(150, 70, 9, share);
+    gaps::GapLikelihood observed(inputs.pool, inputs.table);
+    Point point = some_point(70, 9, 1);
+    point.noise()[66] = 0;
+    const double expected = dense_objective(inputs, point);
+    const Block direction = random_block(70, point.all.cols(), 3);
+    const double slope = derivative([&](double change) {
+      Point moved = point;
+      moved.all += change * direction;
+      return dense_objective(inputs, moved);
+    });
+    on_each_path([&] {
+      const Evaluation exact = evaluated(observed, point, {66, 2}),
+                       single = evaluated(observed, point, {66, 2}, Accuracy::single);
+      CHECK(exact.objective == doctest::Approx(expected).epsilon(1e-12));
+      CHECK(exact.gradient.all.cwiseProduct(direction).sum() == doctest::Approx(slope).epsilon(1e-5));
+      CHECK(std::abs(single.objective - expected) < single.rounding_error);
+      CHECK(gap(single.gradient.all, exact.gradient.all) < 1e-4 * exact.gradient.all.cwiseAbs().maxCoeff());
+    });
+  }
+}
+
+TEST_CASE("with scattered gaps, the estimate changes as the likelihood does") {
+  Inputs inputs(300, 200, 20, 0.3);
+  gaps::GapLikelihood observed(inputs.pool, inputs.table);
+  REQUIRE(observed.has_estimate(20));
+  const Point from = some_point(200, 20, 1);
+  Point to = from;
+  to.all += 0.01 * random_block(200, from.all.cols(), 3);
+  const Evaluation before = evaluated(observed, from), after = evaluated(observed, to);
+  const Block change = after.gradient.all - before.gradient.all;
+  on_each_path([&] {
+    for (const Accuracy accuracy : {Accuracy::single, Accuracy::exact}) {
+      Evaluation first, second;
+      observed.estimate(from, before, accuracy, first);
+      observed.estimate(to, before, accuracy, second);
+      CHECK(second.objective == doctest::Approx(after.objective).epsilon(1e-3));
+      CHECK((second.gradient.all - first.gradient.all - change).norm() < 0.1 * change.norm());
+    }
+  });
+}
+
 TEST_CASE("a model with more zeros than factors is singular") {
   Inputs inputs(30, 6, 2, 0.1);
   CompleteLikelihood complete(inputs.pool, inputs.matrix);

@@ -145,3 +145,20 @@ def test_late_listings_in_any_layout_and_on_any_threads(layout):
     assert one.statistics.log_likelihood == pytest.approx(log_likelihood(X, one.mean, implied(one)))
     if layout is np.asarray:
         assert_stationary(X, one)
+
+
+@pytest.mark.parametrize("kind", ["scattered", "blocks", "no noise"])
+def test_many_factors_end_at_the_true_optimum_on_any_threads(kind):
+    # Such fits take most steps on an estimate, which blocks of gaps and low noise can each defeat.
+    rng = np.random.default_rng(0)
+    noise = np.r_[0 if kind == "no noise" else 2, np.full(119, 2)]
+    X = rng.normal(size=(300, 20)) @ rng.normal(size=(20, 120)) + noise * rng.normal(size=(300, 120))
+    X = with_gaps(X, 0.15 if kind == "blocks" else 0.3)
+    if kind == "blocks":
+        X[:100, :50] = np.nan
+    with recorded_warnings():
+        model, threaded = (fit(X, 20, n_threads=threads, n_starts=1) for threads in (1, 3))
+    assert np.all(np.diff(model.history) <= 0)
+    assert_stationary(X, model)
+    assert np.array_equal(model.loadings, threaded.loadings)
+    assert (model.noise_variance[0] == 0) == (kind == "no noise")
