@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::factorfit.FactorFitWarning")
 
 KNOWN = gapped.best_known()
 GENERATED = [(f"generated+{pattern}", 10) for pattern in ("0.0001", "1", "10", "80", "late")]
-OTHERS = [("olivetti+0.1", 20), ("nasdaq_weekly+late", 10), ("frey+30", 50), ("srbct+10", 5)]
+OTHERS = [("olivetti+0.1", 20), ("nasdaq_weekly+late", 10), ("srbct+10", 5), *gapped.MANY_FACTORS]
 CASES = [*KNOWN, *(OTHERS if KNOWN else []), *GENERATED]
 
 
@@ -31,10 +31,10 @@ def test_beside_the_complete_fit(race, report, ratios_with_many_gaps, name, k):
     objective = gapped.objective(X, model.mean, model.loadings, model.noise_variance)
     assert model.converged and objective == pytest.approx(model.objective, abs=1e-6)
     detail = f"{1000 * times['ours']:.4g} ms, {model.n_iter} steps, objective {objective:.6f}"
-    report("times the complete fit", ratio, detail, most=4 if are_few else 40)
+    report("times the complete fit", ratio, detail, most=4 if are_few else 40 if k >= 35 else 20)
     if (name, k) in KNOWN:
         report("above the best known", objective - KNOWN[name, k], detail, most=1e-4)
-    if not are_few:
+    if not are_few and k < 35:
         ratios_with_many_gaps.append(ratio)
     if (name, k) == CASES[-1]:
         mean = np.exp(np.log(ratios_with_many_gaps).mean())

@@ -54,7 +54,8 @@ def least_time(fit: Callable[[], factorfit.FactorModel]) -> tuple[float, factorf
 def cases(threads: int) -> Iterator[Case]:
     known = gapped.best_known()
     generated = [(f"generated+{pattern}", 10) for pattern in ("0.0001", "10", "late")]
-    for name, k in [*([("bfi", 5)] if known else []), *known, *generated]:
+    real = [("bfi", 5), *known, ("nasdaq_weekly+late", 10), *gapped.MANY_FACTORS] if known else []
+    for name, k in [*real, *generated]:
         X, complete = gapped.load(name)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", factorfit.FactorFitWarning)
