@@ -173,9 +173,9 @@ constexpr double kKeyRowLeverage = 0.5;
 constexpr Index kCurvatureEntries = 1 << 20;
 /// A task of a read has at least this cost, to repay its thread.
 constexpr double kLeastTaskCost = 6e5;
-/// Residuals are made and used for this many variables and rows at a time, while they are in the cache.
-/// Beyond the last figure of variables, half as many rows fit.
-constexpr Index kStrip = 256, kSlab = 48, kWideRows = 1024;
+/// Residuals are made and used for this many rows at a time, while they are in the cache. Beyond the second
+/// figure of variables, half as many rows fit.
+constexpr Index kSlab = 48, kWideRows = 1024;
 
 }  // namespace likelihood
 
