@@ -28,13 +28,14 @@ cat(seconds, format(as.numeric(logLik(fit)), digits = 15))
 
 # Scattered gaps with many factors, where a matrix for each row is most of an exact read.
 MANY_FACTORS = [
-    ("coil20+30", 35),
     ("frey+30", 50),
     ("isolet+25", 35),
     ("olivetti+25", 50),
     ("sp500+30", 40),
     ("usps+25", 40),
 ]
+# Here the likelihood has no maximum, and its tiny noise keeps the reads exact and in double.
+UNBOUNDED = ("coil20+30", 35)
 
 
 def best_known() -> dict[tuple[str, int], float]:

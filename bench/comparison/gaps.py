@@ -23,7 +23,8 @@ inside R, without rotation, standard errors, tests or a baseline model.
 "+50" removes half the values at random, and "+late" makes a quarter of the variables start late. The other
 tables have gaps of their own. "Complete" is factorfit's fit of the table before the gaps were made, or with
 means in them. Each time is the least of up to five runs, on {threads} threads. One numpy scorer gives the
-objectives, and the last column is the distance from the best that any search has found.
+objectives, and the last column is the distance from the best that any search has found. coil20+30 has
+no maximum, and its fit ends "unbounded".
 """
 
 
@@ -54,8 +55,8 @@ def least_time(fit: Callable[[], factorfit.FactorModel]) -> tuple[float, factorf
 def cases(threads: int) -> Iterator[Case]:
     known = gapped.best_known()
     generated = [(f"generated+{pattern}", 10) for pattern in ("0.0001", "10", "late")]
-    real = [("bfi", 5), *known, ("nasdaq_weekly+late", 10), *gapped.MANY_FACTORS] if known else []
-    for name, k in [*real, *generated]:
+    real = [("bfi", 5), *known, ("nasdaq_weekly+late", 10), *gapped.MANY_FACTORS, gapped.UNBOUNDED]
+    for name, k in [*(real if known else []), *generated]:
         X, complete = gapped.load(name)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", factorfit.FactorFitWarning)
