@@ -9,7 +9,7 @@ namespace factorfit::detail::tuning::reads {
 constexpr Index kListedPerWord = 8;
 /// A batch of patterns shares the outer products of the variables and their tables, which this many patterns
 /// repay. There are fewer if their matrices would take more bytes than the second figure.
-constexpr Index kBatchPatterns = 512, kBatchBytes = Index{1} << 21;
+constexpr Index kBatchPatterns = 512, kBatchBytes = Index{1} << 20;
 /// As many variables share the outer products of the rows, for their own curvatures.
 constexpr Index kOwnersTogether = 384;
 /// A smaller pivot may be a float's rounding of zero, so the read is done again in double.
