@@ -44,6 +44,14 @@ class Search {
   /// Whether a trial has come back to an optimum that is known.
   using HasReturned = std::function<bool(const Descent&)>;
 
+  /// A descent to go on with, if there is one. By default it has returned if it `is_known`.
+  struct Trial {
+    std::optional<Descent> descent;
+    HasReturned has_returned = {};
+    bool is_proven_bounded = false, finished = false, returned = false;
+    Index steps = 0;
+  };
+
   static constexpr double kUnlimited = std::numeric_limits<double>::max();
 
   /// Each trial that wins replaces `best`, and is one more step for the `monitor`.
@@ -79,35 +87,45 @@ class Search {
     });
   }
 
-  /// Goes on with one descent. Returns whether it has won. By default it has returned if it `is_known`.
+  /// Goes on with one descent. Returns whether it has won.
   bool try_descent(Descent descent, HasReturned has_returned = {}) {
     Trial trial{std::move(descent), std::move(has_returned)};
     descend(pool_, trial);
     return judge(trial);
   }
 
-  /// Tries make(pool, 0), make(pool, 1), ... while the budget lasts. Returns whether one has won.
+  /// Runs the trials make(pool, 0), make(pool, 1), ... side by side. Returns whether one has won.
+  template <class Make>
+  bool try_together(Index count, Make&& make) {
+    std::vector<Trial> trials(count);
+    const auto begin = [&](ThreadPool& pool, Index i) {
+      trials[i] = make(pool, i);
+      if (trials[i].descent) descend(pool, trials[i]);
+    };
+    if (count == 1) {
+      begin(pool_, 0);
+    } else {
+      pool_.run(count, [&](Index i, int thread) {
+        ThreadPool alone = pool_.solo(thread);
+        begin(alone, i);
+      });
+    }
+    bool improved = false;
+    for (Trial& trial : trials) improved |= trial.descent && judge(trial);
+    return improved;
+  }
+
+  /// Tries the descents make(pool, 0), make(pool, 1), ... while the budget lasts. Returns whether one has
+  /// won.
   template <class Make>
   bool try_each(Index count, bool until_better, Make&& make) {
-    const auto begin = [&](ThreadPool& pool, Index number, Trial& trial) {
-      trial.descent.emplace(make(pool, number));
-      descend(pool, trial);
-    };
     bool improved = false;
     for (Index next = 0; next < count && !(improved && until_better) && may_go_on();) {
       const double affordable = std::min(static_cast<double>(landscape_.batch_size()),
                                          budget / landscape_.cost(tuning::search::kUsualSteps));
-      std::vector<Trial> trials(std::min(count - next, static_cast<Index>(affordable)));
-      if (trials.size() == 1) {
-        begin(pool_, next, trials[0]);
-      } else {
-        pool_.run(static_cast<Index>(trials.size()), [&](Index i, int thread) {
-          ThreadPool alone = pool_.solo(thread);
-          begin(alone, next + i, trials[i]);
-        });
-      }
-      for (Trial& trial : trials) improved |= judge(trial);
-      next += static_cast<Index>(trials.size());
+      const Index batch = std::min(count - next, static_cast<Index>(affordable));
+      improved |= try_together(batch, [&](ThreadPool& pool, Index i) { return Trial{make(pool, next + i)}; });
+      next += batch;
     }
     return improved;
   }
@@ -127,13 +145,6 @@ class Search {
   double stakes = 0;
 
  private:
-  struct Trial {
-    std::optional<Descent> descent;
-    HasReturned has_returned = {};
-    bool is_proven_bounded = false, finished = false, returned = false;
-    Index steps = 0;
-  };
-
   struct Optimum {
     Vector variances;
     double objective;

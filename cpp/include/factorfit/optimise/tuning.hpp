@@ -103,8 +103,8 @@ constexpr Index kStepsBeforeForecast = 2;
 constexpr double kReturnRadius = 0.1, kSmallNoise = 0.02;
 /// Trials of a cost between these run side by side: cheaper ones would not repay a thread, and dearer ones
 /// use threads themselves.
-constexpr double kLeastBatchedCost = 1e5, kMostBatchedCost = 1e7;
-constexpr Index kBatch = 16;
+constexpr double kLeastBatchedCost = 1e5, kMostBatchedCost = 7e7;
+constexpr Index kBatch = 16, kBatchOfDetours = 2;
 
 /// Up to this many variables, the search may take about a tenth of a second. Beyond it, less.
 constexpr double kSmallSize = 64, kSmallBudget = 2e9;
@@ -113,12 +113,14 @@ constexpr Index kUsualDescent = 12;
 constexpr double kDescentsForDetours = 20;
 /// More follow once a trial has ended this far from the best. They may cost about a third of a second, but
 /// within these numbers of descents.
-constexpr double kFarApart = 1, kCostOfMoreDetours = 1e10, kFewestDescents = 2, kMostDescents = 12;
+constexpr double kFarApart = 1, kCostOfMoreDetours = 1e10, kFewestDescents = 2, kMostDescents = 4;
 /// A trial holds a second basis. It may have this many entries, or this share of a product's cost.
 constexpr double kSpareEntries = 1 << 20, kSpareShare = 1.0 / 40;
 /// The factors that detours add or take away: the first ones, and then these in the order of their yield.
-constexpr Index kMostExtra = 10, kFactorsPerExtra = 3, kLeastExtra = 2, kShortcut = -2, kLongDetour = 12;
-constexpr Index kUsualDetours[] = {12, -1, 3, -2, 6, -4}, kRareDetours[] = {1, 9, 16};
+constexpr Index kFactorsPerExtra = 2, kLeastExtra = 2, kShortcut = -2, kLongDetour = 12;
+constexpr Index kMoreDetours[] = {12, -1, 3, -2, 6, -4};
+/// Few rows hold few directions, so a first detour adds at most one factor for every so many.
+constexpr Index kRowsPerExtra = 10;
 /// A detour only has to let the factors compete, not to settle.
 constexpr Index kDetourSteps = 4, kDetourStepsOnRoot = 3;
 constexpr double kDetourTolerance = 1e-3;
@@ -134,7 +136,7 @@ constexpr double kLeastNoiseRatio = 0.01;
 constexpr double kErrorOfComparison = 3, kErrorForShortcut = 0.08;
 /// A contest is close if the last factor leads by less than this share, and the error of the comparison is
 /// worth this much of the objective. One detour then often misses the better factor.
-constexpr double kCloseLead = 0.1, kLeastStakes = 0.3;
+constexpr double kCloseLead = 0.15, kLeastStakes = 0.3;
 /// Optima abound, as on spectra, where that error is this large and some noise is this far below the mean.
 constexpr double kRuggedError = 0.3, kRuggedNoise = 300;
 /// Up to this many variables each is tried at zero; beyond, those with this leverage. With no sign of a

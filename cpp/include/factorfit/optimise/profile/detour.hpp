@@ -42,7 +42,7 @@ struct Prospects {
 /// Compares what the weakest factor is worth with what the next directions would be, once the noise has
 /// followed. That leaves out how the loadings would follow the noise, which is of second order in the part
 /// that the noise plays, and factors that rest on a few variables, as high leverage suggests.
-inline Prospects prospects_of(const Descent& descent, Index k) {
+inline Prospects prospects_of(const Problem& problem, const Descent& descent) {
   using namespace tuning::profile_search;
   const Profile& at = descent.at();
   const Columns& all = at.components();
@@ -64,12 +64,16 @@ inline Prospects prospects_of(const Descent& descent, Index k) {
                error = kErrorOfComparison * std::pow(of_noise[0] + of_noise[1], 2);
   // What a zero's factor is worth does not show in the eigenvalues.
   const double leverage = descent.basis().pins() > 0 ? 1 : at.largest_leverage;
-  const bool is_close = lead < kCloseLead && weakest / 2 * error > kLeastStakes;
+  // Where the error is large, going both ways is enough. Otherwise the better factor may lie far down.
+  const bool is_vague = error > kErrorForShortcut;
+  const bool is_close = !is_vague && lead < kCloseLead && weakest / 2 * error > kLeastStakes;
   Prospects prospects;
-  if (lead < error + leverage)
-    prospects.detours.push_back(std::min(kMostExtra, kLeastExtra + k / kFactorsPerExtra));
-  if (is_close || (lead < error && error > kErrorForShortcut)) prospects.detours.push_back(kShortcut);
-  if (is_close) prospects.detours.push_back(kLongDetour);
+  const Index rows = problem.covariance.root_width();
+  const Index longest = rows > 0 ? std::clamp(rows / kRowsPerExtra, kLeastExtra, kLongDetour) : kLongDetour;
+  if (is_close || lead < error + leverage)
+    prospects.detours.push_back(is_close ? longest
+                                         : std::min(longest, kLeastExtra + problem.k / kFactorsPerExtra));
+  if (is_vague ? lead < error : is_close && lead < 2 * error) prospects.detours.push_back(kShortcut);
   prospects.is_rugged = error > kRuggedError && at.largest_weight * at.noise.mean() > kRuggedNoise;
   return prospects;
 }

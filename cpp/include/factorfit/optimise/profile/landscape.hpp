@@ -25,11 +25,14 @@ class ProfileLandscape {
     return step * static_cast<double>(steps + 1);
   }
 
-  Index batch_size() const {
+  /// Whether trials had better run side by side, each on one thread. A user's operator may not allow that.
+  bool are_steps_small() const {
     using namespace tuning::profile_search;
-    const bool shareable = route.root() || problem.covariance.is_stored();
-    return shareable && cost(0) > kLeastBatchedCost && cost(0) < kMostBatchedCost ? kBatch : 1;
+    const bool is_shareable = route.root() || problem.covariance.is_stored() || problem.covariance.data();
+    return is_shareable && cost(0) > kLeastBatchedCost && cost(0) < kMostBatchedCost;
   }
+
+  Index batch_size() const { return are_steps_small() ? tuning::profile_search::kBatch : 1; }
 
   StopReason descend(ThreadPool& pool, Descent& descent, Monitor& monitor,
                      const Descent::Watch& watch) const {

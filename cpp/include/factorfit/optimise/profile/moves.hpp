@@ -31,7 +31,7 @@ class ProfileMoves {
 
     search_.budget = small_budget;
     climb(false);
-    while (is_small && try_detours(kUsualDetours)) climb(false);
+    while (is_small && try_detours(kMoreDetours)) climb(false);
 
     if (random_starts > 0) {
       search_.budget = search_.kUnlimited;
@@ -55,48 +55,65 @@ class ProfileMoves {
     using namespace tuning::profile_search;
     const double usual_cost = landscape_.cost(kUsualDescent), descent_cost = std::max(first_cost, usual_cost);
     search_.budget = kDescentsForDetours * descent_cost;
-    Prospects prospects = prospects_of(search_.best(), problem_.k);
-    while (try_detours(prospects.detours)) prospects = prospects_of(search_.best(), problem_.k);
+    Prospects prospects = prospects_of(problem_, search_.best());
+    while (try_detours(prospects.detours)) prospects = prospects_of(problem_, search_.best());
 
     if (search_.stakes <= kFarApart && !prospects.is_rugged) return;
     search_.budget =
         std::clamp(kCostOfMoreDetours, kFewestDescents * usual_cost, kMostDescents * descent_cost);
-    while (try_detours(kUsualDetours) || (prospects.is_rugged && try_detours(kRareDetours))) {
+    while (try_detours(kMoreDetours)) {
     }
   }
 
-  /// One detour through `extra` more factors, or as many as the problem has room for.
-  bool try_detour(Index extra) {
-    const Descent& best = search_.best();
+  /// Detours through so many more factors, or as many as the problem has room for, until one helps.
+  template <class Lengths>
+  bool try_detours(const Lengths& lengths) {
     const Index forced = static_cast<Index>(problem_.forced_zeros.size());
-    extra = std::clamp(extra, std::max<Index>(forced, 1) - problem_.k, (problem_.size() - problem_.k) / 2);
-    if (extra == 0 || forced == problem_.k || search_.is_unbounded() || !search_.may_go_on()) return false;
+    if (forced == problem_.k || search_.is_unbounded()) return false;
     // The same detour from the same optimum would end the same way.
-    if (std::exchange(tried_from_, best.at().objective) != best.at().objective) tried_.clear();
-    if (contains(tried_, extra)) return false;
-    tried_.push_back(extra);
-    search_.make_room();
-    std::optional<Descent> trial = detour(pool_, problem_, best, extra, landscape_.products);
-    search_.budget -= landscape_.cost(tuning::search::kUsualSteps);
-    return trial && search_.try_descent(std::move(*trial), [&](const Descent& descent) {
-      const Profile& at = descent.at();
-      return search_.is_known(descent) ||
-             (at.objective > best.at().objective &&
-              has_same_factors(pool_, best, Pruning::factors_of(pool_, descent.basis(), at), at.noise));
-    });
+    const double from = search_.best().at().objective;
+    if (std::exchange(tried_from_, from) != from) tried_.clear();
+    const std::size_t batch = landscape_.are_steps_small() ? tuning::profile_search::kBatchOfDetours : 1;
+    for (auto next = std::begin(lengths); next != std::end(lengths) && search_.may_go_on();) {
+      Positions extras;
+      while (next != std::end(lengths) && extras.size() < batch) {
+        const Index extra =
+            std::clamp(*next++, std::max<Index>(forced, 1) - problem_.k, (problem_.size() - problem_.k) / 2);
+        if (extra == 0 || contains(tried_, extra)) continue;
+        tried_.push_back(extra);
+        extras.push_back(extra);
+      }
+      if (!extras.empty() && try_together(extras)) return true;
+    }
+    return false;
   }
 
-  /// Detours of several lengths, until one helps.
-  template <class Lengths>
-  bool try_detours(const Lengths& extras) {
-    return std::any_of(std::begin(extras), std::end(extras), [&](Index extra) { return try_detour(extra); });
+  bool try_together(const Positions& extras) {
+    const Index count = static_cast<Index>(extras.size());
+    const Descent& best = search_.best();
+    const auto has_returned = [&](const Descent& descent) {
+      const Profile& at = descent.at();
+      ThreadPool alone;
+      return search_.is_known(descent) ||
+             (at.objective > best.at().objective &&
+              has_same_factors(alone, best, Pruning::factors_of(alone, descent.basis(), at), at.noise));
+    };
+    search_.make_room();
+    search_.budget -= static_cast<double>(count) * landscape_.cost(tuning::search::kUsualSteps);
+    Positions products(count);
+    const bool improved = search_.try_together(count, [&](ThreadPool& pool, Index i) {
+      return Search<ProfileLandscape>::Trial{detour(pool, problem_, best, extras[i], products[i]),
+                                             has_returned};
+    });
+    for (const Index spent : products) landscape_.products += spent;
+    return improved;
   }
 
   /// Optima also differ in which variables are at zero. This changes one at a time until nothing helps,
   /// and once pins each variable in the first start too, which reaches optima two changes away.
   void climb(bool thorough) {
     while (search_.may_go_on()) {
-      if (thorough && try_detours(tuning::profile_search::kUsualDetours)) continue;
+      if (thorough && try_detours(tuning::profile_search::kMoreDetours)) continue;
       const ZeroMoves moves(pool_, problem_, search_.best(), first_noise_);
       const Positions variables = moves.candidates();
       if (variables.empty()) return;

@@ -18,7 +18,7 @@ constexpr double kUsualRounds = 16, kUsualNewtonSteps = 10, kUsualPaperSteps = 2
 /// and data must be standardised as they are read.
 constexpr double kSingleDataRate = 1.1, kExactDataRate = 1.8, kSingleMatrixRate = 0.7;
 /// The same for a sparse copy, with the time to make it.
-constexpr double kSparseRate = 1.25;
+constexpr double kSparseRate = 2;
 /// Newton steps on a root of wide data, with those of the search.
 constexpr double kUsualStepsOnData = 15;
 /// A subspace would be most of the space if there are no more variables than this beyond the block, or
