@@ -135,8 +135,9 @@ constexpr double kLeastNoiseRatio = 0.01;
 /// are tried only where the error is large.
 constexpr double kErrorOfComparison = 3, kErrorForShortcut = 0.08;
 /// A contest is close if the last factor leads by less than this share, and the error of the comparison is
-/// worth this much of the objective. One detour then often misses the better factor.
-constexpr double kCloseLead = 0.15, kLeastStakes = 0.3;
+/// worth this much of the objective. A short detour then often misses the better factor. Fewer factors are
+/// tried too if the lead is within so many errors.
+constexpr double kCloseLead = 0.15, kLeastStakes = 0.3, kErrorsForShortcut = 2;
 /// Optima abound, as on spectra, where that error is this large and some noise is this far below the mean.
 constexpr double kRuggedError = 0.3, kRuggedNoise = 300;
 /// Up to this many variables each is tried at zero; beyond, those with this leverage. With no sign of a

@@ -73,7 +73,8 @@ inline Prospects prospects_of(const Problem& problem, const Descent& descent) {
   if (is_close || lead < error + leverage)
     prospects.detours.push_back(is_close ? longest
                                          : std::min(longest, kLeastExtra + problem.k / kFactorsPerExtra));
-  if (is_vague ? lead < error : is_close && lead < 2 * error) prospects.detours.push_back(kShortcut);
+  if (is_vague ? lead < error : is_close && lead < kErrorsForShortcut * error)
+    prospects.detours.push_back(kShortcut);
   prospects.is_rugged = error > kRuggedError && at.largest_weight * at.noise.mean() > kRuggedNoise;
   return prospects;
 }
