@@ -111,13 +111,13 @@ constexpr double kSmallSize = 64, kSmallBudget = 2e9;
 /// The detours that the eigenvalues call for may cost this many descents, each of at least the usual length.
 constexpr Index kUsualDescent = 12;
 constexpr double kDescentsForDetours = 20;
-/// More follow once a trial has ended this far from the best. They may cost about a third of a second, but
+/// More follow once a trial has ended this far from the best. They may cost about a sixth of a second, but
 /// within these numbers of descents.
-constexpr double kFarApart = 1, kCostOfMoreDetours = 1e10, kFewestDescents = 2, kMostDescents = 4;
+constexpr double kFarApart = 1, kCostOfMoreDetours = 5e9, kFewestDescents = 1, kMostDescents = 6;
 /// A trial holds a second basis. It may have this many entries, or this share of a product's cost.
 constexpr double kSpareEntries = 1 << 20, kSpareShare = 1.0 / 40;
 /// The factors that detours add or take away: the first ones, and then these in the order of their yield.
-constexpr Index kFactorsPerExtra = 2, kLeastExtra = 2, kShortcut = -2, kLongDetour = 12;
+constexpr Index kFactorsPerExtra = 2, kLeastExtra = 2, kMostExtra = 10, kShortcut = -2, kLongDetour = 12;
 constexpr Index kMoreDetours[] = {12, -1, 3, -2, 6, -4};
 /// Few rows hold few directions, so a first detour adds at most one factor for every so many.
 constexpr Index kRowsPerExtra = 10;

@@ -70,9 +70,8 @@ inline Prospects prospects_of(const Problem& problem, const Descent& descent) {
   Prospects prospects;
   const Index rows = problem.covariance.root_width();
   const Index longest = rows > 0 ? std::clamp(rows / kRowsPerExtra, kLeastExtra, kLongDetour) : kLongDetour;
-  if (is_close || lead < error + leverage)
-    prospects.detours.push_back(is_close ? longest
-                                         : std::min(longest, kLeastExtra + problem.k / kFactorsPerExtra));
+  const Index usual = std::min({longest, kMostExtra, kLeastExtra + problem.k / kFactorsPerExtra});
+  if (is_close || lead < error + leverage) prospects.detours.push_back(is_close ? longest : usual);
   if (is_vague ? lead < error : is_close && lead < kErrorsForShortcut * error)
     prospects.detours.push_back(kShortcut);
   prospects.is_rugged = error > kRuggedError && at.largest_weight * at.noise.mean() > kRuggedNoise;
