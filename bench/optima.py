@@ -41,7 +41,7 @@ def main() -> None:
         "--factors",
         type=int,
         nargs="+",
-        default=[13, 15, 17, 22],
+        default=[19, 21, 23, 24],
         help="by default, some that no rule was drawn on",
     )
     factors = parser.parse_args().factors

@@ -138,6 +138,10 @@ constexpr double kErrorOfComparison = 3, kErrorForShortcut = 0.08;
 /// worth this much of the objective. A short detour then often misses the better factor. Fewer factors are
 /// tried too if the lead is within so many errors.
 constexpr double kCloseLead = 0.15, kLeastStakes = 0.3, kErrorsForShortcut = 2;
+/// Above this leverage, a factor of a few variables may win a close contest from far down the spectrum. The
+/// widest detour looks for it, up to the k at which that would cost as much as all else.
+constexpr double kLocalLeverage = 0.1;
+constexpr Index kWidestDetour = 16, kMostFactorsForWidest = 32;
 /// Optima abound, as on spectra, where that error is this large and some noise is this far below the mean.
 constexpr double kRuggedError = 0.3, kRuggedNoise = 300;
 /// Up to this many variables each is tried at zero; beyond, those with this leverage. With no sign of a

@@ -71,6 +71,9 @@ inline Prospects prospects_of(const Problem& problem, const Descent& descent) {
   const Index rows = problem.covariance.root_width();
   const Index longest = rows > 0 ? std::clamp(rows / kRowsPerExtra, kLeastExtra, kLongDetour) : kLongDetour;
   const Index usual = std::min({longest, kMostExtra, kLeastExtra + problem.k / kFactorsPerExtra});
+  if (lead < kCloseLead && leverage > kLocalLeverage && longest == kLongDetour &&
+      problem.k <= kMostFactorsForWidest)
+    prospects.detours.push_back(kWidestDetour);
   if (is_close || lead < error + leverage) prospects.detours.push_back(is_close ? longest : usual);
   if (is_vague ? lead < error : is_close && lead < kErrorsForShortcut * error)
     prospects.detours.push_back(kShortcut);
