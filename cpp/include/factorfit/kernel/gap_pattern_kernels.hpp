@@ -7,10 +7,6 @@
 
 namespace factorfit::detail {
 
-/// The numbers in a cache line, which are whole vectors on every path.
-template <class T>
-constexpr Index kLine = 64 / Index{sizeof(T)};
-
 /// Sums over sets take this many entries of their packed matrices at a time, so that a table of them stays in
 /// the first cache.
 template <class T>

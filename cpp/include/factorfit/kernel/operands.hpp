@@ -38,8 +38,9 @@ constexpr double kSmallestNormal = std::numeric_limits<double>::min();
 constexpr int kMantissaBits = 52, kExponentBias = 1023;
 constexpr std::int64_t kMantissaMask = (std::int64_t{1} << kMantissaBits) - 1;
 
+/// The numbers in a cache line, which are whole vectors on every path.
 template <class T>
-constexpr Index kEntriesInLine = 64 / sizeof(T);
+constexpr Index kLine = 64 / Index{sizeof(T)};
 
 /// Asks for the cache line two further along, which need not exist.
 inline void prefetch_ahead([[maybe_unused]] const void* place) {

@@ -6,11 +6,11 @@ FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, View<const T>
                                    Update update) {
   using S = Simd<T>;
   if constexpr (Lines > 1) {
-    if (c.cols < Lines * kEntriesInLine<T>) return sparse_strip<T, Lines - 1>(a, top, b, c, update);
+    if (c.cols < Lines * kLine<T>) return sparse_strip<T, Lines - 1>(a, top, b, c, update);
   }
   // Short runs keep the rounding of a long sum near that of a dense product.
   constexpr Index kLongestRun = 128, kAhead = 12;
-  constexpr int kVectors = Lines * kEntriesInLine<T> / S::width;
+  constexpr int kVectors = Lines * kLine<T> / S::width;
   const std::int32_t* const columns = a.columns.data();
   const double* const values = a.values.data();
   const Index last = a.starts.back() - 1;
@@ -24,7 +24,7 @@ FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, View<const T>
       for (const Index stop = std::min(end, p + kLongestRun); p < stop; ++p) {
         const T *const row = b.row(columns[p]), *const later = b.row(columns[std::min(p + kAhead, last)]);
         FACTORFIT_UNROLL for (int line = 0; line < Lines; ++line)
-            prefetch_far(reinterpret_cast<std::uintptr_t>(later + line * kEntriesInLine<T>));
+            prefetch_far(reinterpret_cast<std::uintptr_t>(later + line * kLine<T>));
         const typename S::Vec entry = S::broadcast(static_cast<T>(values[p]));
         FACTORFIT_UNROLL for (int v = 0; v < kVectors; ++v) sums[v] =
             S::fma(entry, S::load(row + v * S::width), sums[v]);
@@ -42,9 +42,9 @@ FACTORFIT_TARGET void sparse_strip(const SparseRows& a, Index top, View<const T>
 template <class T>
 FACTORFIT_TARGET void sparse_product(const SparseRows& a, Index top, View<const T> b, View<T> c,
                                      Update update = Update::assign) {
-  constexpr int kLines = std::min<int>(4, 8 * Simd<T>::width / kEntriesInLine<T>);
-  for (Index j = 0; j < c.cols; j += kLines * kEntriesInLine<T>) {
-    const Index end = std::min(c.cols, j + kLines * kEntriesInLine<T>);
+  constexpr int kLines = std::min<int>(4, 8 * Simd<T>::width / kLine<T>);
+  for (Index j = 0; j < c.cols; j += kLines * kLine<T>) {
+    const Index end = std::min(c.cols, j + kLines * kLine<T>);
     sparse_strip<T, kLines>(a, top, b.col_range(j, end), c.col_range(j, end), update);
   }
 }

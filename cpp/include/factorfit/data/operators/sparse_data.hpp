@@ -71,7 +71,7 @@ struct SparseData {
  private:
   template <class T>
   void multiply_in(ThreadPool& pool, const Columns& block, const Columns& out) const {
-    const Index width = round_up(block.cols(), kEntriesInLine<T>), rows = shares.size(), n = offsets.size();
+    const Index width = round_up(block.cols(), kLine<T>), rows = shares.size(), n = offsets.size();
     const Index entries = by_variable.starts.back();
     const View<T> right = pool.right_factor.view<T>(n, width), scores = pool.halfway.view<T>(rows, width);
     copy(pool, block, right);
