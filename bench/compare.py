@@ -33,11 +33,14 @@ def describe_setting(threads: int, solvers: list[str]) -> str:
     return " ".join([f"This run had {machine}, with {', '.join(versions)}.", *libraries])
 
 
-def measure(options: argparse.Namespace) -> dict:
+def measure(options: argparse.Namespace) -> None:
+    """Writes the record after each input, so that a long run which breaks off is not lost."""
     real = list(inputs.real_inputs()) or inputs.shipped_inputs()
     solvers = list(dict.fromkeys(["factorfit", *options.solvers]))
+    runs: list[dict] = []
+    growth = [asdict(point) for point in measure_growth(options.threads, options.limit)]
     setting = describe_setting(options.threads, solvers)
-    runs = []
+    record = {"setting": setting, "limit": options.limit, "runs": runs, "growth": growth}
     for given in [*real, *inputs.generated_inputs()]:
         if re.search(options.only, given.name):
             for run in run_input(given, solvers, options.threads, options.limit):
@@ -47,18 +50,12 @@ def measure(options: argparse.Namespace) -> dict:
                     flush=True,
                 )
                 runs.append(asdict(run))
-    growth = [asdict(point) for point in measure_growth(options.threads, options.limit)]
-    return {
-        "setting": setting,
-        "limit": options.limit,
-        "runs": runs,
-        "growth": growth,
-    }
+        options.record.write_text(json.dumps(record))
 
 
 def speed_part(options: argparse.Namespace) -> str:
     if not options.redraw:
-        options.record.write_text(json.dumps(measure(options)))
+        measure(options)
     record = json.loads(options.record.read_text())
     runs = [Run(**run) for run in record["runs"]]
     pictures = options.output / "figures"

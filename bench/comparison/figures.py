@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from .growth import MIDDLE, SOLVERS, Point
-from .report import TITLES
+from .report import SCIKIT_LEARN, TITLES
 from .runner import Run
 from .summary import cases_of
 
@@ -21,7 +21,7 @@ STYLES = {
     "em": ("tab:olive", "1"),
     "factorfit": ("tab:blue", "o"),
 }
-LEAST_GAP = 1e-7
+LEAST_GAP = 1e-6
 
 
 def draw_accuracy(runs: list[Run], path: Path) -> None:
@@ -30,11 +30,16 @@ def draw_accuracy(runs: list[Run], path: Path) -> None:
     panels = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
     for axes, group in zip(panels, groups, strict=True):
         for solver, (colour, marker) in STYLES.items():
-            done = [case for case in cases_of(runs, group) if case.finished(solver)]
             if not any(run.solver == solver for run in runs):
                 continue
-            seconds = [case.runs[solver].seconds for case in done]
-            gaps = [max(case.gap(solver), LEAST_GAP) for case in done]
+            # scikit-learn is shown with its quicker thread count.
+            settings = SCIKIT_LEARN if solver in SCIKIT_LEARN else (solver,)
+            done = [
+                (min(case.runs[name].seconds for name in settings if case.finished(name)), case.gap(solver))
+                for case in cases_of(runs, group)
+                if case.finished(solver)
+            ]
+            seconds, gaps = [time for time, _ in done], [max(gap, LEAST_GAP) for _, gap in done]
             axes.scatter(seconds, gaps, s=22, c=colour, marker=marker, alpha=0.7, label=solver)
         axes.set(xscale="log", yscale="log", xlabel="seconds", title=TITLES[group])
     panels[0].set_ylabel(f"gap to the best objective (at least {LEAST_GAP:g})")

@@ -42,7 +42,8 @@ def planted_counts(rows: int, n: int, topics: int, words: int = 12) -> np.ndarra
 
 def planted_covariance(n: int, k: int, rows: int = 5000) -> np.ndarray:
     X = planted_data(rows, n, k)
-    return X.T @ X / rows
+    # With a copy, numpy avoids the symmetric product, in which OpenBLAS can crash at the largest size.
+    return X.T @ X.copy() / rows
 
 
 def standardised(values: np.ndarray, kind: str) -> np.ndarray:

@@ -35,7 +35,8 @@ INTRODUCTION = """# factorfit beside its peers
 `python bench/compare.py` writes this page, from [public data](data.md). {setting}
 
 Each solver runs in its own process, with its default options, on the same standardised input. A time is the
-least of up to 50 runs and includes input checks. Memory is how far the first run raised the resident size.
+least of up to 50 runs and includes input checks. Memory, where shown, is how far the first run raised the
+resident size.
 One numpy scorer gives every objective, and a gap is its distance from the best that any solver or earlier
 search found. R's solvers hold each uniqueness above 0.005, which costs them where the optimum is lower.
 No time includes a rotation or scores, which R's solvers would compute by default.
@@ -54,7 +55,7 @@ factor_analyzer is left out, as 0.5.1 fails on current scikit-learn.
 
 ![Growth with variables, factors, rows and threads](figures/growth.png)
 
-In the first three panels scikit-learn has its quicker thread count.
+scikit-learn has its quicker thread count, but for the panel of threads.
 A point is absent where it ran out of time.
 """
 
@@ -136,7 +137,9 @@ def _overview(cases: list[Case], same: float) -> str:
         f"Gap under {same:.0e}",
         "Worst gap",
     ]
-    return table(header, rows)
+    # Memory is not measured everywhere.
+    shown = [place for place in range(len(header)) if any(row[place] != "-" for row in rows)]
+    return table([header[place] for place in shown], [[row[place] for place in shown] for row in rows])
 
 
 def _lost(cases: list[Case]) -> str:
