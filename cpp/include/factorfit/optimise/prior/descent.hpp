@@ -36,6 +36,11 @@ class Descent {
     return true;
   }
 
+  /// Whether the last step changed the objective by no more than tiny noise makes of the rounding of doubles.
+  bool is_at_rounding() const {
+    return std::abs(fall) <= kRoundingsInObjective * kEpsilon * factors_->design().say.dot(state.precision);
+  }
+
   State state;
   /// How far the last step lowered the objective.
   double fall = std::numeric_limits<double>::infinity();

@@ -101,7 +101,7 @@ class Search {
         }
         until_test = interval += 2;
       }
-      if (is_still) return calm > 0;
+      if (is_still) return calm > 0 || best_.is_at_rounding();
     }
     return false;
   }

@@ -77,6 +77,8 @@ constexpr double kMomentumDelay = 3;
 /// The error of a sum in float, relative to the variance; and the error in each value's objective that is too
 /// much however fast the objective falls.
 constexpr double kFloatRounding = 3e-8, kGreatestRounding = 1e-3;
+/// In double, each variable's error is a difference that keeps about this many roundings.
+constexpr double kRoundingsInObjective = 16;
 /// Dense rows are read as sparse ones if at most this share of their cells are off their commonest value.
 constexpr double kSparseShare = 0.06;
 /// With gaps, the passes that find the scores of a warm start. The noise that its zeros are raised to.
