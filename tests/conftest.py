@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from factorfit._ground import _core
+
 FOLDER = Path(os.environ.get("FACTORFIT_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
 
 
@@ -16,3 +18,12 @@ def public():
         return FOLDER / name
 
     return find
+
+
+@pytest.fixture(params=_core.kernel_paths())
+def kernel_path(request):
+    """Runs a test on each kernel path that this CPU has."""
+    best = _core.kernel_path()
+    _core.set_kernel_path(request.param)
+    yield request.param
+    _core.set_kernel_path(best)

@@ -7,13 +7,7 @@ from support import dense_objective, implied, planted_data
 import factorfit
 from factorfit._ground import _core
 
-
-@pytest.fixture(params=_core.kernel_paths(), autouse=True)
-def path(request):
-    best = _core.kernel_path()
-    _core.set_kernel_path(request.param)
-    yield request.param
-    _core.set_kernel_path(best)
+pytestmark = pytest.mark.usefixtures("kernel_path")
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (5, 3), (50, 1100), (401, 97), (700, 1030), (2000, 7)], ids=str)

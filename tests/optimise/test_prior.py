@@ -157,15 +157,7 @@ def test_totals_beside_their_parts_have_a_fixed_point():
     assert model.noise_variance.min() > 0
 
 
-@pytest.fixture(params=_core.kernel_paths())
-def each_kernel_path(request):
-    chosen = _core.kernel_path()
-    _core.set_kernel_path(request.param)
-    yield
-    _core.set_kernel_path(chosen)
-
-
-def test_noise_a_billionth_of_the_variance_converges(each_kernel_path):
+def test_noise_a_billionth_of_the_variance_converges(kernel_path):
     """Its last steps are lost in rounding, which differs from path to path."""
     rng = np.random.default_rng(0)
     loadings = np.cos(np.outer(np.arange(25), np.linspace(0, 3, 400))) * 0.6 ** np.arange(25)[:, None]

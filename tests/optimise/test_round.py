@@ -6,7 +6,6 @@ import scorer
 from support import assert_same_fit, planted_data
 
 import factorfit
-from factorfit._ground import _core
 
 pytestmark = pytest.mark.filterwarnings("ignore::factorfit.FactorFitWarning")
 
@@ -36,16 +35,8 @@ def assert_optimal(model, X):
     assert abs(derivatives[d > 0]).max() < 1e-5 and (derivatives[d == 0] > 0).all()
 
 
-@pytest.fixture(params=_core.kernel_paths())
-def path(request):
-    best = _core.kernel_path()
-    _core.set_kernel_path(request.param)
-    yield
-    _core.set_kernel_path(best)
-
-
 @pytest.mark.parametrize("route", SHAPES)
-def test_zeros_and_small_noise_end_in_double(route, path):
+def test_zeros_and_small_noise_end_in_double(route, kernel_path):
     X = with_small_noise(*SHAPES[route])
     model = factorfit.fit(X, K)
     assert_optimal(model, X)
